@@ -1,0 +1,60 @@
+# SPDX-License-Identifier: MIT
+VERSION := 0.1.0
+BUILD   ?= build
+
+CLANG   ?= clang-14
+BPFTOOL ?= PATH="$$PATH:/usr/sbin" bpftool
+
+LIBRARIES := libbpf libxdp libnl-route-3.0 libnl-genl-3.0 libpcap jansson
+WARNINGS  := -Wall -Wextra -Werror -Wshadow -Wno-unused-parameter
+CFLAGS    ?= -O2 -g
+C_OPTIONS  = -std=gnu11 -D_GNU_SOURCE -DTPI_VERSION='"$(VERSION)"' -I. -isystem $(BUILD) \
+	     $(WARNINGS) -Wmissing-prototypes -pthread \
+	     $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES)))
+LDLIBS     = -pthread -Wl,--as-needed $(shell pkg-config --libs $(LIBRARIES)) -lm
+BPF_OPTIONS = -target bpf -mcpu=v3 -std=gnu11 -O2 -g -fdebug-prefix-map=$(CURDIR)=. $(WARNINGS) \
+	      -idirafter /usr/include/$(shell $(CC) -print-multiarch)
+
+sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(call sources,$(1)))
+
+PROGRAMS := $(addprefix $(BUILD)/,$(notdir $(patsubst %/main.c,%,$(wildcard tools/*/main.c))))
+
+.PHONY: all clean
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+all: $(BUILD)/tpi.bpf.o $(PROGRAMS)
+
+$(BUILD)/obj/bpf/%.o: bpf/%.c
+	@mkdir -p $(@D)
+	$(CLANG) $(BPF_OPTIONS) -MMD -MP -c $< -o $@
+
+$(BUILD)/tpi.bpf.o: $(call objects,bpf)
+	$(BPFTOOL) gen object $@ $^
+
+$(BUILD)/tpi.skel.h: $(BUILD)/tpi.bpf.o
+	$(BPFTOOL) gen skeleton $< name tpi_bpf > $@
+
+# The one file that embeds the data plane.
+$(BUILD)/obj/loader/node/object.o: $(BUILD)/tpi.skel.h
+
+$(BUILD)/obj/%.o: %.c
+	@mkdir -p $(@D)
+	$(CC) $(C_OPTIONS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+
+$(BUILD)/libtpi.a: $(call objects,loader)
+	$(RM) $@
+	$(AR) qcs $@ $^
+
+$(BUILD)/tpictl: $(call objects,tools/tpictl) $(BUILD)/libtpi.a
+	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
+
+$(BUILD)/tpid: $(call objects,tools/tpid) $(BUILD)/libtpi.a
+	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -lmicrohttpd -o $@
+
+clean:
+	$(RM) -r $(BUILD)
+
+include $(wildcard mk/*.mk)
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)
