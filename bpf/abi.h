@@ -1,0 +1,388 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The map layouts that the data plane and userspace share. Numbers are in host order unless their
+ * type says otherwise, and an IPv4 address fills the first four bytes of a zeroed tpi_addr.
+ *
+ * The configuration lives in two banks. The loader fills the idle one and switches to it with one
+ * store to tpi_state.generation, so a packet sees all of a change or none of it.
+ */
+#ifndef TPI_ABI_H
+#define TPI_ABI_H
+
+#include <linux/types.h>
+
+#include "reasons.h"
+
+/* The state map's name carries the version of everything in this file. */
+#define TPI_LAYOUT_VERSION 1
+#define TPI_STATE_MAP	   tpi_state_v1
+
+#define TPI_BANKS	   2
+#define TPI_MAX_SIDS	   131072
+#define TPI_MAX_POLICIES   16384
+#define TPI_MAX_CLASSES	   65536
+#define TPI_MAX_RULES	   65536
+#define TPI_MAX_KEYS	   256
+#define TPI_MAX_LINKS	   8192
+#define TPI_MAX_LOCALS	   65536
+#define TPI_MAX_HEADERS	   131072
+#define TPI_MAX_NAMESPACES 8	/* per link */
+#define TPI_MAX_SEGMENTS   32	/* at a headend */
+#define TPI_MAX_TLVS	   64	/* in one SRH, the TPI TLV and padding aside */
+#define TPI_MAX_HEADER_LEN 1792 /* all that a headend puts before a packet */
+
+union tpi_addr {
+	__u8 bytes[16];
+	__be32 words[4];
+	__u64 halves[2];
+};
+
+/* ---- TPI_STATE_MAP: one entry, which userspace maps into memory ---- */
+
+#define TPI_READERS 8
+
+struct tpi_state {
+	/*
+	 * Bit 0 selects the bank, in every layout version. Any new value empties the per-CPU
+	 * caches, so an edit in place adds 2. While it is 0 the node has no configuration.
+	 */
+	__u32 generation;
+	__u32 reserved;
+	union {
+		__u8 of[TPI_READERS]; /* per reader, a bit for each tpi_event_kind that it wants */
+		__u64 all;
+	} wanted;
+	__u64 lease[TPI_READERS]; /* CLOCK_MONOTONIC ns, after which the reader counts as gone */
+	__u64 loader[16];	  /* the loader's bookkeeping */
+};
+
+/*
+ * ---- tpi_store: slots that hold arrays of pages, of any length ----
+ * The loader keeps text and learned capabilities here. The data plane only keeps the map alive.
+ * Its shape is the same in every layout version, which is what lets an upgrade migrate.
+ */
+
+#define TPI_STORE_SLOTS 16
+#define TPI_STORE_PAGE	4096
+
+/* ---- Links ---- */
+
+enum tpi_hbh_action {
+	TPI_HBH_UNSET,
+	TPI_HBH_DROP,
+	TPI_HBH_PUNT,
+	TPI_HBH_SKIP,
+	TPI_HBH_IGNORE,
+	TPI_HBH_PROCESS,
+	TPI_HBH_ACTIONS,
+};
+
+/* Services and options have the bits that the IGP advertises. */
+#define TPI_SERVICE_IOAM    0x8000
+#define TPI_SERVICE_ALTMARK 0x4000
+
+#define TPI_IFIT_PREALLOC    0x8000
+#define TPI_IFIT_INCREMENTAL 0x4000
+#define TPI_IFIT_DEX	     0x2000
+#define TPI_IFIT_E2E	     0x1000
+#define TPI_IFIT_ALTMARK     0x0800
+#define TPI_IFIT_ALL	     0xf800
+
+struct tpi_hbh {
+	__u8 action;
+	__u8 max_len; /* in Hdr Ext Len's units */
+	__u16 services;
+};
+
+struct tpi_namespace {
+	__u16 id;
+	__u16 options;
+	__u32 data; /* all ones when not set, like wide_data and the ids */
+	__u64 wide_data;
+};
+
+enum tpi_link_flag {
+	TPI_LINK_EXTERNAL = 1 << 0,
+	TPI_LINK_XMIT = 1 << 1,	   /* its port takes frames that native XDP redirects */
+	TPI_LINK_GENERIC = 1 << 2, /* its port runs generic XDP, so a frame may be a GSO batch */
+	TPI_LINK_VIRTUAL = 1 << 3, /* its port is a veth: checksums may arrive unfinished */
+	TPI_LINK_VRF = 1 << 4,	   /* it belongs to a VRF */
+};
+
+/* Every device is stored under {its ifindex, 0}, and an 802.1Q device also under {port, VID}. */
+struct tpi_link_key {
+	__u32 ifindex;
+	__u32 vlan;
+};
+
+/* A device with all that applies to it: where it has no setting, the node's is filled in. */
+struct tpi_link {
+	__u32 ifindex;
+	__u32 port; /* the device that carries its frames: the parent of an 802.1Q device */
+	__u16 vlan;
+	__u8 mac[6];
+	__u8 flags;
+	__u8 namespace_count;
+	__u16 id;
+	__u32 wide_id;
+	struct tpi_hbh hbh;
+	__be32 addr4;	      /* sources for ICMP errors: its own or else the node's, or zero */
+	union tpi_addr addr6; /* of global scope */
+	struct tpi_namespace namespaces[TPI_MAX_NAMESPACES];
+};
+
+/* ---- tpi_settings: one entry per bank ---- */
+
+enum tpi_tlv_kind {
+	TPI_TLV_UNKNOWN,
+	TPI_TLV_TPI,
+	TPI_TLV_HMAC,
+	TPI_TLV_S_CLASS,
+	TPI_TLV_D_CLASS,
+	TPI_TLV_IOAM,
+	TPI_TLV_ALTMARK,
+};
+
+struct tpi_settings {
+	__u8 tlv_kind[256]; /* by SRH TLV type: this is how code points reach the data plane */
+	union tpi_addr source;
+	__u64 wide_id;
+	__u32 id;
+	__u32 hz;	  /* jiffies per second */
+	__u32 tai_offset; /* seconds that CLOCK_TAI is ahead of CLOCK_REALTIME */
+	__u32 refresh_ms; /* how often the kernel sees a packet per neighbour; 0 for never */
+	__u32 icmp_rate;  /* errors per second and CPU */
+	__u32 punt_rate;  /* punted packets per second and CPU */
+	__u32 catch_up;
+	__u32 reserved;
+	struct tpi_link unknown_link; /* stands in for a device that the loader has not seen */
+};
+
+/*
+ * ---- Tables ----
+ * Each is an array of TPI_BANKS maps, all BPF_F_NO_PREALLOC. An empty table may have no map.
+ */
+
+/* X(name, map type, key, value, most entries) */
+#define TPI_TABLES(X)                                                                              \
+	X(tpi_sids, HASH, union tpi_addr, struct tpi_action, TPI_MAX_SIDS)                         \
+	X(tpi_sid_blocks, LPM_TRIE, struct tpi_prefix_key, struct tpi_action, TPI_MAX_SIDS)        \
+	X(tpi_policies, LPM_TRIE, struct tpi_prefix_key, struct tpi_action, TPI_MAX_POLICIES)      \
+	X(tpi_dev_policy, LPM_TRIE, struct tpi_prefix_key, struct tpi_action, TPI_MAX_POLICIES)    \
+	X(tpi_headers, HASH, __u32, struct tpi_header, TPI_MAX_HEADERS)                            \
+	X(tpi_classes, LPM_TRIE, struct tpi_prefix_key, __u32, TPI_MAX_CLASSES)                    \
+	X(tpi_rules, HASH, struct tpi_rule_key, struct tpi_rule, TPI_MAX_RULES)                    \
+	X(tpi_keys, HASH, __u32, struct tpi_hmac_key, TPI_MAX_KEYS)                                \
+	X(tpi_links, HASH, struct tpi_link_key, struct tpi_link, TPI_MAX_LINKS)                    \
+	X(tpi_locals, LPM_TRIE, struct tpi_prefix_key, __u32, TPI_MAX_LOCALS)
+
+#define TPI_PREFIX_KEY_BITS 96 /* of the three words before the address, which always match whole  \
+				*/
+
+struct tpi_prefix_key {
+	__u32 bits;    /* TPI_PREFIX_KEY_BITS plus the prefix's length */
+	__u32 version; /* 4 or 6 */
+	__u32 ifindex; /* in tpi_dev_policy the receiving link; elsewhere 0 */
+	__u32 reserved;
+	union tpi_addr addr;
+};
+
+enum tpi_behaviour {
+	TPI_NOT_OURS,
+	TPI_H_ENCAPS,  /* a policy */
+	TPI_H_NO_PATH, /* a policy whose constraints no path meets */
+	TPI_END,       /* the first of the SIDs' behaviours */
+	TPI_END_X,
+	TPI_END_T,
+	TPI_END_B6_ENCAPS,
+	TPI_END_B6_ENCAPS_RED,
+	TPI_END_DX6, /* the first that decapsulates */
+	TPI_END_DX4,
+	TPI_END_DT6,
+	TPI_END_DT4,
+	TPI_END_DT46,
+	TPI_BEHAVIOURS,
+};
+
+enum tpi_sid_flag {
+	TPI_FLAVOR_TPI = 1 << 0,
+	TPI_FLAVOR_PSP = 1 << 1,
+	TPI_FLAVOR_USP = 1 << 2,
+	TPI_FLAVOR_USD = 1 << 3,
+	TPI_FLAVOR_NEXT_CSID = 1 << 4,
+	TPI_TLVS_ALL = 1 << 5,
+	TPI_REQUIRE_HMAC = 1 << 6,
+	TPI_REQUIRE_FIREWALL = 1 << 7,
+};
+
+#define TPI_SAMPLE_RATES 3
+#define TPI_NO_DEVICE	 0x7fffffff /* the ifindex of a configured device that has gone */
+
+/* What to do with a packet: the value of a SID or of a policy. */
+struct tpi_action {
+	__u8 behaviour;
+	__u8 flags;
+	__u8 block_len; /* NEXT-CSID: bits in the locator block and in one CSID, multiples of 8 */
+	__u8 csid_len;
+	__u32 counter;
+	__u32 ifindex; /* the adjacency's device if it names one, or the VRF device of the table */
+	__u32 table;   /* 0 for the main table */
+	union {
+		union tpi_addr next_hop;
+		struct {
+			/*
+			 * A key of tpi_headers, and a multiple of 1 << TPI_SAMPLE_RATES. A packet
+			 * that is one in sample[i] adds 1 << i to it. Unused rates are 0.
+			 */
+			__u32 header;
+			__u32 sample[TPI_SAMPLE_RATES];
+		};
+	};
+};
+
+/* A field of a ready-made header that differs between packets. */
+enum tpi_patch_kind {
+	TPI_PATCH_S_CLASS,    /* at a 32-bit class */
+	TPI_PATCH_D_CLASS,    /* likewise */
+	TPI_PATCH_SEQUENCE,   /* at 32 bits, which count the packets of sequence `arg` */
+	TPI_PATCH_SEQUENCE64, /* likewise, at 64 bits */
+	TPI_PATCH_TIMESTAMP,  /* at 32 bits of seconds and 32 of microseconds */
+	TPI_PATCH_ALTMARK,    /* at the word with the FlowMonID; `arg` is the period in ms */
+	TPI_PATCH_TRACE,      /* at a Hop-by-Hop trace's Namespace-ID: the headend records itself */
+};
+
+struct tpi_patch {
+	__u16 offset; /* in tpi_header.bytes */
+	__u16 kind;
+	__u32 arg;
+};
+
+#define TPI_MAX_PATCHES 16
+
+/*
+ * A ready-made outer header: IPv6, then any of Hop-by-Hop, SRH and Destination Options. The data
+ * plane fills in the traffic class, flow label, payload length and the last Next Header.
+ */
+struct tpi_header {
+	__u16 len; /* a multiple of 8 */
+	__u16 next_header_at;
+	__u16 mtu; /* of the path, if the policy states one; else 0 */
+	__u16 patch_count;
+	struct tpi_patch patches[TPI_MAX_PATCHES];
+	__u8 bytes[TPI_MAX_HEADER_LEN];
+};
+
+struct tpi_rule_key {
+	__u32 s_class;
+	__u32 d_class;
+};
+
+struct tpi_rule {
+	__u32 permit;
+	__u32 counter;
+};
+
+/* SHA-256's state after each of HMAC's two padded key blocks. As secret as the key itself. */
+struct tpi_hmac_key {
+	__u32 inner[8];
+	__u32 outer[8];
+	__u32 compat_linux;
+};
+
+/*
+ * ---- Counters ----
+ * They are outside the banks and so outlive a change. tpi_counters holds pages, each a per-CPU
+ * array that the loader adds when it first hands out one of its slots.
+ */
+
+#define TPI_COUNTER_PAGE  4096
+#define TPI_COUNTER_PAGES 128
+
+struct tpi_counter {
+	__u64 packets;
+	__u64 bytes; /* from the IP header on, as received */
+};
+
+/* tpi_stats: one entry per CPU. */
+struct tpi_stats {
+	__u64 counts[TPI_COUNTS];
+	__u64 drops[TPI_DROPS];
+	__u64 tlvs[256];
+	__u64 events_lost[TPI_READERS];
+};
+
+/* tpi_hbh_stats: a per-CPU hash by the ifindex of the receiving link. */
+struct tpi_hbh_stats {
+	__u64 actions[TPI_HBH_ACTIONS];
+	__u64 too_long; /* these also count as TPI_HBH_SKIP */
+};
+
+/*
+ * tpi_altmark: a per-CPU LRU hash. Only the headend knows a flow's period, so every node counts in
+ * slices of time, each too short to hold two blocks of one colour, and userspace joins them.
+ */
+#define TPI_ALTMARK_SLICE_SHIFT	  26 /* of CLOCK_REALTIME in ns: 67 ms */
+#define TPI_ALTMARK_MIN_PERIOD_MS 100
+#define TPI_ALTMARK_SLICES	  16384
+
+struct tpi_altmark_key {
+	union tpi_addr source;
+	__u64 slice;
+	__u32 flow;
+	__u32 colour; /* the L bit. A headend sets it in odd periods since the epoch */
+};
+
+struct tpi_altmark_slice {
+	__u64 packets;
+	__u64 first; /* CLOCK_REALTIME ns, like last and marked */
+	__u64 last;
+	__u64 offsets; /* the sum of the packets' times since the slice began */
+	__u64 marked;  /* when a packet with the D bit passed, or 0 */
+};
+
+/* ---- tpi_rings: a ring buffer per reader, of any size, which that reader creates ---- */
+
+enum tpi_event_kind {
+	TPI_EVENT_DROP,	   /* code: a tpi_drop */
+	TPI_EVENT_PUNT,	   /* no code */
+	TPI_EVENT_SID,	   /* code: a tpi_decision. data: the types taken up, in order */
+	TPI_EVENT_IOAM,	   /* code: the IOAM Option-Type. data: from the Namespace-ID on. Direct
+			    * export adds this node's record after the option */
+	TPI_EVENT_ALTMARK, /* a packet with the D bit. data: the word with the FlowMonID */
+	TPI_EVENT_KINDS,
+};
+
+enum tpi_decision {
+	TPI_TLVS_IGNORED, /* the SID does not look at TLVs, or there are none */
+	TPI_ENTRY_MATCHED,
+	TPI_ENTRY_MISMATCHED,
+	TPI_TLVS_ALL_TAKEN, /* `tlvs all`, or no TPI TLV at a tpi SID */
+};
+
+enum tpi_event_flag {
+	TPI_EVENT_IPV4 = 1 << 0,
+	TPI_EVENT_HAS_SRH = 1 << 1,   /* segments_left is valid */
+	TPI_EVENT_HAS_TPI = 1 << 2,   /* tpi_left is valid */
+	TPI_EVENT_IN_OPTION = 1 << 3, /* the telemetry came in an option header, not in the SRH */
+};
+
+#define TPI_EVENT_DATA 320
+
+/* A record in the ring ends after `size` bytes of data. Header fields are as they arrived. */
+struct tpi_event {
+	__u64 time; /* CLOCK_REALTIME ns */
+	union tpi_addr source;
+	union tpi_addr destination; /* for telemetry, the last segment */
+	__u32 ifindex;
+	__u32 path; /* for telemetry, a hash of the SRH's segment list; 0 with no SRH */
+	__u8 kind;
+	__u8 code;
+	__u8 flags;
+	__u8 segments_left;
+	__u8 tpi_left;
+	__u8 reserved;
+	__u16 size;
+	__u8 data[TPI_EVENT_DATA];
+};
+
+#endif
