@@ -1,0 +1,229 @@
+/* SPDX-License-Identifier: MIT */
+/* A node's configuration as data: one struct per statement. */
+#ifndef TPI_CONFIG_MODEL_H
+#define TPI_CONFIG_MODEL_H
+
+#include <net/if.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "bpf/abi.h"
+#include "loader/vec.h"
+
+/* In the order in which showconf prints them. */
+enum tpi_statement_kind {
+	TPI_STATEMENT_NODE,
+	TPI_STATEMENT_CODEPOINT,
+	TPI_STATEMENT_LINK,
+	TPI_STATEMENT_HBH,
+	TPI_STATEMENT_IFIT,
+	TPI_STATEMENT_HMAC,
+	TPI_STATEMENT_PEER,
+	TPI_STATEMENT_IGP,
+	TPI_STATEMENT_CLASS, /* this and the rest can number many thousands */
+	TPI_STATEMENT_FIREWALL,
+	TPI_STATEMENT_SID,
+	TPI_STATEMENT_POLICY,
+	TPI_STATEMENT_KINDS,
+};
+
+/* Every statement's struct begins with `line`: its place in the file, or 0. */
+
+struct tpi_prefix {
+	union tpi_addr addr;
+	uint8_t version; /* 4 or 6 */
+	uint8_t len;
+};
+
+/* A number that a statement may leave out. */
+struct tpi_optional {
+	uint64_t value;
+	bool set;
+};
+
+struct tpi_node_statement {
+	unsigned int line;
+	struct tpi_optional id, wide_id, icmp_rate, punt_rate, refresh_ms;
+	union tpi_addr source; /* zero when not set */
+	bool catch_up;
+};
+
+enum tpi_codepoint {
+	TPI_CODEPOINT_TPI,
+	TPI_CODEPOINT_IOAM,
+	TPI_CODEPOINT_ALTMARK,
+	TPI_CODEPOINT_S_CLASS,
+	TPI_CODEPOINT_D_CLASS,
+	TPI_CODEPOINT_OSPF_HBH,
+	TPI_CODEPOINT_OSPF_IFIT,
+	TPI_CODEPOINT_OSPF_SERVICE,
+	TPI_CODEPOINT_OSPF_LOCAL_SID,
+	TPI_CODEPOINT_ISIS_HBH,
+	TPI_CODEPOINT_ISIS_IFIT,
+	TPI_CODEPOINT_ISIS_SERVICE,
+	TPI_CODEPOINT_ISIS_LOCAL_SID,
+	TPI_CODEPOINT_SERVICE_SID,
+	TPI_CODEPOINTS,
+};
+
+struct tpi_codepoints {
+	uint16_t of[TPI_CODEPOINTS];
+};
+
+struct tpi_codepoint_statement {
+	unsigned int line;
+	enum tpi_codepoint name;
+	uint16_t value;
+};
+
+struct tpi_link_statement {
+	unsigned int line;
+	char dev[IFNAMSIZ];
+	struct tpi_optional id, wide_id;
+	bool external;
+	bool attach;
+};
+
+struct tpi_hbh_statement {
+	unsigned int line;
+	char dev[IFNAMSIZ]; /* here and below, empty when the statement names none */
+	struct tpi_hbh hbh;
+};
+
+struct tpi_ifit_statement {
+	unsigned int line;
+	char dev[IFNAMSIZ];
+	struct tpi_namespace served;
+};
+
+struct tpi_hmac_statement {
+	unsigned int line;
+	uint32_t key_id;
+	char *path;
+	bool loaded; /* `key` holds the secret */
+	struct tpi_hmac_key key;
+};
+
+struct tpi_peer_statement {
+	unsigned int line;
+	struct tpi_prefix locator;
+	uint16_t namespace_id;
+	uint16_t options;
+};
+
+enum tpi_igp_mode {
+	TPI_IGP_ISIS,
+	TPI_IGP_OSPFV2,
+	TPI_IGP_OSPFV3,
+	TPI_IGP_OSPFV2_API,
+	TPI_IGP_LISTEN,
+};
+
+struct tpi_igp_statement {
+	unsigned int line;
+	enum tpi_igp_mode mode;
+	char dev[IFNAMSIZ];
+	uint8_t area_address[13], area_address_len, system_id[6], for_system_id[6]; /* IS-IS */
+	uint32_t router_id, area, for_router_id;				    /* OSPF */
+};
+
+struct tpi_class_statement {
+	unsigned int line;
+	uint32_t class_id;
+	struct tpi_prefix prefix;
+};
+
+struct tpi_firewall_statement {
+	unsigned int line;
+	struct tpi_rule_key pair;
+	bool permit;
+};
+
+enum tpi_item_kind {
+	TPI_ITEM_RAW,
+	TPI_ITEM_S_CLASS,
+	TPI_ITEM_D_CLASS,
+	TPI_ITEM_HMAC,
+	TPI_ITEM_TELEMETRY,
+};
+
+#define TPI_ROUTER_NAME 64
+
+/* A router as users write it: a system ID, a router ID, a hostname or one of its SIDs. */
+struct tpi_router_name {
+	char text[TPI_ROUTER_NAME];
+};
+
+/* What one `tlv` or `hop-by-hop` word asks a headend to carry. */
+struct tpi_item {
+	enum tpi_item_kind kind;
+	bool hop_by_hop;
+	VEC(union tpi_addr) at;			/* beside `segs` */
+	VEC(struct tpi_router_name) at_routers; /* beside `to`; none stands for `at all` */
+	uint8_t raw_type;
+	VEC(uint8_t) raw;
+	uint32_t key_id;
+	uint16_t option; /* one TPI_IFIT_ bit */
+	uint16_t namespace_id;
+	uint32_t fields; /* IOAM_ bits of a trace or IOAM_E2E_ bits; 0 for the default */
+	uint32_t sample, hops, flow, period_ms; /* 0 for the default, but for `flow` */
+};
+
+/* The outer header of a policy or of a binding SID. It has either segments or a destination. */
+struct tpi_tunnel {
+	VEC(union tpi_addr) segments; /* in the order of travel */
+	struct tpi_router_name to;
+	VEC(uint32_t) services; /* beside `to`, in the order of travel */
+	VEC(struct tpi_item) items;
+	bool reduced;
+	uint16_t mtu; /* 0 when not set */
+};
+
+struct tpi_sid_statement {
+	unsigned int line;
+	struct tpi_prefix prefix;
+	uint8_t behaviour, flags, block_len, csid_len; /* as in tpi_action */
+	union tpi_addr next_hop;
+	char dev[IFNAMSIZ];
+	uint32_t table; /* 0 for main */
+	struct tpi_optional service, label;
+	struct tpi_tunnel *tunnel; /* of End.B6.Encaps */
+};
+
+struct tpi_policy_statement {
+	unsigned int line;
+	struct tpi_prefix prefix;
+	char dev[IFNAMSIZ];
+	struct tpi_tunnel tunnel;
+};
+
+/* A zeroed one is empty. Once checked, each list is sorted by its statements' keys. */
+struct tpi_config {
+	char *file; /* for errors; NULL when it did not come from a file */
+	VEC(struct tpi_node_statement) nodes; /* at most one */
+	VEC(struct tpi_codepoint_statement) codepoints;
+	VEC(struct tpi_link_statement) links;
+	VEC(struct tpi_hbh_statement) hbhs;
+	VEC(struct tpi_ifit_statement) ifits;
+	VEC(struct tpi_hmac_statement) keys;
+	VEC(struct tpi_peer_statement) peers;
+	VEC(struct tpi_igp_statement) igps;
+	VEC(struct tpi_class_statement) classes;
+	VEC(struct tpi_firewall_statement) rules;
+	VEC(struct tpi_sid_statement) sids;
+	VEC(struct tpi_policy_statement) policies;
+};
+
+void tpi_config_free(struct tpi_config *config);
+void tpi_tunnel_free(struct tpi_tunnel *tunnel);
+
+/* The code points in force. A NULL config gives the defaults. */
+struct tpi_codepoints tpi_config_codepoints(const struct tpi_config *config);
+
+/*
+ * Fills in the ids, the Hop-by-Hop action, the namespaces and TPI_LINK_EXTERNAL that hold on `dev`,
+ * or on the node if `dev` is NULL. Both the maps and the advertisements come from here.
+ */
+void tpi_config_link(const struct tpi_config *config, const char *dev, struct tpi_link *link);
+
+#endif

@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: MIT */
+/* The running node of the caller's network namespace. */
+#ifndef TPI_NODE_H
+#define TPI_NODE_H
+
+#include "loader/config/model.h"
+#include "loader/error.h"
+#include "loader/igp/network.h"
+
+struct tpi_node;
+
+/* Finds the node through its attached programs. Fails with ENOENT if there is none. */
+struct tpi_node *tpi_node_open(struct tpi_error *err);
+void tpi_node_close(struct tpi_node *node);
+
+/* False once the programs have been detached, or replaced by ones with other maps. */
+bool tpi_node_is_current(const struct tpi_node *node);
+
+/* A map by its name in bpf/maps.h. The node owns the descriptor. */
+int tpi_node_map(const struct tpi_node *node, const char *name);
+struct tpi_state *tpi_node_state(const struct tpi_node *node);
+
+/* Takes one of the TPI_READERS places until the node is closed or the process ends. */
+int tpi_node_claim_reader(struct tpi_node *node, struct tpi_error *err);
+
+/* The running configuration, checked and so sorted. */
+int tpi_node_config(struct tpi_node *node, struct tpi_config *config, struct tpi_error *err);
+
+/* Makes the node match a checked config: all of it or none of it. */
+int tpi_node_apply(struct tpi_node *node, struct tpi_config *config, struct tpi_error *err);
+
+/* Catches up with the kernel's devices and addresses. It writes nothing if nothing changed. */
+int tpi_node_refresh(struct tpi_node *node, struct tpi_error *err);
+
+/* Replaces what one source has taught the node, and recompiles the policies in the same step. */
+int tpi_node_learn(struct tpi_node *node, enum tpi_source source, const void *saved, size_t len,
+		   struct tpi_error *err);
+int tpi_node_learned(struct tpi_node *node, struct tpi_learned *learned, struct tpi_error *err);
+
+/* tpid leaves its state here as JSON text, for tpictl to show. The reader frees the result. */
+int tpi_node_set_status(struct tpi_node *node, const char *json, struct tpi_error *err);
+char *tpi_node_status(struct tpi_node *node, struct tpi_error *err);
+
+#endif
