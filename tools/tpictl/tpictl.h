@@ -29,6 +29,9 @@ void command_register(const struct command *command);
 		command_register(&command);                                                        \
 	}
 
+void print_choose_json(void);
+bool print_is_json(void);
+
 /* Prints a result and releases it: as one line of JSON under -j, and else through `for_people`. */
 void print_result(json_t *result, void (*for_people)(const json_t *result));
 
