@@ -1,0 +1,54 @@
+/* SPDX-License-Identifier: MIT */
+/* Turns the statements of a checked config into the values of the data plane's maps. */
+#ifndef TPI_CONFIG_COMPILE_H
+#define TPI_CONFIG_COMPILE_H
+
+#include <jansson.h>
+
+#include "loader/config/model.h"
+#include "loader/error.h"
+#include "loader/igp/network.h"
+
+#define TPI_HEADER_VARIANTS (1 << TPI_SAMPLE_RATES)
+
+/* An item that the headers do not carry. */
+struct tpi_omission {
+	char item[160]; /* as the statement has it */
+	char why[256];
+};
+
+struct tpi_compiled {
+	bool no_path; /* then there is no header, and a policy's behaviour is TPI_H_NO_PATH */
+	uint32_t sample[TPI_SAMPLE_RATES]; /* for tpi_action */
+	VEC(struct tpi_header) headers;	   /* headers.at[i] goes under tpi_action.header + i */
+	VEC(union tpi_addr) segments;	   /* in force, in the order of travel */
+	VEC(struct tpi_omission) omissions;
+	struct tpi_error
+		why; /* no path, or a path that gave telemetry up; else its text is empty */
+};
+
+/*
+ * Compiles a policy's or a binding SID's tunnel. Its key must be `loaded`, and `network` may be
+ * NULL. Whatever the network says, a checked config fails only for want of memory.
+ */
+int tpi_compile_tunnel(const struct tpi_config *config, struct tpi_network *network,
+		       const struct tpi_tunnel *tunnel, struct tpi_compiled *compiled,
+		       struct tpi_error *err);
+void tpi_compiled_free(struct tpi_compiled *compiled);
+
+/*
+ * For `policy show`: {"state": "active"|"degraded"|"no-path", "reason": text or null, "segments",
+ * "overhead": bytes of the longest header, "omitted": [{"item", "reason"}]}.
+ */
+json_t *tpi_compiled_json(const struct tpi_compiled *compiled);
+
+/* Whether what the node learns from the network can change the tunnel's headers. */
+bool tpi_tunnel_needs_network(const struct tpi_tunnel *tunnel);
+
+/* Leaves `hz` and `tai_offset` zero, and in `unknown_link` all that tpi_config_link() does. */
+void tpi_compile_settings(const struct tpi_config *config, struct tpi_settings *settings);
+
+/* Leaves `counter`, `ifindex`, `header` and `sample` zero. */
+void tpi_compile_sid(const struct tpi_sid_statement *sid, struct tpi_action *action);
+
+#endif
