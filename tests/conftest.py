@@ -1,0 +1,74 @@
+# SPDX-License-Identifier: MIT
+"""Fixtures for every test, clean-up on signals, and the run's closing line."""
+import os
+import signal
+
+import pytest
+
+pytest.register_assert_rewrite("tests.lib")
+
+from tests.lib import paths  # noqa: E402
+from tests.lib.lab import Lab  # noqa: E402
+from tests.lib.net import Network  # noqa: E402
+
+
+def pytest_configure():
+    os.environ["PATH"] += ":/usr/sbin:/sbin"
+    # As a KeyboardInterrupt, a signal unwinds the fixtures, which remove what they made.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+
+
+def pytest_unconfigure(config):
+    """Ends with a line that, unlike pytest's own, also states the counts that are 0."""
+    reporter = config.pluginmanager.get_plugin("terminalreporter")
+    if reporter is None or not reporter.stats:
+        return
+
+    def count(*outcomes):
+        return sum(len(reporter.stats.get(outcome, [])) for outcome in outcomes)
+
+    reporter.write_line(f"{count('passed')} passed, {count('failed', 'error')} failed, "
+                        f"{count('skipped', 'xfailed')} skipped")
+
+
+@pytest.fixture(scope="session")
+def root():
+    if os.geteuid() != 0:
+        pytest.skip("namespaces and BPF need root")
+
+
+@pytest.fixture(scope="session")
+def captures():
+    """The folder of public captures, which are not part of the project."""
+    if not paths.CAPTURES.is_dir():
+        pytest.skip(f"no public captures in {paths.CAPTURES}")
+    return paths.CAPTURES
+
+
+@pytest.fixture
+def network(root):
+    """An empty Network that lasts for one test."""
+    with Network() as made:
+        yield made
+
+
+@pytest.fixture(scope="module")
+def module_network(root):
+    """An empty Network that the tests of one file share."""
+    with Network() as made:
+        yield made
+
+
+@pytest.fixture
+def lab(root):
+    """A Lab for one test: lab.up("figure3"), then lab["n3"] is a Namespace."""
+    with Lab() as made:
+        yield made
+
+
+@pytest.fixture(scope="module")
+def module_lab(root):
+    """A Lab that the tests of one file share."""
+    with Lab() as made:
+        yield made
