@@ -1,0 +1,37 @@
+# SPDX-License-Identifier: MIT
+# The linters, over every source file in the tree.
+CLANG_FORMAT ?= clang-format-14
+CLANG_TIDY   ?= clang-tidy-14
+
+C_FILES     := $(sort $(shell find bpf loader tools tests -name '*.[ch]'))
+SHELL_FILES := .ci/run $(sort $(shell find scripts -type f))
+TIDY_STAMPS := $(patsubst %,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
+LINTERS     := lint-format lint-tidy lint-shell lint-python
+
+.PHONY: lint format $(LINTERS)
+
+lint:
+	@scripts/install-deps build lint
+	@$(MAKE) $(MAKE_QUIETLY) --keep-going --output-sync $(LINTERS)
+
+format:
+	$(CLANG_FORMAT) -i $(C_FILES)
+
+lint-format:
+	$(CLANG_FORMAT) --dry-run --Werror $(C_FILES)
+
+lint-tidy: $(TIDY_STAMPS)
+
+lint-shell:
+	shellcheck --external-sources $(SHELL_FILES)
+
+lint-python:
+	$(PYTHON) -m flake8
+
+tidy_options = $(if $(filter %.bpf.c,$(1)),$(BPF_OPTIONS),$(C_OPTIONS))
+
+# A file is checked again when its object is rebuilt, which takes its headers into account.
+$(BUILD)/tidy/%.c.ok: %.c $(BUILD)/obj/%.o .clang-tidy
+	@mkdir -p $(@D)
+	$(CLANG_TIDY) --quiet $< -- $(call tidy_options,$<) -fno-caret-diagnostics
+	@touch $@
