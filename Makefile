@@ -12,7 +12,7 @@ C_OPTIONS  = -std=gnu11 -D_GNU_SOURCE -DTPI_VERSION='"$(VERSION)"' -I. -isystem 
 	     $(WARNINGS) -Wmissing-prototypes -pthread \
 	     $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES)))
 LDLIBS     = -pthread -Wl,--as-needed $(shell pkg-config --libs $(LIBRARIES)) -lm
-BPF_OPTIONS = -target bpf -mcpu=v3 -std=gnu11 -O2 -g -fdebug-prefix-map=$(CURDIR)=. $(WARNINGS) \
+BPF_OPTIONS = -target bpf -mcpu=v3 -std=gnu11 -O2 -g -fno-strict-aliasing -fdebug-prefix-map=$(CURDIR)=. $(WARNINGS) \
 	      -idirafter /usr/include/$(shell $(CC) -print-multiarch)
 
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))

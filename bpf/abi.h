@@ -176,8 +176,9 @@ struct tpi_settings {
 	X(tpi_links, HASH, struct tpi_link_key, struct tpi_link, TPI_MAX_LINKS)                    \
 	X(tpi_locals, LPM_TRIE, struct tpi_prefix_key, __u32, TPI_MAX_LOCALS)
 
-#define TPI_PREFIX_KEY_BITS 96 /* of the three words before the address, which always match whole  \
-				*/
+#define TPI_PREFIX_KEY_BITS                                                                        \
+	96 /* of the three words before the address, which always match whole                      \
+	    */
 
 struct tpi_prefix_key {
 	__u32 bits;    /* TPI_PREFIX_KEY_BITS plus the prefix's length */
@@ -268,6 +269,8 @@ struct tpi_header {
 	__u16 next_header_at;
 	__u16 mtu; /* of the path, if the policy states one; else 0 */
 	__u16 patch_count;
+	__u32 growth; /* the most that its incremental traces can add on the way */
+	__u32 reserved;
 	struct tpi_patch patches[TPI_MAX_PATCHES];
 	__u8 bytes[TPI_MAX_HEADER_LEN];
 };

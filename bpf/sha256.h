@@ -19,8 +19,8 @@ static inline __attribute__((always_inline)) __u32 sha256_rotate(__u32 word, int
 	return word >> bits | word << (32 - bits);
 }
 
-/* Folds one block, given as words in host order, into the state. It uses `w` as working space. */
-static inline __attribute__((always_inline)) void sha256_compress(__u32 state[8], __u32 w[16])
+/* Folds one block, given as words in host order, into the state. The block is used up. */
+static inline __attribute__((always_inline)) void sha256_compress(__u32 state[8], __u32 block[16])
 {
 	const __u32 k[64] = {
 		0x428a2f98, 0x71374491, 0xb5c0fbcf, 0xe9b5dba5, 0x3956c25b, 0x59f111f1, 0x923f82a4,
@@ -34,30 +34,42 @@ static inline __attribute__((always_inline)) void sha256_compress(__u32 state[8]
 		0x748f82ee, 0x78a5636f, 0x84c87814, 0x8cc70208, 0x90befffa, 0xa4506ceb, 0xbef9a3f7,
 		0xc67178f2,
 	};
-	__u32 a = state[0], b = state[1], c = state[2], d = state[3];
-	__u32 e = state[4], f = state[5], g = state[6], h = state[7];
+	/*
+	 * BPF has too few registers for the working variables, and the compiler would overflow the
+	 * stack with spills. So they stay in memory, and a round renames them where they lie.
+	 */
+	volatile __u32 v[8];
+	volatile __u32 *w = block;
+	__u32 a = state[0], e = state[4];
 
-	/* Unrolled, the constants become immediates and the eight variables stop moving. */
+	for (int i = 0; i < 8; i++)
+		v[i] = state[i];
 #pragma GCC unroll 64
 	for (int i = 0; i < 64; i++) {
-		__u32 t1, t2;
+		volatile __u32 *b = &v[(65 - i) % 8], *c = &v[(66 - i) % 8], *d = &v[(67 - i) % 8];
+		volatile __u32 *f = &v[(69 - i) % 8], *g = &v[(70 - i) % 8], *h = &v[(71 - i) % 8];
+		__u32 sum = w[i % 16], x;
 
 		if (i >= 16) {
-			__u32 x = w[(i + 1) % 16], y = w[(i + 14) % 16];
-
-			w[i % 16] += (sha256_rotate(x, 7) ^ sha256_rotate(x, 18) ^ x >> 3) +
-				     (sha256_rotate(y, 17) ^ sha256_rotate(y, 19) ^ y >> 10) +
-				     w[(i + 9) % 16];
+			x = w[(i + 1) % 16];
+			sum += sha256_rotate(x, 7) ^ sha256_rotate(x, 18) ^ x >> 3;
+			x = w[(i + 14) % 16];
+			sum += sha256_rotate(x, 17) ^ sha256_rotate(x, 19) ^ x >> 10;
+			sum += w[(i + 9) % 16];
+			w[i % 16] = sum;
 		}
-		t1 = h + (sha256_rotate(e, 6) ^ sha256_rotate(e, 11) ^ sha256_rotate(e, 25)) +
-		     (g ^ (e & (f ^ g))) + k[i] + w[i % 16];
-		t2 = (sha256_rotate(a, 2) ^ sha256_rotate(a, 13) ^ sha256_rotate(a, 22)) +
-		     ((a & b) | (c & (a | b)));
-		h = g, g = f, f = e, e = d + t1;
-		d = c, c = b, b = a, a = t1 + t2;
+		x = *g;
+		sum += *h + k[i] + (x ^ (e & (*f ^ x)));
+		sum += sha256_rotate(e, 6) ^ sha256_rotate(e, 11) ^ sha256_rotate(e, 25);
+		e = *d + sum;
+		*d = e;
+		x = *b;
+		sum += (a & x) | (*c & (a | x));
+		a = sum + (sha256_rotate(a, 2) ^ sha256_rotate(a, 13) ^ sha256_rotate(a, 22));
+		*h = a;
 	}
-	state[0] += a, state[1] += b, state[2] += c, state[3] += d;
-	state[4] += e, state[5] += f, state[6] += g, state[7] += h;
+	for (int i = 0; i < 8; i++)
+		((volatile __u32 *)state)[i] += v[i];
 }
 
 #endif

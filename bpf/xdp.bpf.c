@@ -1,23 +1,60 @@
 // SPDX-License-Identifier: MIT
-/* The XDP entry points. */
-#include "maps.h"
+/* The XDP entry points: link, destination, Hop-by-Hop action, and then a SID or a policy. */
+#include "hook/xdp.h"
+
+#include "hbh.h"
+#include "verdict.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
-static __always_inline int receive(void)
+/* What a link can say of a packet before its SID or policy has it. */
+STAGE1(admit, behaviour)
 {
-	keep_maps_alive();
-	return XDP_PASS;
+	int verdict = CARRY_ON;
+
+	if (p->link.flags & TPI_LINK_EXTERNAL)
+		verdict = behaviour >= TPI_END ? drop(EXTERNAL_SID) : guard_entry(ctx, p);
+	if (!verdict && p->cursor.protocol == IPPROTO_HOPOPTS && p->link.hbh.action)
+		verdict = apply_hbh_action(ctx, p, behaviour);
+	return verdict;
+}
+
+static __always_inline int process(CONTEXT *ctx, struct packet *p)
+{
+	int verdict = parse_frame(ctx, p, ctx->ingress_ifindex, 0);
+	__u32 behaviour;
+
+	if (verdict)
+		return verdict;
+	behaviour = classify(ctx, p);
+	if (unlikely(p->link.flags & TPI_LINK_EXTERNAL || p->cursor.protocol == IPPROTO_HOPOPTS)) {
+		verdict = admit(ctx, p, behaviour);
+		if (verdict)
+			return verdict;
+	}
+	if (behaviour >= TPI_END)
+		return run_sid(ctx, p);
+	if (behaviour != TPI_NOT_OURS && is_sent_to_link(p) && source_is_routable(ctx, p))
+		return steer(ctx, p);
+	return NOT_OURS;
+}
+
+static __always_inline int receive(CONTEXT *ctx)
+{
+	struct packet *p = begin_packet(ctx);
+
+	return p ? finish(ctx, p, process(ctx, p)) : XDP_PASS;
 }
 
 SEC("xdp")
 int tpi_xdp(struct xdp_md *ctx)
 {
-	return receive();
+	return receive(ctx);
 }
 
+/* The same program, for drivers that spread a long frame over several buffers. */
 SEC("xdp.frags")
 int tpi_xdp_frags(struct xdp_md *ctx)
 {
-	return receive();
+	return receive(ctx);
 }

@@ -1,0 +1,101 @@
+/* SPDX-License-Identifier: MIT */
+/* The last segment: decapsulation (RFC 8986, 4.4 to 4.8 and 4.16.3) or the upper layer (4.1.1). */
+#ifndef TPI_EGRESS_H
+#define TPI_EGRESS_H
+
+#include "chain.h"
+#include "headend.h"
+#include "icmp.h"
+#include "telemetry/serve.h"
+
+/* The IP version of the payload if the SID decapsulates it, and else 0. */
+static __always_inline __u32 accepted_version(const struct packet *p)
+{
+	__u32 behaviour = p->action.behaviour;
+	bool both = behaviour == TPI_END_DT46 || p->action.flags & TPI_FLAVOR_USD;
+
+	if (p->cursor.protocol == IPPROTO_IPV6)
+		return both || behaviour == TPI_END_DT6 || behaviour == TPI_END_DX6 ? 6 : 0;
+	if (p->cursor.protocol == IPPROTO_IPIP)
+		return both || behaviour == TPI_END_DT4 || behaviour == TPI_END_DX4 ? 4 : 0;
+	return 0;
+}
+
+/* Congestion that the tunnel met goes on with the packet (RFC 6040, 4.2). */
+STAGE(mark_congestion)
+{
+	struct ip4 *ip4 = ip4_of(ctx, p);
+	struct ip6 *ip6 = (void *)ip4;
+	__u16 before;
+
+	if (ip4 && p->version == 6 && ip6_class(ip6) & ECN_MASK)
+		ip6->flow |= bpf_htonl(ECN_MASK << IP6_CLASS_SHIFT);
+	if (ip4 && p->version == 4 && ip4->tos & ECN_MASK) {
+		before = *(__u16 *)ip4;
+		ip4->tos |= ECN_MASK;
+		ip4->checksum = checksum_change(ip4->checksum, before, *(__u16 *)ip4);
+	}
+	return CARRY_ON;
+}
+
+static __always_inline int decapsulate(CONTEXT *ctx, struct packet *p, __u32 version)
+{
+	const struct ip6 *outer = ip6_of(ctx, p);
+	bool congested = outer && (ip6_class(outer) & ECN_MASK) == ECN_MASK;
+	int verdict;
+
+	if (p->end - p->cursor.offset < (version == 4 ? sizeof(struct ip4) : sizeof(struct ip6)))
+		return drop(TRUNCATED);
+	if (push_room(ctx, p->l3 - p->cursor.offset, false))
+		return drop(NO_ROOM);
+	p->flags |= PACKET_DECAPSULATED;
+	verdict = reparse(ctx, p, version);
+	if (verdict)
+		return verdict;
+	if (packet_len(p) < sizeof(struct ip4))
+		return drop(INNER_MALFORMED);
+	verdict = fit_frame(ctx, p);
+	if (verdict)
+		return verdict;
+	if (unlikely(congested))
+		mark_congestion(ctx, p);
+	return forward_inner(ctx, p);
+}
+
+STAGE(take_upper_layer)
+{
+	const __u8 *type;
+	int verdict;
+
+	if (p->srh && p->action.flags & TPI_FLAVOR_USP) {
+		verdict = pop_srh(ctx, p);
+		if (verdict)
+			return verdict;
+	}
+	if (is_node_address(ctx, p))
+		return hand_to_kernel(ctx, p);
+	if (p->cursor.protocol == IPPROTO_FRAGMENT)
+		return drop(FRAGMENT);
+	if (p->cursor.protocol == IPPROTO_NONE)
+		return drop(UPPER_LAYER);
+	type = p->cursor.offset < p->end ? frame_at(ctx, p->cursor.offset, 1) : NULL;
+	if (p->cursor.protocol != IPPROTO_ICMPV6 || !type || *type != ICMP6_ECHO_REQUEST)
+		return parameter_problem(p, UPPER_LAYER, PROBLEM_UPPER_LAYER, p->cursor.offset);
+	verdict = make_echo_reply(ctx, p);
+	if (verdict)
+		return verdict;
+	count(TPI_COUNT_ECHO_REPLIES);
+	return ANSWER;
+}
+
+STAGE(last_segment)
+{
+	int verdict = find_payload(ctx, p) ?: serve_telemetry(ctx, p, REMOVES_ALL);
+	__u32 version = accepted_version(p);
+
+	if (verdict)
+		return verdict;
+	return version ? decapsulate(ctx, p, version) : take_upper_layer(ctx, p);
+}
+
+#endif

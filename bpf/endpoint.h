@@ -1,0 +1,184 @@
+/* SPDX-License-Identifier: MIT */
+/* A packet for a local SID: End and its kin (RFC 8986, 4), with NEXT-CSID (RFC 9800, 4.1). */
+#ifndef TPI_ENDPOINT_H
+#define TPI_ENDPOINT_H
+
+#include "egress.h"
+#include "tpi.h"
+
+static __always_inline bool decapsulates(const struct tpi_action *sid)
+{
+	return sid->behaviour >= TPI_END_DX6;
+}
+
+static __always_inline bool is_binding(const struct tpi_action *sid)
+{
+	return sid->behaviour == TPI_END_B6_ENCAPS || sid->behaviour == TPI_END_B6_ENCAPS_RED;
+}
+
+/* BPF cannot shift 128 bits. `bits` is from 1 to 127. */
+static __always_inline void shift_left(__u64 *high, __u64 *low, __u32 bits)
+{
+	*high = bits < 64 ? *high << bits | *low >> (64 - bits) : *low << (bits - 64);
+	*low = bits < 64 ? *low << bits : 0;
+}
+
+/* If the destination holds another CSID, moves that up behind the block and returns true. */
+static __always_inline bool shift_csids(const struct packet *p, union tpi_addr *next)
+{
+	__u64 high = bpf_be64_to_cpu(p->destination.halves[0]), rest_high = high;
+	__u64 low = bpf_be64_to_cpu(p->destination.halves[1]), rest_low = low;
+	__u32 block = p->action.block_len;
+	__u64 high_mask = block < 64 ? ~0ULL >> block : 0;
+	__u64 low_mask = block < 64 ? ~0ULL : ~0ULL >> (block - 64);
+
+	shift_left(&rest_high, &rest_low, p->action.csid_len);
+	rest_high &= high_mask;
+	rest_low &= low_mask;
+	next->halves[0] = bpf_cpu_to_be64((high & ~high_mask) | rest_high);
+	next->halves[1] = bpf_cpu_to_be64((low & ~low_mask) | rest_low);
+	return rest_high | rest_low;
+}
+
+#define bad_segments_left(p, reason)                                                               \
+	parameter_problem(p, reason, PROBLEM_FIELD, (p)->srh + offsetof(struct srh, segments_left))
+
+/* Checks the SRH as far as this SID will use it, and takes up its TLVs. */
+static __always_inline int take_srh(CONTEXT *ctx, struct packet *p)
+{
+	const struct srh *srh = frame_at(ctx, p->srh, sizeof(*srh));
+	__u32 tlvs, end;
+
+	if (!srh)
+		return drop(INTERNAL);
+	if (unlikely(decapsulates(&p->action) && srh->segments_left))
+		return bad_segments_left(p, SEGMENTS_LEFT);
+	tlvs = segment_offset(p->srh, srh->last_entry + 1);
+	end = p->srh + srh_len(srh);
+	if (unlikely(tlvs > end || srh->segments_left > srh->last_entry + 1) &&
+	    (srh->segments_left || p->action.flags & READS_TLVS))
+		return bad_segments_left(p, SRH_MALFORMED);
+	return p->action.flags & READS_TLVS ? process_tlvs(ctx, p, tlvs, end) : CARRY_ON;
+}
+
+/* End.B6.Encaps (RFC 8986, 4.13), once the packet has its next destination. */
+STAGE(bind_to_policy)
+{
+	const struct ip6 *ip = ip6_of(ctx, p);
+	int verdict;
+
+	if (!ip)
+		return drop(INTERNAL);
+	if (!addr_is_routable(&ip->source, 6) || !addr_is_routable(&ip->destination, 6))
+		return drop(BAD_ADDRESS);
+	verdict = serve_telemetry(ctx, p, REMOVES_NOTHING);
+	ip = ip6_of(ctx, p);
+	if (verdict || !ip)
+		return verdict ?: drop(INTERNAL);
+	p->destination = ip->destination;
+	choose_outer(p, p->packets_before);
+	return ENCAPSULATE;
+}
+
+STAGE(route_to_segment)
+{
+	const struct ip6 *ip = ip6_of(ctx, p);
+
+	if (!ip)
+		return drop(INTERNAL);
+	return route_as_sid(ctx, p, &ip->source, &ip->destination, 6, ip6_class(ip),
+			    ip->flow & bpf_htonl(IP6_FLOW_MASK));
+}
+
+/* Sends the packet on to `next`. `pops` is PSP's last step. */
+static __always_inline int move_on(CONTEXT *ctx, struct packet *p, struct ip6 *ip, bool pops)
+{
+	int verdict;
+
+	if (likely(p->action.behaviour == TPI_END))
+		verdict = route(ctx, p, &ip->source, &ip->destination,
+				query_scope(main_ifindex(p), 0),
+				query_kind(p, ROUTE_MAIN, 6, ip6_class(ip)),
+				ip->flow & bpf_htonl(IP6_FLOW_MASK));
+	else if (is_binding(&p->action))
+		return bind_to_policy(ctx, p);
+	else
+		verdict = route_to_segment(ctx, p);
+	if (verdict)
+		return verdict;
+	if (unlikely(pops))
+		verdict = serve_telemetry(ctx, p, REMOVES_SRH) ?: pop_srh(ctx, p);
+	else
+		verdict = serve_telemetry(ctx, p, REMOVES_NOTHING);
+	return verdict ?: forward(ctx, p, 6);
+}
+
+/* Gives the packet its next destination, from its own address or from the SRH. */
+static __always_inline int advance(CONTEXT *ctx, struct packet *p)
+{
+	struct ip6 *ip = ip6_of(ctx, p);
+	const union tpi_addr *segment;
+	union tpi_addr next;
+	struct srh *srh;
+	bool shifted = unlikely(p->action.flags & TPI_FLAVOR_NEXT_CSID) && shift_csids(p, &next);
+
+	if (!shifted && (!p->srh || !p->segments_left))
+		return last_segment(ctx, p);
+	if (!ip)
+		return drop(INTERNAL);
+	if (unlikely(ip->hop_limit <= 1))
+		return time_exceeded();
+	if (!shifted) {
+		srh = frame_at(ctx, p->srh, sizeof(*srh));
+		segment = frame_at(ctx, segment_offset(p->srh, p->segments_left - 1),
+				   sizeof(*segment));
+		if (!srh || !segment)
+			return drop(INTERNAL);
+		srh->segments_left--;
+		next = *segment;
+	}
+	ip->destination = next;
+	return move_on(ctx, p, ip,
+		       unlikely(p->action.flags & TPI_FLAVOR_PSP) && !shifted &&
+			       p->segments_left == 1);
+}
+
+/* Neighbour discovery for a SID that is also an interface's address belongs to the kernel. */
+STAGE(is_neighbour_discovery)
+{
+	const struct ip6 *ip = ip6_of(ctx, p);
+	const __u8 *type = frame_at(ctx, p->l3 + sizeof(*ip), 1);
+
+	return ip && type && ip->next_header == IPPROTO_ICMPV6 && ip->hop_limit == 255 &&
+	       *type >= ICMP6_ROUTER_SOLICITATION && *type <= ICMP6_REDIRECT &&
+	       !(p->flags & PACKET_DECAPSULATED);
+}
+
+static __always_inline int run_sid(CONTEXT *ctx, struct packet *p)
+{
+	int verdict = fit_frame(ctx, p);
+
+	if (verdict)
+		return verdict;
+	if (unlikely(p->cursor.protocol == IPPROTO_ICMPV6) && is_neighbour_discovery(ctx, p) &&
+	    is_node_address(ctx, p))
+		return NOT_OURS;
+	p->packets_before = count_packet(ctx, p, p->action.counter);
+	verdict = find_srh(ctx, p);
+	if (verdict)
+		return verdict;
+	p->walk = 0;
+	p->taken_count = 0;
+	p->decision = TPI_TLVS_IGNORED;
+	if (likely(p->srh))
+		verdict = take_srh(ctx, p);
+	else if (p->action.flags & GUARDS)
+		verdict = check_guards(ctx, p);
+	if (verdict)
+		return verdict;
+	if (is_wanted(TPI_EVENT_SID))
+		report_decision(ctx, p);
+	return advance(ctx, p);
+}
+
+#endif

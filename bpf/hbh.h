@@ -1,0 +1,110 @@
+/* SPDX-License-Identifier: MIT */
+/* What a link does with a Hop-by-Hop header: draft-wang-lsr-hbh-process. */
+#ifndef TPI_HBH_H
+#define TPI_HBH_H
+
+#include "headend.h"
+#include "telemetry/serve.h"
+
+#define MULTICAST_SCOPE_LINK 2
+
+/* MLD reports go to groups of any scope, but come from a link-local or unspecified source. */
+static __always_inline bool has_link_scope(const struct ip6 *ip)
+{
+	return ip6_is_link_local(&ip->source) || addr_is_zero(&ip->source) ||
+	       ip6_is_link_local(&ip->destination) ||
+	       (ip6_is_multicast(&ip->destination) &&
+		(ip->destination.bytes[1] & 0x0f) <= MULTICAST_SCOPE_LINK);
+}
+
+static __always_inline void count_action(const struct packet *p, __u32 action, bool too_long)
+{
+	__u32 ifindex = p->link.ifindex;
+	struct tpi_hbh_stats *stats = bpf_map_lookup_elem(&tpi_hbh_stats, &ifindex);
+
+	if (unlikely(!stats)) {
+		const struct tpi_hbh_stats none = {};
+
+		bpf_map_update_elem(&tpi_hbh_stats, &ifindex, &none, BPF_NOEXIST);
+		stats = bpf_map_lookup_elem(&tpi_hbh_stats, &ifindex);
+	}
+	opaque(action);
+	if (stats && action < TPI_HBH_ACTIONS) {
+		stats->actions[action]++;
+		stats->too_long += too_long;
+	}
+}
+
+static __always_inline int punt(CONTEXT *ctx, struct packet *p)
+{
+	if (!rate_allows(p, &p->punt_limit, p->settings.punt_rate))
+		return drop(PUNT_LIMIT);
+	report(ctx, p, TPI_EVENT_PUNT, 0);
+	return sent(HOOK_PASS);
+}
+
+/* Forwards a packet that no SID or policy claims, so that the kernel does not read its header. */
+STAGE(forward_in_transit)
+{
+	const struct ip6 *ip = ip6_of(ctx, p);
+	int verdict;
+
+	if (!ip)
+		return drop(INTERNAL);
+	verdict = route(ctx, p, &ip->source, &ip->destination, query_scope(p->link.ifindex, 0),
+			query_kind(p, ROUTE_MAIN, 6, ip6_class(ip)),
+			ip->flow & bpf_htonl(IP6_FLOW_MASK));
+	if (verdict == drop(FORWARDING_OFF))
+		return NOT_OURS;
+	if (verdict)
+		return verdict;
+	if (kernel_routes_it(p))
+		return serve_telemetry(ctx, p, REMOVES_NOTHING) ?: NOT_OURS;
+	ip = ip6_of(ctx, p);
+	if (!ip || ip->hop_limit <= 1)
+		return time_exceeded();
+	return serve_telemetry(ctx, p, REMOVES_NOTHING) ?: forward(ctx, p, 6);
+}
+
+/* Returns CARRY_ON if the SID or policy, whose behaviour is given, is to have the packet. */
+STAGE1(apply_hbh_action, behaviour)
+{
+	const struct ip6 *ip = ip6_of(ctx, p);
+	__u32 action = p->link.hbh.action;
+	struct extension header = {};
+	bool too_long;
+	int verdict;
+
+	if (!ip || (has_link_scope(ip) && behaviour < TPI_END))
+		return NOT_OURS;
+	if (behaviour < TPI_END && !ip6_is_multicast(&ip->destination) && !is_sent_to_link(p))
+		return NOT_OURS;
+	if (action == TPI_HBH_DROP || action == TPI_HBH_PUNT) {
+		count_action(p, action, false);
+		return action == TPI_HBH_DROP ? drop(HBH_DROP) : punt(ctx, p);
+	}
+	/* Multicast routing and jumbograms are the kernel's. */
+	if (behaviour == TPI_NOT_OURS &&
+	    (!addr_is_routable(&ip->destination, 6) || !ip->payload_len))
+		return NOT_OURS;
+	start_chain(p, p->l3, IPPROTO_HOPOPTS);
+	verdict = fit_frame(ctx, p) ?: read_extension(ctx, p, &header);
+	if (verdict)
+		return verdict;
+	too_long = header.len > p->link.hbh.max_len;
+	if (too_long)
+		action = TPI_HBH_SKIP;
+	count_action(p, action, too_long);
+	if (action == TPI_HBH_IGNORE)
+		p->flags |= PACKET_IGNORE_OPTIONS;
+	if (action == TPI_HBH_PROCESS)
+		verdict = take_options(ctx, p, extension_len(&header, IPPROTO_HOPOPTS),
+				       IN_HOP_BY_HOP | p->link.hbh.services);
+	if (verdict || behaviour >= TPI_END)
+		return verdict;
+	if (behaviour == TPI_NOT_OURS)
+		return forward_in_transit(ctx, p);
+	return serve_telemetry(ctx, p, REMOVES_NOTHING);
+}
+
+#endif

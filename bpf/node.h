@@ -1,0 +1,156 @@
+/* SPDX-License-Identifier: MIT */
+/* The node's configuration, clock and counters, as one CPU sees them. */
+#ifndef TPI_NODE_H
+#define TPI_NODE_H
+
+#include "packet.h"
+
+#define NS_PER_SECOND 1000000000ULL
+
+/* How long a CPU trusts what the kernel told it. A route change must take effect within 50 ms. */
+#define EPOCH_MS 32
+
+#define NO_LINK (~0ULL)
+
+static __always_inline void *array_entry(void *map, __u32 index)
+{
+	return bpf_map_lookup_elem(map, &index);
+}
+
+static __always_inline void *bank_lookup(void *table, __u32 generation, const void *key)
+{
+	void *map = array_entry(table, generation % TPI_BANKS);
+
+	return map ? bpf_map_lookup_elem(map, key) : NULL;
+}
+
+static __always_inline void *table_lookup(const struct packet *p, void *table, const void *key)
+{
+	return bank_lookup(table, p->generation, key);
+}
+
+static __always_inline struct tpi_prefix_key prefix_key(const union tpi_addr *addr, __u32 version)
+{
+	return (struct tpi_prefix_key){
+		.bits = TPI_PREFIX_KEY_BITS + (version == 4 ? 32 : 128),
+		.version = version,
+		.addr = *addr,
+	};
+}
+
+/* Copies the settings and voids every cache. */
+STAGE1(start_epoch, generation)
+{
+	const struct tpi_settings *settings = array_entry(&tpi_settings, generation % TPI_BANKS);
+
+	keep_maps_alive();
+	if (!generation || !settings)
+		return NOT_OURS;
+	p->settings = *settings;
+	p->generation = generation;
+	p->epoch++;
+	p->epoch_ends = bpf_jiffies64() + settings->hz * EPOCH_MS / 1000;
+	p->link_key = NO_LINK;
+	return CARRY_ON;
+}
+
+/* This CPU's state, or NULL while the node has no configuration. */
+static __always_inline struct packet *begin_packet(CONTEXT *ctx)
+{
+	const struct tpi_state *state = array_entry(&TPI_STATE_MAP, 0);
+	struct packet *p = array_entry(&tpi_packet, 0);
+	__u32 generation;
+
+	if (!state || !p)
+		return NULL;
+	generation = unseen(state->generation);
+	if (unlikely(generation != p->generation || bpf_jiffies64() >= p->epoch_ends) &&
+	    start_epoch(ctx, p, generation))
+		return NULL;
+	return p;
+}
+
+static __always_inline const struct tpi_link *find_link(const struct packet *p, __u32 ifindex,
+							__u32 vlan)
+{
+	struct tpi_link_key key = { .ifindex = ifindex, .vlan = vlan };
+
+	return table_lookup(p, &tpi_links, &key);
+}
+
+STAGE2(load_link, port, vlan)
+{
+	const struct tpi_link *link = find_link(p, port, vlan);
+
+	if (!link && vlan)
+		link = find_link(p, port, 0);
+	if (link) {
+		p->link = *link;
+	} else {
+		p->link = p->settings.unknown_link;
+		p->link.ifindex = p->link.port = port;
+	}
+	p->link_key = (__u64)vlan << 32 | port;
+	return CARRY_ON;
+}
+
+static __always_inline void select_link(CONTEXT *ctx, struct packet *p, __u32 port, __u32 vlan)
+{
+	if (unlikely(p->link_key != ((__u64)vlan << 32 | port)))
+		load_link(ctx, p, port, vlan);
+}
+
+/* One reading of the wall clock serves all that a packet needs. Clear p->time first. */
+static __always_inline __u64 packet_time(struct packet *p)
+{
+	if (!p->time)
+		p->time = bpf_ktime_get_tai_ns() - p->settings.tai_offset * NS_PER_SECOND;
+	return p->time;
+}
+
+/* A token bucket that holds 50 ms of `rate`, and no less than a traceroute's burst if it can. */
+static __always_inline bool rate_allows(const struct packet *p, struct rate_limit *limit,
+					__u64 rate)
+{
+	__u64 now = bpf_jiffies64(), cost = p->settings.hz, elapsed = now - limit->when;
+	__u64 burst = rate < 20 ? rate : rate < 400 ? 20 : rate / 20;
+
+	limit->when = now;
+	limit->credit += (elapsed < cost ? elapsed : cost) * rate;
+	if (limit->credit > burst * cost)
+		limit->credit = burst * cost;
+	if (limit->credit < cost)
+		return false;
+	limit->credit -= cost;
+	return true;
+}
+
+static __always_inline struct tpi_stats *cpu_stats(void)
+{
+	return array_entry(&tpi_stats, 0);
+}
+
+static __always_inline void count(enum tpi_count what)
+{
+	struct tpi_stats *stats = cpu_stats();
+
+	if (stats)
+		stats->counts[what]++;
+}
+
+/* Counts the packet for a SID, policy or rule. Returns how many this CPU had counted before. */
+static __always_inline __u64 count_packet(CONTEXT *ctx, const struct packet *p, __u32 slot)
+{
+	void *page = array_entry(&tpi_counters, slot / TPI_COUNTER_PAGE);
+	struct tpi_counter *counter = page ? array_entry(page, slot % TPI_COUNTER_PAGE) : NULL;
+	__u64 before;
+
+	if (!counter)
+		return 0;
+	before = counter->packets;
+	counter->packets += batch_segments(ctx);
+	counter->bytes += packet_len(p);
+	return before;
+}
+
+#endif

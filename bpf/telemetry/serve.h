@@ -1,0 +1,71 @@
+/* SPDX-License-Identifier: MIT */
+/* Serves the noted telemetry options, and exports the traces whose way ends here. */
+#ifndef TPI_TELEMETRY_SERVE_H
+#define TPI_TELEMETRY_SERVE_H
+
+#include "altmark.h"
+#include "find.h"
+#include "postcard.h"
+#include "trace.h"
+
+/* Which carriers this node is about to remove. */
+#define REMOVES_NOTHING 0
+#define REMOVES_SRH	(1 << IN_SRH)
+#define REMOVES_ALL	(REMOVES_SRH | 1 << IN_HOP_BY_HOP | 1 << IN_DESTINATION)
+
+/* RFC 9486, 3 says which IOAM option goes in which header. */
+static __always_inline int serve_note(CONTEXT *ctx, struct packet *p, __u32 index, __u32 removes)
+{
+	const struct note *note = note_at(p, index);
+
+	switch (note->type) {
+	case IOAM_PREALLOC:
+	case IOAM_INCREMENTAL:
+		if (note->carrier != IN_SRH &&
+		    (note->carrier != IN_HOP_BY_HOP || note->type == IOAM_INCREMENTAL))
+			break;
+		return serve_trace(ctx, p, index, removes >> note->carrier & 1);
+	case IOAM_DEX:
+		return note->carrier != IN_DESTINATION ? serve_dex(ctx, p, index) : not_served();
+	case IOAM_E2E:
+		return note->carrier != IN_HOP_BY_HOP ? serve_e2e(ctx, p, index) : not_served();
+	case NOTE_ALTMARK:
+		return serve_altmark(ctx, p, index);
+	}
+	return not_served();
+}
+
+STAGE1(serve_notes, removes)
+{
+	for (__u32 i = 0; i < MAX_NOTES && i < unseen(p->note_count); i++) {
+		int verdict = serve_note(ctx, p, forget(p, i), forget(p, removes));
+
+		if (verdict)
+			return verdict;
+	}
+	return CARRY_ON;
+}
+
+/* The last node that could show a trace does so, whether or not it was chosen to record. */
+STAGE1(export_ending_traces, removes)
+{
+	find_telemetry(ctx, p, false);
+	for (__u32 i = 0; i < MAX_NOTES && i < p->note_count; i++)
+		if (removes >> note_at(p, i)->carrier & 1)
+			export_trace(ctx, p, i);
+	return CARRY_ON;
+}
+
+static __always_inline int serve_telemetry(CONTEXT *ctx, struct packet *p, __u32 removes)
+{
+	int verdict = CARRY_ON;
+
+	p->time = 0;
+	if (unlikely(p->note_count))
+		verdict = serve_notes(ctx, p, removes);
+	if (removes && !verdict && is_wanted(TPI_EVENT_IOAM))
+		export_ending_traces(ctx, p, removes);
+	return verdict;
+}
+
+#endif

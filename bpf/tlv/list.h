@@ -1,0 +1,87 @@
+/* SPDX-License-Identifier: MIT */
+/* Steps through a list of SRH TLVs or of options, which differ only in PadN's type. */
+#ifndef TPI_TLV_LIST_H
+#define TPI_TLV_LIST_H
+
+#include "../parse.h"
+
+#define MAX_PADDING_RUN 64 /* padding TLVs in a row, where RFC 8754 needs one */
+
+struct tlv_list {
+	__u32 offset; /* of the TLV in hand */
+	__u32 next;
+	__u32 end;
+	__u32 type;
+};
+
+enum tlv_step {
+	TLV_FOUND,
+	TLV_LIST_ENDS,
+	TLV_OVERRUNS,
+	TLV_TOO_MUCH_PADDING,
+};
+
+/* Reads the TLV at list->offset, and returns whether it ends inside the list. */
+static __always_inline bool read_tlv(CONTEXT *ctx, struct tlv_list *list)
+{
+	const struct tlv *tlv = frame_at(ctx, list->offset, 1);
+
+	if (unlikely(!tlv))
+		return false;
+	list->type = tlv->type;
+	list->next = list->offset + 1;
+	if (unlikely(list->type == SRH_TLV_PAD1))
+		return true;
+	if (unlikely((const char *)(tlv + 1) > frame_pointer(ctx, data_end)))
+		return false;
+	list->next += 1 + tlv->len;
+	return list->next <= list->end;
+}
+
+static __always_inline __u32 kind_of(const struct packet *p, __u32 type)
+{
+	return p->settings.tlv_kind[bounded_index(type, 256)];
+}
+
+static __always_inline bool is_padding(__u32 type, __u32 padn)
+{
+	return type == SRH_TLV_PAD1 || type == padn;
+}
+
+/* Returns where a run of padding ends. `bounds` is the list's end and PadN's type above that. */
+STAGE2(skip_padding, offset, bounds)
+{
+	struct tlv_list list = { .offset = offset, .end = (__u16)bounds };
+
+	for (int i = 0; i < MAX_PADDING_RUN; i++) {
+		if (list.offset >= list.end || !read_tlv(ctx, &list) ||
+		    !is_padding(list.type, bounds >> 16))
+			break;
+		list.offset = forget(p, list.next);
+	}
+	return (int)list.offset;
+}
+
+/* Moves to the first TLV from list->next on that is not padding. */
+static __always_inline enum tlv_step next_tlv(CONTEXT *ctx, struct packet *p, struct tlv_list *list,
+					      __u32 padn)
+{
+	list->offset = forget(p, list->next);
+	list->end = forget(p, list->end);
+	if (list->offset >= list->end)
+		return TLV_LIST_ENDS;
+	if (!read_tlv(ctx, list))
+		return TLV_OVERRUNS;
+	if (likely(!is_padding(list->type, padn)))
+		return TLV_FOUND;
+	if (list->next == list->end)
+		return TLV_LIST_ENDS;
+	list->offset = skip_padding(ctx, p, list->offset, padn << 16 | list->end);
+	if (list->offset >= list->end)
+		return TLV_LIST_ENDS;
+	if (!read_tlv(ctx, list))
+		return TLV_OVERRUNS;
+	return is_padding(list->type, padn) ? TLV_TOO_MUCH_PADDING : TLV_FOUND;
+}
+
+#endif

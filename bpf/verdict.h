@@ -1,0 +1,113 @@
+/* SPDX-License-Identifier: MIT */
+/* Acts on what the pipeline decided. Every drop is counted, reported and answered here. */
+#ifndef TPI_VERDICT_H
+#define TPI_VERDICT_H
+
+#include "headend.h"
+#include "icmp.h"
+
+#define MAX_LOCAL_SIDS 8 /* in a row */
+
+/* Each SID may add a header, and then a drop may be answered through a policy. */
+#define MAX_STEPS (2 * MAX_LOCAL_SIDS + 8)
+
+#if IN_XDP
+#include "endpoint.h"
+
+STAGE(visit_next_sid)
+{
+	if (++p->sids_visited >= MAX_LOCAL_SIDS)
+		return drop(LOCAL_LOOP);
+	return classify(ctx, p) >= TPI_END ? run_sid(ctx, p) : drop(NO_ROUTE);
+}
+#else
+#define visit_next_sid(ctx, p) drop(INTERNAL)
+#endif
+
+/*
+ * Sends an ICMP message that the packet has become. The previous hop knows the way back, unless the
+ * packet came out of a tunnel: then a policy or the SID's table does.
+ */
+STAGE(answer)
+{
+	struct tpi_action sid = p->action;
+	int verdict;
+
+	p->flags |= PACKET_OWN;
+	if (!IN_XDP || !(p->flags & PACKET_DECAPSULATED)) {
+		swap_macs(p);
+		return reflect(ctx, p);
+	}
+	verdict = reparse(ctx, p, p->version);
+	if (verdict)
+		return verdict;
+	look_up_destination(ctx, p);
+	if (is_policy(p->action.behaviour))
+		return steer(ctx, p);
+	p->action = (struct tpi_action){ .behaviour = TPI_END_T };
+	if (sid.behaviour != TPI_END_X && sid.table) {
+		p->action.table = sid.table;
+		p->action.ifindex = sid.ifindex;
+	}
+	return forward_inner(ctx, p);
+}
+
+STAGE1(drop_packet, verdict)
+{
+	__u8 reason = verdict, type = verdict >> 8, code = verdict >> 16;
+	struct tpi_stats *stats = cpu_stats();
+
+	if (!stats || p->flags & PACKET_IS_ERROR)
+		return sent(HOOK_DROP);
+	stats->drops[bounded_index(reason, TPI_DROPS)] += batch_segments(ctx);
+	report(ctx, p, TPI_EVENT_DROP, reason);
+	if (!type || !may_answer(ctx, p))
+		return sent(HOOK_DROP);
+	if (!rate_allows(p, &p->icmp_limit, p->settings.icmp_rate)) {
+		count(TPI_COUNT_ICMP_LIMITED);
+		return sent(HOOK_DROP);
+	}
+	if (p->version == 6 ? make_icmp6_error(ctx, p, type, code) : make_icmp4_error(ctx, p, type))
+		return sent(HOOK_DROP);
+	count(TPI_COUNT_ICMP_SENT);
+	p->flags |= PACKET_IS_ERROR;
+	return ANSWER;
+}
+
+/* Takes one step after another until the packet is done with. */
+STAGE1(conclude, verdict)
+{
+	p->sids_visited = 0;
+	for (int i = 0; i < MAX_STEPS; i++) {
+		if (verdict & SENT)
+			return (int)verdict;
+		if (verdict & DROPPED)
+			verdict = drop_packet(ctx, p, verdict);
+		else if (verdict == ENCAPSULATE)
+			verdict = encapsulate(ctx, p);
+		else if (verdict == ANSWER)
+			verdict = answer(ctx, p);
+		else if (verdict == AGAIN)
+			verdict = visit_next_sid(ctx, p);
+		else
+			break;
+	}
+	return drop_packet(ctx, p, drop(INTERNAL));
+}
+
+/* The hook's return code for a verdict. */
+static __always_inline int finish(CONTEXT *ctx, struct packet *p, int verdict)
+{
+	if (verdict == NOT_OURS || verdict == CARRY_ON) {
+		if (IN_XDP)
+			count(TPI_COUNT_PASSED);
+		return HOOK_PASS;
+	}
+	if (verdict == ENCAPSULATE)
+		verdict = encapsulate(ctx, p);
+	if (unlikely(!(verdict & SENT)))
+		verdict = conclude(ctx, p, verdict);
+	return (__s8)verdict;
+}
+
+#endif
