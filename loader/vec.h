@@ -24,7 +24,7 @@
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): `item` is a declarator. */
 #define vec_for_each(item, vec)                                                                    \
-	for (__typeof__((vec)->at) item = (vec)->at; item && item < (vec)->at + (vec)->len; item++)
+	for (__auto_type item = (vec)->at; item && item < (vec)->at + (vec)->len; item++)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 void *tpi_vec_extend(void *at, size_t *len, size_t *capacity, size_t size, size_t count);
