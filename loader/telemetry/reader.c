@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: MIT
+/* A reader's place in the node: its ring, the kinds that it wants, and its lease. */
+#include "loader/telemetry/reader.h"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "loader/clock.h"
+
+#define RING_BYTES (8 << 20) /* 80 ms of short traces at a million a second */
+#define LEASE_NS   (5 * NS_PER_S)
+#define BATCH	   4096
+
+struct tpi_reader {
+	struct tpi_node *node;
+	struct tpi_state *state;
+	struct ring_buffer *ring;
+	int ring_fd;
+	uint32_t place;
+	uint8_t kinds;
+	tpi_event_fn *take;
+	void *context;
+	unsigned int batch_left;
+	uint64_t lost_before, lapses;
+};
+
+const struct tpi_event *tpi_event_from(const void *record, size_t len)
+{
+	const size_t head = offsetof(struct tpi_event, data);
+	const struct tpi_event *event = record;
+
+	if (len < head || event->size > len - head || event->size > TPI_EVENT_DATA ||
+	    event->kind >= TPI_EVENT_KINDS)
+		return NULL;
+	return event;
+}
+
+/* libbpf reads until the ring is empty, which under load is never. An error makes it return. */
+static int take_record(void *context, void *record, size_t len)
+{
+	const struct tpi_event *event = tpi_event_from(record, len);
+	struct tpi_reader *reader = context;
+
+	if (event)
+		reader->take(reader->context, event);
+	return --reader->batch_left ? 0 : -EAGAIN;
+}
+
+static uint64_t lost_at_place(const struct tpi_reader *reader)
+{
+	int cpus = libbpf_num_possible_cpus();
+	struct tpi_stats *stats = cpus > 0 ? calloc(cpus, sizeof(*stats)) : NULL;
+	uint64_t lost = 0;
+	uint32_t zero = 0;
+
+	if (!stats || bpf_map_lookup_elem(tpi_node_map(reader->node, "tpi_stats"), &zero, stats))
+		lost = reader->lost_before;
+	else
+		for (int cpu = 0; cpu < cpus; cpu++)
+			lost += stats[cpu].events_lost[reader->place];
+	free(stats);
+	return lost;
+}
+
+/* Returns whether the data plane still knew the reader. */
+static bool renew(struct tpi_reader *reader)
+{
+	uint64_t now = clock_ns(CLOCK_MONOTONIC);
+	__u64 *lease = &reader->state->lease[reader->place];
+	__u8 *wanted = &reader->state->wanted.of[reader->place];
+
+	/* Every packet reads this cache line, so it is written seldom. */
+	if (__atomic_load_n(lease, __ATOMIC_RELAXED) < now + LEASE_NS - NS_PER_S)
+		__atomic_store_n(lease, now + LEASE_NS, __ATOMIC_SEQ_CST);
+	if (__atomic_load_n(wanted, __ATOMIC_RELAXED) == reader->kinds)
+		return true;
+	__atomic_store_n(wanted, reader->kinds, __ATOMIC_SEQ_CST);
+	return false;
+}
+
+static void stop_events(struct tpi_reader *reader)
+{
+	__atomic_store_n(&reader->state->wanted.of[reader->place], 0, __ATOMIC_SEQ_CST);
+}
+
+static int install_ring(struct tpi_reader *reader)
+{
+	reader->ring_fd = bpf_map_create(BPF_MAP_TYPE_RINGBUF, "tpi_ring", 0, 0, RING_BYTES, NULL);
+	if (reader->ring_fd < 0)
+		return -1;
+	reader->ring = ring_buffer__new(reader->ring_fd, take_record, reader, NULL);
+	if (!reader->ring)
+		return -1;
+	/* The place's last owner may have been killed with its lease still running. */
+	stop_events(reader);
+	return bpf_map_update_elem(tpi_node_map(reader->node, "tpi_rings"), &reader->place,
+				   &reader->ring_fd, BPF_ANY);
+}
+
+struct tpi_reader *tpi_reader_open(struct tpi_node *node, unsigned int kinds, tpi_event_fn *take,
+				   void *context, struct tpi_error *err)
+{
+	int place = tpi_node_claim_reader(node, err);
+	struct tpi_reader *reader;
+
+	if (place < 0)
+		return NULL;
+	reader = malloc(sizeof(*reader));
+	if (!reader) {
+		tpi_error_set(err, ENOMEM, "out of memory");
+		return NULL;
+	}
+	*reader = (struct tpi_reader){
+		.node = node,
+		.state = tpi_node_state(node),
+		.place = place,
+		.kinds = kinds,
+		.take = take,
+		.context = context,
+	};
+	if (install_ring(reader)) {
+		tpi_error_set(err, errno, "cannot set up a ring for events: %s", strerror(errno));
+		tpi_reader_close(reader);
+		return NULL;
+	}
+	reader->lost_before = lost_at_place(reader);
+	renew(reader);
+	return reader;
+}
+
+void tpi_reader_close(struct tpi_reader *reader)
+{
+	if (!reader)
+		return;
+	stop_events(reader);
+	bpf_map_delete_elem(tpi_node_map(reader->node, "tpi_rings"), &reader->place);
+	ring_buffer__free(reader->ring);
+	if (reader->ring_fd >= 0)
+		close(reader->ring_fd);
+	free(reader);
+}
+
+int tpi_reader_fd(const struct tpi_reader *reader)
+{
+	return reader->ring_fd;
+}
+
+bool tpi_reader_poll(struct tpi_reader *reader)
+{
+	if (!renew(reader))
+		reader->lapses++;
+	reader->batch_left = BATCH;
+	return ring_buffer__consume(reader->ring) == -EAGAIN;
+}
+
+uint64_t tpi_reader_lost(const struct tpi_reader *reader)
+{
+	return lost_at_place(reader) - reader->lost_before;
+}
+
+uint64_t tpi_reader_lapses(const struct tpi_reader *reader)
+{
+	return reader->lapses;
+}

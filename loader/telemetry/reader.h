@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: MIT */
+/* Takes the data plane's events through a ring of the reader's own, so that none delays another. */
+#ifndef TPI_TELEMETRY_READER_H
+#define TPI_TELEMETRY_READER_H
+
+#include "loader/node/node.h"
+
+/* The data plane wakes a reader only when its ring fills up, so poll at least this often. */
+#define TPI_READER_POLL_MS 20
+
+/* The event ends after `size` bytes of data, and is valid during the call. */
+typedef void tpi_event_fn(void *context, const struct tpi_event *event);
+
+struct tpi_reader;
+
+/* `kinds` has a bit for each tpi_event_kind. The node must outlive the reader. */
+struct tpi_reader *tpi_reader_open(struct tpi_node *node, unsigned int kinds, tpi_event_fn *take,
+				   void *context, struct tpi_error *err);
+void tpi_reader_close(struct tpi_reader *reader);
+
+/* Readable when the ring needs emptying. */
+int tpi_reader_fd(const struct tpi_reader *reader);
+
+/*
+ * Renews the lease and hands over a bounded batch. Returns true if more events wait. It does not
+ * touch the node's handle, and so may run in a thread of its own.
+ */
+bool tpi_reader_poll(struct tpi_reader *reader);
+
+/* Events for which the ring had no room, since the reader was opened. */
+uint64_t tpi_reader_lost(const struct tpi_reader *reader);
+
+/* How often the reader stalled until the data plane gave it up. Events then go uncounted. */
+uint64_t tpi_reader_lapses(const struct tpi_reader *reader);
+
+/* Checks a ring's record of `len` bytes, which must be aligned. NULL if it is no whole event. */
+const struct tpi_event *tpi_event_from(const void *record, size_t len);
+
+#endif
