@@ -50,16 +50,30 @@ void tpi_block_add(struct tpi_block *sum, const struct tpi_block *more)
 		sum->marked = more->marked;
 }
 
-/*
- * A block has ended if it has paused, and either the other colour came meanwhile or the slice
- * brings a second D bit, of which a headend sets one in each period.
- */
-static bool continues(const struct tpi_block *block, const struct tpi_block *other,
-		      const struct tpi_block *slice)
+/* Whether a D bit follows from `slice` on, before the other colour or a longer pause does. */
+static bool leads_to_mark(const struct tpi_block *slice, const struct tpi_block *end, int64_t pause)
 {
-	if (slice->first - block->last < MIN_GAP_NS)
+	for (; !slice->marked; slice++)
+		if (slice + 1 == end || slice[1].colour != slice->colour ||
+		    slice[1].first - slice->last > pause)
+			return false;
+	return true;
+}
+
+/*
+ * A block has ended if it has paused while the other colour passed. Where that period was idle, the
+ * D bits tell: a period has one, so the longest pause between two of them is a boundary.
+ */
+static bool has_ended(const struct tpi_block *block, const struct tpi_block *other,
+		      const struct tpi_block *slice, const struct tpi_block *end)
+{
+	int64_t pause = slice->first - block->last;
+
+	if (pause < MIN_GAP_NS)
+		return false;
+	if (other && other->last > block->last)
 		return true;
-	return !(other && other->last > block->last) && !(block->marked && slice->marked);
+	return block->marked && leads_to_mark(slice, end, pause);
 }
 
 /* Joins the slices of one flow. `periods` has room for one per slice. Returns their number. */
@@ -71,7 +85,7 @@ static size_t join_flow(struct tpi_period *periods, const struct tpi_block *slic
 	for (const struct tpi_block *slice = slices; slice < slices + count; slice++) {
 		struct tpi_block **block = &latest[slice->colour];
 
-		if (!*block || !continues(*block, latest[!slice->colour], slice))
+		if (!*block || has_ended(*block, latest[!slice->colour], slice, slices + count))
 			*block = &periods[used++].block;
 		tpi_block_add(*block, slice);
 	}

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What tpid's modules share. The daemon has one thread, so no hook or callback may block. */
+/* What tpid's modules share. All hooks and callbacks run in one thread, so none may block. */
 #ifndef TPID_H
 #define TPID_H
 
