@@ -1,0 +1,286 @@
+// SPDX-License-Identifier: MIT
+/* Takes advertisements out of frames, and wraps them in frames. */
+#include "loader/igp/packet.h"
+
+#include <errno.h>
+#include <netinet/in.h>
+
+#include "loader/bytes.h"
+#include "loader/clock.h"
+#include "loader/igp/checksum.h"
+
+#define IPV4_HEADER_LEN	     20
+#define IPV4_FRAGMENT_OFFSET 0x1fff
+#define IPV6_HEADER_LEN	     40
+#define LLC_UNNUMBERED	     0x03
+#define ISIS_BUFFER_SIZE     1492
+#define NETWORK_CONTROL	     0xc0 /* the traffic class */
+
+#define OSPF_UPDATE	      4
+#define OSPF_CHECKSUM_AT      12
+#define OSPF_COMMON_LEN	      16 /* the header up to OSPFv2's authentication data */
+#define OSPFV2_AUTH_LEN	      8
+#define OSPFV2_ALL_ROUTERS    0xe0000005
+#define OSPF_UPDATE_COUNT_LEN 4
+
+static size_t ospf_header_len(enum tpi_protocol protocol)
+{
+	return OSPF_COMMON_LEN + (protocol == TPI_OSPFV2 ? OSPFV2_AUTH_LEN : 0);
+}
+
+static size_t update_len(enum tpi_protocol protocol, size_t lsa_len)
+{
+	return ospf_header_len(protocol) + OSPF_UPDATE_COUNT_LEN + lsa_len;
+}
+
+size_t tpi_lsa_default_max_len(enum tpi_protocol protocol)
+{
+	if (protocol == TPI_ISIS)
+		return ISIS_BUFFER_SIZE;
+	return ETH_DATA_LEN - update_len(protocol, 0) -
+	       (protocol == TPI_OSPFV2 ? IPV4_HEADER_LEN : IPV6_HEADER_LEN);
+}
+
+/* OSPFv2 leaves its authentication data out; OSPFv3 takes in the pseudo-header of `ip`. */
+static uint16_t ospf_sum(enum tpi_protocol protocol, const uint8_t *ip, const uint8_t *packet,
+			 size_t len)
+{
+	size_t body = ospf_header_len(protocol);
+	uint16_t sum = tpi_inet_sum(0, packet, OSPF_COMMON_LEN);
+
+	if (protocol == TPI_OSPFV3) {
+		const uint8_t rest[] = { len >> 8, len, 0, OSPF_IP_PROTOCOL };
+
+		sum = tpi_inet_sum(tpi_inet_sum(sum, ip + 8, 32), rest, sizeof(rest));
+	}
+	return tpi_inet_sum(sum, packet + body, len - body);
+}
+
+static bool next_lsa(struct tpi_reader *in, enum tpi_protocol protocol,
+		     struct tpi_lsa_header *header, const uint8_t **bytes)
+{
+	if (!tpi_lsa_parse_header(header, protocol, 0, in->at, in->left) ||
+	    header->len < OSPF_LSA_HEADER_LEN)
+		return false;
+	*bytes = tpi_read_part(in, header->len).at;
+	return !in->failed;
+}
+
+static bool lsas_are_intact(struct tpi_reader lsas, enum tpi_protocol protocol)
+{
+	struct tpi_lsa_header header;
+	const uint8_t *bytes;
+
+	while (lsas.left)
+		if (!next_lsa(&lsas, protocol, &header, &bytes) ||
+		    !tpi_lsa_checksum_ok(&header, bytes))
+			return false;
+	return true;
+}
+
+/* A packet that the capture cut short still yields the LSAs that are whole. */
+static void feed_ospf(struct tpi_lsdb *db, enum tpi_protocol protocol, const uint8_t *ip,
+		      struct tpi_reader in)
+{
+	const uint8_t *packet = in.at, *bytes;
+	struct tpi_lsa_header header;
+	uint32_t area, count;
+	bool damaged;
+	size_t len;
+
+	if (in.left < 2 || packet[0] != (protocol == TPI_OSPFV2 ? 2 : 3) ||
+	    packet[1] != OSPF_UPDATE)
+		return;
+	len = in.left < OSPF_COMMON_LEN ? 0 : get_be(packet + 2, 2);
+	if (len < update_len(protocol, 0) || in.left < update_len(protocol, 0)) {
+		db->counts[TPI_LSA_BAD_LENGTH]++;
+		return;
+	}
+	/* With cryptographic authentication the checksum is 0 (RFC 2328, D.4.3; RFC 7166, 4.2). */
+	damaged = len <= in.left && get_be(packet + OSPF_CHECKSUM_AT, 2) &&
+		  ospf_sum(protocol, ip, packet, len) != 0xffff;
+	area = get_be(packet + 8, 4);
+	if (len < in.left)
+		in.left = len;
+	tpi_skip(&in, ospf_header_len(protocol));
+	count = tpi_read(&in, OSPF_UPDATE_COUNT_LEN);
+
+	/* Damage that no LSA's own checksum explains may lie in the area or in an age. */
+	if (damaged && lsas_are_intact(in, protocol)) {
+		db->counts[TPI_LSA_BAD_CHECKSUM]++;
+		return;
+	}
+	for (; count && next_lsa(&in, protocol, &header, &bytes); count--)
+		tpi_lsdb_install(db, protocol, area, bytes, header.len, NULL);
+	db->counts[TPI_LSA_BAD_LENGTH] += count > 0;
+}
+
+static void feed_ipv4(struct tpi_lsdb *db, struct tpi_reader in)
+{
+	const uint8_t *ip = in.at;
+
+	if (in.left < IPV4_HEADER_LEN || ip[9] != OSPF_IP_PROTOCOL ||
+	    get_be(ip + 6, 2) & IPV4_FRAGMENT_OFFSET)
+		return;
+	tpi_skip(&in, (ip[0] & 0x0f) * 4);
+	feed_ospf(db, TPI_OSPFV2, ip, in);
+}
+
+static void feed_ipv6(struct tpi_lsdb *db, struct tpi_reader in)
+{
+	const uint8_t *ip = tpi_read_part(&in, IPV6_HEADER_LEN).at;
+	uint8_t next = in.failed ? IPPROTO_NONE : ip[6];
+
+	while (in.left >= 8 && next != OSPF_IP_PROTOCOL) {
+		const uint8_t *header = in.at;
+
+		if (next == IPPROTO_HOPOPTS || next == IPPROTO_DSTOPTS)
+			tpi_skip(&in, (header[1] + 1) * 8);
+		else if (next == IPPROTO_AH)
+			tpi_skip(&in, (header[1] + 2) * 4);
+		else if (next == IPPROTO_FRAGMENT && !(get_be(header + 2, 2) >> 3))
+			tpi_skip(&in, 8);
+		else
+			return;
+		next = header[0];
+	}
+	if (next == OSPF_IP_PROTOCOL)
+		feed_ospf(db, TPI_OSPFV3, ip, in);
+}
+
+static void feed_isis(struct tpi_lsdb *db, struct tpi_reader in)
+{
+	uint8_t type = in.left > 4 && in.at[0] == ISIS_DISCRIMINATOR ? in.at[4] & 0x1f : 0;
+
+	if (type == ISIS_L1_LSP || type == ISIS_L2_LSP)
+		tpi_lsdb_install(db, TPI_ISIS, 0, in.at, in.left, NULL);
+}
+
+void tpi_lsdb_feed(struct tpi_lsdb *db, const struct tpi_frame *frame)
+{
+	struct tpi_reader in = tpi_reader_of(frame->payload, frame->len);
+
+	if (frame->protocol == ETH_P_IP)
+		feed_ipv4(db, in);
+	else if (frame->protocol == ETH_P_IPV6)
+		feed_ipv6(db, in);
+	else if (frame->protocol == ETH_P_802_2 && frame->sap == TPI_SAP_OSI)
+		feed_isis(db, in);
+}
+
+int tpi_lsdb_read_capture(struct tpi_lsdb *db, const char *path, struct tpi_error *err)
+{
+	struct tpi_capture *capture = tpi_capture_open(path, err);
+	struct tpi_frame frame;
+	int status;
+
+	if (!capture)
+		return -1;
+	while ((status = tpi_capture_next(capture, &frame, err)) > 0) {
+		tpi_lsdb_feed(db, &frame);
+		if (tpi_lsdb_check_room(db, err)) {
+			tpi_error_prefix(err, "%s", path);
+			status = -1;
+			break;
+		}
+	}
+	tpi_capture_close(capture);
+	return status;
+}
+
+/* The source is a locally administered address made from the originator's ID. */
+static void write_ethernet(struct tpi_writer *out, uint64_t group, uint32_t sender, uint16_t type)
+{
+	tpi_write(out, ETH_ALEN, group);
+	tpi_write(out, ETH_ALEN, 0x020000000000 | sender);
+	tpi_write(out, 2, type);
+}
+
+static void write_isis_frame(struct tpi_writer *out, const struct tpi_lsa *lsa)
+{
+	const struct tpi_lsa_key *key = &lsa->header.key;
+
+	write_ethernet(out, key->area == 1 ? 0x0180c2000014 : 0x0180c2000015, key->origin >> 8,
+		       3 + lsa->header.len);
+	tpi_write(out, 3, TPI_SAP_OSI << 16 | TPI_SAP_OSI << 8 | LLC_UNNUMBERED);
+	tpi_write_bytes(out, lsa->bytes, lsa->header.len);
+}
+
+static void write_ipv4(struct tpi_writer *out, uint32_t router, size_t payload_len)
+{
+	size_t start;
+
+	write_ethernet(out, 0x01005e000005, router, ETH_P_IP);
+	start = out->bytes.len;
+	tpi_write(out, 2, 0x4500 | NETWORK_CONTROL);
+	tpi_write(out, 2, IPV4_HEADER_LEN + payload_len);
+	tpi_write(out, 4, 0);
+	tpi_write(out, 4, 1 << 24 | OSPF_IP_PROTOCOL << 16);
+	tpi_write(out, 4, router);
+	tpi_write(out, 4, OSPFV2_ALL_ROUTERS);
+	if (!out->failed)
+		tpi_write_at(out, start + 10, 2,
+			     tpi_inet_sum(0, out->bytes.at + start, IPV4_HEADER_LEN) ^ 0xffff);
+}
+
+static void write_ipv6(struct tpi_writer *out, uint32_t router, size_t payload_len)
+{
+	write_ethernet(out, 0x333300000005, router, ETH_P_IPV6);
+	tpi_write(out, 4, 6 << 28 | NETWORK_CONTROL << 20);
+	tpi_write(out, 2, payload_len);
+	tpi_write(out, 2, OSPF_IP_PROTOCOL << 8 | 1);
+	tpi_write(out, 8, 0xfe80000000000000);
+	tpi_write(out, 8, router);
+	tpi_write(out, 8, 0xff02000000000000);
+	tpi_write(out, 8, 5);
+}
+
+static void write_ospf_frame(struct tpi_writer *out, const struct tpi_lsa *lsa, uint32_t area)
+{
+	enum tpi_protocol protocol = lsa->header.key.protocol;
+	size_t len = update_len(protocol, lsa->header.len), ip = out->bytes.len + ETH_HLEN, start;
+
+	(protocol == TPI_OSPFV2 ? write_ipv4 : write_ipv6)(out, lsa->header.key.origin, len);
+	start = out->bytes.len;
+	tpi_write(out, 1, protocol == TPI_OSPFV2 ? 2 : 3);
+	tpi_write(out, 1, OSPF_UPDATE);
+	tpi_write(out, 2, len);
+	tpi_write(out, 4, lsa->header.key.origin);
+	tpi_write(out, 4, area);
+	tpi_write(out, ospf_header_len(protocol) - OSPF_CHECKSUM_AT, 0);
+	tpi_write(out, OSPF_UPDATE_COUNT_LEN, 1);
+	tpi_write_bytes(out, lsa->bytes, lsa->header.len);
+	if (!out->failed)
+		tpi_write_at(out, start + OSPF_CHECKSUM_AT, 2,
+			     ospf_sum(protocol, out->bytes.at + ip, out->bytes.at + start, len) ^
+				     0xffff);
+}
+
+void tpi_lsa_write_frame(struct tpi_writer *out, const struct tpi_lsa *lsa, uint32_t area)
+{
+	if (lsa->header.key.protocol == TPI_ISIS)
+		write_isis_frame(out, lsa);
+	else
+		write_ospf_frame(out, lsa, area);
+}
+
+int tpi_lsdb_write_capture(const struct tpi_lsdb *db, uint32_t area, const char *path,
+			   struct tpi_error *err)
+{
+	struct tpi_capture_writer *file = tpi_capture_create(path, err);
+	struct tpi_writer frame = {};
+
+	if (!file)
+		return -1;
+	vec_for_each(lsa, &db->all) {
+		frame.bytes.len = 0;
+		tpi_lsa_write_frame(&frame, *lsa, area);
+		if (!frame.failed)
+			tpi_capture_write(file, clock_ns(CLOCK_REALTIME), frame.bytes.at,
+					  frame.bytes.len);
+	}
+	vec_free(&frame.bytes);
+	if (tpi_capture_finish(file, err))
+		return -1;
+	return frame.failed ? tpi_fail(err, ENOMEM, "out of memory") : 0;
+}
