@@ -123,7 +123,7 @@ static __always_inline int advance(CONTEXT *ctx, struct packet *p)
 	bool shifted = unlikely(p->action.flags & TPI_FLAVOR_NEXT_CSID) && shift_csids(p, &next);
 
 	if (!shifted && (!p->srh || !p->segments_left))
-		return last_segment(ctx, p);
+		return LAST_SEGMENT;
 	if (!ip)
 		return drop(INTERNAL);
 	if (unlikely(ip->hop_limit <= 1))

@@ -45,19 +45,16 @@ STAGE2(describe_event, kind, code)
 static __always_inline void publish_to(struct packet *p, struct tpi_state *state, __u32 reader)
 {
 	void *ring = array_entry(&tpi_rings, reader);
-	__u64 wake = BPF_RB_NO_WAKEUP, len;
 	struct tpi_stats *stats;
+	__u64 len;
 
 	if (!ring || bpf_ktime_get_coarse_ns() > state->lease[reader]) {
 		state->wanted.of[reader] = 0;
 		return;
 	}
-	/* A wake-up costs more than the rest of the packet, so readers poll until it is urgent. */
-	if (bpf_ringbuf_query(ring, BPF_RB_AVAIL_DATA) >
-	    bpf_ringbuf_query(ring, BPF_RB_RING_SIZE) / 4)
-		wake = 0;
+	/* A wake-up would cost more than the rest of the packet, so readers poll. */
 	len = bounded_len(offsetof(struct tpi_event, data) + p->event.size, sizeof(p->event));
-	if (likely(len && !bpf_ringbuf_output(ring, &p->event, len, wake)))
+	if (likely(len && !bpf_ringbuf_output(ring, &p->event, len, BPF_RB_NO_WAKEUP)))
 		return;
 	stats = cpu_stats();
 	if (stats)

@@ -20,14 +20,8 @@ static __always_inline bool has_link_scope(const struct ip6 *ip)
 static __always_inline void count_action(const struct packet *p, __u32 action, bool too_long)
 {
 	__u32 ifindex = p->link.ifindex;
-	struct tpi_hbh_stats *stats = bpf_map_lookup_elem(&tpi_hbh_stats, &ifindex);
+	struct tpi_hbh_stats *stats = find_or_add(&tpi_hbh_stats, &ifindex);
 
-	if (unlikely(!stats)) {
-		const struct tpi_hbh_stats none = {};
-
-		bpf_map_update_elem(&tpi_hbh_stats, &ifindex, &none, BPF_NOEXIST);
-		stats = bpf_map_lookup_elem(&tpi_hbh_stats, &ifindex);
-	}
 	opaque(action);
 	if (stats && action < TPI_HBH_ACTIONS) {
 		stats->actions[action]++;

@@ -17,6 +17,20 @@ static __always_inline void *array_entry(void *map, __u32 index)
 	return bpf_map_lookup_elem(map, &index);
 }
 
+/* An entry of a hash, which starts as zeros. They come from a map, to spare the stack. */
+static __always_inline void *find_or_add(void *map, const void *key)
+{
+	void *value = bpf_map_lookup_elem(map, key);
+	const struct packet *p;
+
+	if (likely(value))
+		return value;
+	p = array_entry(&tpi_packet, 0);
+	if (p)
+		bpf_map_update_elem(map, key, p->zeros, BPF_NOEXIST);
+	return bpf_map_lookup_elem(map, key);
+}
+
 static __always_inline void *bank_lookup(void *table, __u32 generation, const void *key)
 {
 	void *map = array_entry(table, generation % TPI_BANKS);

@@ -17,16 +17,11 @@
 #define ONLY_LOOK 0x100
 #define SERVICES  (TPI_SERVICE_IOAM | TPI_SERVICE_ALTMARK)
 
-STAGE2(take_option, offset, how)
+static __always_inline int take_option(CONTEXT *ctx, struct packet *p, __u32 how)
 {
-	const struct tlv *option = frame_at(ctx, offset, sizeof(*option));
+	__u32 offset = p->list.offset, type = p->list.type, len = p->list.next - offset;
 	const struct option_ioam *ioam;
-	__u32 type, len;
 
-	if (!option)
-		return drop(INTERNAL);
-	type = option->type;
-	len = sizeof(*option) + option->len;
 	if ((type == OPTION_IOAM || type == OPTION_IOAM_FIXED) && how & TPI_SERVICE_IOAM) {
 		ioam = len >= sizeof(*ioam) ? frame_at(ctx, offset, sizeof(*ioam)) : NULL;
 		if (ioam && ioam->option_type != NOTE_ALTMARK)
@@ -35,8 +30,8 @@ STAGE2(take_option, offset, how)
 		else
 			take_note(p, (__u8)how, IOAM_PREALLOC, offset, offset, 0);
 	} else if (type == OPTION_ALTMARK && how & TPI_SERVICE_ALTMARK) {
-		take_note(p, (__u8)how, NOTE_ALTMARK, offset, offset + sizeof(*option),
-			  len - sizeof(*option));
+		take_note(p, (__u8)how, NOTE_ALTMARK, offset, offset + sizeof(struct tlv),
+			  len - sizeof(struct tlv));
 	} else if (OPTION_ACTION(type) != OPTION_SKIP && !(how & ONLY_LOOK)) {
 		if (OPTION_ACTION(type) == OPTION_DISCARD)
 			return drop(OPTION_UNKNOWN);
@@ -45,26 +40,29 @@ STAGE2(take_option, offset, how)
 	return CARRY_ON;
 }
 
-/* Goes through the header under the cursor, which is `len` bytes long. */
-STAGE2(take_options, len, how)
+STAGE1(take_next_option, how)
 {
-	struct tlv_list list = { .next = p->cursor.offset + 2, .end = p->cursor.offset + len };
+	enum tlv_step step = next_tlv(ctx, p, OPTION_PADN);
 
-	for (int i = 0; i <= MAX_OPTIONS; i++) {
-		enum tlv_step step = next_tlv(ctx, p, &list, OPTION_PADN);
-		int verdict;
+	if (step == TLV_LIST_ENDS)
+		return CARRY_ON;
+	if (step == TLV_OVERRUNS)
+		return parameter_problem(p, OPTION_OVERRUN, PROBLEM_FIELD, p->list.offset + 1);
+	if (step != TLV_FOUND || p->position++ == MAX_OPTIONS)
+		return parameter_problem(p, TOO_MANY_OPTIONS, PROBLEM_TOO_MANY_OPTIONS,
+					 p->list.offset);
+	return take_option(ctx, p, how) ?: MORE;
+}
 
-		if (step == TLV_LIST_ENDS)
-			return CARRY_ON;
-		if (step == TLV_OVERRUNS)
-			return parameter_problem(p, OPTION_OVERRUN, PROBLEM_FIELD, list.offset + 1);
-		if (step != TLV_FOUND || i == MAX_OPTIONS)
-			break;
-		verdict = take_option(ctx, p, list.offset, how);
-		if (verdict)
-			return verdict;
-	}
-	return parameter_problem(p, TOO_MANY_OPTIONS, PROBLEM_TOO_MANY_OPTIONS, list.offset);
+/* Goes through the header under the cursor, which is `len` bytes long. */
+static __always_inline int take_options(CONTEXT *ctx, struct packet *p, __u32 len, __u32 how)
+{
+	int verdict = MORE;
+
+	start_list(p, p->cursor.offset + 2, p->cursor.offset + len);
+	for (int i = 0; i <= MAX_OPTIONS && verdict == MORE; i++)
+		verdict = take_next_option(ctx, p, how);
+	return verdict;
 }
 
 #endif

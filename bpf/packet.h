@@ -3,7 +3,9 @@
  * What the stages know of the packet in hand, and how they are defined and answer.
  *
  * The state is per CPU and not on the stack. That keeps it out of the verifier's sight, so paths
- * which differ only in what they have parsed count as one.
+ * which differ only in what they have parsed count as one. For the same reason, a long loop has
+ * no branch that rejoins it, and calls a stage if it needs one: the verifier remembers too few
+ * turns to see that two paths have met.
  */
 #ifndef TPI_PACKET_H
 #define TPI_PACKET_H
@@ -98,6 +100,14 @@ struct cursor {
 	__u32 named_at; /* the Next Header byte that says so */
 };
 
+/* A place in a list of TLVs or options. */
+struct tlv_list {
+	__u32 offset; /* of the TLV in hand */
+	__u32 next;
+	__u32 end;
+	__u32 type;
+};
+
 struct rate_limit {
 	__u64 when;
 	__u64 credit;
@@ -142,7 +152,9 @@ struct packet {
 	__u32 header_count;
 
 	/* The TLV walk. */
+	struct tlv_list list;
 	__u64 bitmap;
+	__u32 position;
 	__u32 forgotten;
 	__u32 taken_count;
 	__u32 decision;
@@ -174,6 +186,7 @@ struct packet {
 	struct rate_limit punt_limit;
 	__u32 next_ticket;
 	__u32 sids_visited;
+	__u64 zeros[8];
 	__u32 digest[8];
 	__be32 record[MAX_RECORD_WORDS];
 	struct note notes[MAX_NOTES];
@@ -190,7 +203,9 @@ MAP(tpi_packet, PERCPU_ARRAY, __u32, struct packet, 1, 0);
 enum {
 	CARRY_ON,
 	NOT_OURS,
+	MORE,		   /* of a loop that its caller runs */
 	AGAIN,		   /* it is now addressed to another local SID */
+	LAST_SEGMENT,	   /* its way through the SRH ends at this SID */
 	ENCAPSULATE,	   /* in p->outer */
 	ANSWER,		   /* it has become an ICMP message */
 	SENT = 1 << 24,	   /* or otherwise done with; with the hook's own return code */
@@ -241,6 +256,13 @@ static __always_inline __u32 forget(struct packet *p, __u32 value)
 {
 	unseen(p->forgotten) = value;
 	return unseen(p->forgotten);
+}
+
+/* A loop's bound. Unless it is hidden, the optimiser merges it with the verifier's fixed one. */
+static __always_inline __u32 up_to(__u32 count)
+{
+	opaque(count);
+	return count;
 }
 
 /* A length from 1 to `most` that a helper accepts, or 0. */

@@ -3,8 +3,7 @@
 #ifndef TPI_PATCH_H
 #define TPI_PATCH_H
 
-#include "telemetry/altmark.h"
-#include "telemetry/trace.h"
+#include "telemetry/serve.h"
 
 #define NS_PER_MS 1000000ULL
 
@@ -22,12 +21,7 @@ static __always_inline const struct tpi_header *outer_header(const struct packet
 
 static __always_inline __u64 *shared_number(__u64 key)
 {
-	__u64 *number = bpf_map_lookup_elem(&tpi_sequences, &key), zero = 0;
-
-	if (likely(number))
-		return number;
-	bpf_map_update_elem(&tpi_sequences, &key, &zero, BPF_NOEXIST);
-	return bpf_map_lookup_elem(&tpi_sequences, &key);
+	return find_or_add(&tpi_sequences, &key);
 }
 
 static __always_inline __u64 next_in_sequence(__u32 id)
@@ -88,7 +82,7 @@ static __always_inline int record_at_headend(CONTEXT *ctx, struct packet *p, __u
 	p->note_count = 0;
 	take_note(p, IN_HOP_BY_HOP, IOAM_PREALLOC, offset - sizeof(*option), offset,
 		  option->tlv.len + sizeof(struct tlv) - sizeof(*option));
-	return serve_trace(ctx, p, 0, false);
+	return serve_note(ctx, p, 0, REMOVES_NOTHING);
 }
 
 /* `where` is a tpi_patch's kind and offset, 16 bits each. */
@@ -130,7 +124,7 @@ static __always_inline int apply_patches(CONTEXT *ctx, struct packet *p,
 					 const struct tpi_header *header)
 {
 	p->time = 0;
-	for (__u32 i = 0; i < TPI_MAX_PATCHES && i < header->patch_count; i++) {
+	for (__u32 i = 0; i < TPI_MAX_PATCHES && i < up_to(header->patch_count); i++) {
 		const struct tpi_patch *patch = &header->patches[i];
 		int verdict =
 			apply_patch(ctx, p, (__u32)patch->kind << 16 | patch->offset, patch->arg);

@@ -10,6 +10,7 @@
 #define READS_TLVS (TPI_FLAVOR_TPI | TPI_TLVS_ALL | GUARDS)
 #define EVERY_TLV  (~0ULL)
 
+#define TLVS_PER_CALL  4
 #define MAX_BITMAP_LEN 252
 #define MAX_ENTRIES    126
 
@@ -20,67 +21,66 @@
 #define too_many_tlvs(p, offset)                                                                   \
 	parameter_problem(p, TOO_MANY_TLVS, PROBLEM_TOO_MANY_OPTIONS, offset)
 
-static __always_inline int take_up(CONTEXT *ctx, struct packet *p, struct tpi_stats *stats,
-				   __u32 type, __u32 tlv, __u32 end)
-{
-	__u32 kind = kind_of(p, type), taken = unseen(p->taken_count);
-
-	if (kind == TPI_TLV_TPI)
-		return CARRY_ON;
-	stats->tlvs[bounded_index(type, 256)]++;
-	p->taken[bounded_index(taken, TPI_MAX_TLVS)] = type;
-	unseen(p->taken_count) = taken + 1;
-	return handle_tlv(ctx, p, kind, tlv, end);
-}
-
 /* The bitmap is not authenticated, so a guard also sees the TLVs that it leaves out. */
-STAGE2(show_to_guards, tlv, end)
+static __always_inline int take_up(CONTEXT *ctx, struct packet *p, struct tpi_stats *stats,
+				   bool selected)
 {
-	const __u8 *type = frame_at(ctx, tlv, 1);
-	struct tpi_stats *stats = cpu_stats();
-	__u32 kind;
+	__u32 type = p->list.type, kind = kind_of(p, type);
 
-	if (!type || !stats)
-		return drop(INTERNAL);
-	kind = kind_of(p, *type);
-	if (guards_of(p, kind) & TPI_REQUIRE_FIREWALL) {
+	if (kind == TPI_TLV_TPI || (!selected && !guards_of(p, kind)))
+		return CARRY_ON;
+	if (likely(selected) || guards_of(p, kind) == TPI_REQUIRE_HMAC) {
+		stats->tlvs[bounded_index(type, 256)]++;
+		p->taken[bounded_index(p->taken_count++, TPI_MAX_TLVS)] = type;
+	} else {
 		p->walk |= WALK_CLASS_UNSELECTED;
-		return handle_tlv(ctx, p, kind, tlv, end);
 	}
-	return guards_of(p, kind) ? take_up(ctx, p, stats, *type, tlv, end) : CARRY_ON;
+	return handle_tlv(ctx, p, kind, p->list.offset, p->list.next);
 }
 
-/* Bit n of p->bitmap stands for the nth TLV from `offset` on. Padding has no position. */
-static __always_inline int walk_tlvs(CONTEXT *ctx, struct packet *p, __u32 offset, __u32 end)
+/* One step of the walk. Bit 0 of p->bitmap stands for the next TLV; padding has no position. */
+static __always_inline int visit_tlv(CONTEXT *ctx, struct packet *p, struct tpi_stats *stats)
 {
-	struct tlv_list list = { .next = offset, .end = end };
+	enum tlv_step step = next_tlv(ctx, p, SRH_TLV_PADN);
+	const struct tlv_list *list = &p->list;
+	int verdict = CARRY_ON;
+	bool selected;
+
+	if (step == TLV_LIST_ENDS)
+		return CARRY_ON;
+	if (unlikely(step == TLV_OVERRUNS))
+		return tlv_overrun(p);
+	if (unlikely(step != TLV_FOUND || p->position++ == TPI_MAX_TLVS))
+		return too_many_tlvs(p, list->offset);
+	selected = p->bitmap & 1;
+	p->bitmap >>= 1;
+	if (selected || unlikely(p->action.flags & GUARDS))
+		verdict = take_up(ctx, p, stats, selected);
+	return verdict ?: p->bitmap || p->walk & WALK_TO_END ? MORE : CARRY_ON;
+}
+
+/* A call costs more than a TLV, so each takes several. The guards have the last word. */
+STAGE(visit_tlvs)
+{
 	struct tpi_stats *stats = cpu_stats();
+	int verdict = p->bitmap || p->walk & WALK_TO_END ? MORE : CARRY_ON;
 
 	if (!stats)
 		return drop(INTERNAL);
-	for (int position = 0; position <= TPI_MAX_TLVS; position++) {
-		__u64 selected = unseen(p->bitmap);
-		int verdict = CARRY_ON;
-		enum tlv_step step;
-
-		if (!selected && !(p->walk & WALK_TO_END))
-			return CARRY_ON;
-		step = next_tlv(ctx, p, &list, SRH_TLV_PADN);
-		if (step == TLV_LIST_ENDS)
-			return CARRY_ON;
-		if (unlikely(step == TLV_OVERRUNS))
-			return tlv_overrun(p);
-		if (unlikely(step != TLV_FOUND || position == TPI_MAX_TLVS))
-			break;
-		unseen(p->bitmap) = selected >> 1;
-		if (selected & 1)
-			verdict = take_up(ctx, p, stats, list.type, list.offset, list.next);
-		else if (unlikely(p->action.flags & GUARDS))
-			verdict = show_to_guards(ctx, p, list.offset, list.next);
-		if (unlikely(verdict))
-			return verdict;
+	for (int i = 0; i < TLVS_PER_CALL && verdict == MORE; i++) {
+		verdict = visit_tlv(ctx, p, stats);
+		barrier();
 	}
-	return too_many_tlvs(p, list.offset);
+	return verdict ?: check_guards(ctx, p);
+}
+
+STAGE(visit_other_tlvs)
+{
+	int verdict = MORE;
+
+	for (int i = 0; i < TPI_MAX_TLVS / TLVS_PER_CALL && verdict == MORE; i++)
+		verdict = visit_tlvs(ctx, p);
+	return verdict;
 }
 
 /* A bitmap of several bytes goes to p->bitmap. A bit past the limit sends the walk to the end. */
@@ -93,7 +93,7 @@ STAGE2(read_long_bitmap, offset, len)
 	if (!size || load_bytes(ctx, offset, p->scratch + 8, size))
 		return drop(INTERNAL);
 	p->bitmap = bpf_be64_to_cpu(*(__be64 *)(p->scratch + size));
-	for (__u32 i = 8; i < MAX_BITMAP_LEN && i < len; i++) {
+	for (__u32 i = 8; i < MAX_BITMAP_LEN && i < up_to(len); i++) {
 		if (p->scratch[i]) {
 			p->walk |= WALK_TO_END;
 			break;
@@ -170,14 +170,15 @@ static __always_inline int read_tpi(CONTEXT *ctx, struct packet *p, __u32 offset
 }
 
 /* Takes up what p->bitmap selects among the TLVs from `offset` to `end`, and runs the guards. */
-STAGE2(take_up_selected, offset, end)
+static __always_inline int take_up_selected(CONTEXT *ctx, struct packet *p, __u32 offset, __u32 end)
 {
 	int verdict;
 
 	if (p->action.flags & GUARDS)
 		p->walk |= WALK_TO_END;
-	verdict = walk_tlvs(ctx, p, offset, end);
-	return verdict ?: check_guards(ctx, p);
+	start_list(p, offset, end);
+	verdict = visit_tlvs(ctx, p);
+	return unlikely(verdict == MORE) ? visit_other_tlvs(ctx, p) : verdict;
 }
 
 /* Handles the TLVs of the SRH, which lie from `first` to `end`, for a SID that READS_TLVS. */

@@ -8,7 +8,7 @@
 
 #define MAX_LOCAL_SIDS 8 /* in a row */
 
-/* Each SID may add a header, and then a drop may be answered through a policy. */
+/* Each SID may add or remove a header, and then a drop may be answered through a policy. */
 #define MAX_STEPS (2 * MAX_LOCAL_SIDS + 8)
 
 #if IN_XDP
@@ -22,6 +22,7 @@ STAGE(visit_next_sid)
 }
 #else
 #define visit_next_sid(ctx, p) drop(INTERNAL)
+#define last_segment(ctx, p)   drop(INTERNAL)
 #endif
 
 /*
@@ -87,7 +88,9 @@ STAGE1(conclude, verdict)
 			verdict = encapsulate(ctx, p);
 		else if (verdict == ANSWER)
 			verdict = answer(ctx, p);
-		else if (verdict == AGAIN)
+		else if (IN_XDP && verdict == LAST_SEGMENT)
+			verdict = last_segment(ctx, p);
+		else if (IN_XDP && verdict == AGAIN)
 			verdict = visit_next_sid(ctx, p);
 		else
 			break;
@@ -103,8 +106,11 @@ static __always_inline int finish(CONTEXT *ctx, struct packet *p, int verdict)
 			count(TPI_COUNT_PASSED);
 		return HOOK_PASS;
 	}
+	/* The usual steps skip the loop. */
 	if (verdict == ENCAPSULATE)
 		verdict = encapsulate(ctx, p);
+	else if (verdict == LAST_SEGMENT)
+		verdict = last_segment(ctx, p);
 	if (unlikely(!(verdict & SENT)))
 		verdict = conclude(ctx, p, verdict);
 	return (__s8)verdict;

@@ -25,15 +25,9 @@ STAGE1(serve_altmark, index)
 	key.slice = now >> TPI_ALTMARK_SLICE_SHIFT;
 	key.flow = mark >> ALTMARK_FLOW_SHIFT;
 	key.colour = !!(mark & ALTMARK_LOSS);
-	slice = bpf_map_lookup_elem(&tpi_altmark, &key);
-	if (unlikely(!slice)) {
-		const struct tpi_altmark_slice empty = {};
-
-		bpf_map_update_elem(&tpi_altmark, &key, &empty, BPF_NOEXIST);
-		slice = bpf_map_lookup_elem(&tpi_altmark, &key);
-		if (!slice)
-			return CARRY_ON;
-	}
+	slice = find_or_add(&tpi_altmark, &key);
+	if (!slice)
+		return CARRY_ON;
 	if (!slice->packets)
 		slice->first = now;
 	slice->last = now;

@@ -7,32 +7,36 @@
 #include "../tlv/altmark.h"
 #include "../tlv/ioam.h"
 
-STAGE1(search_srh, len)
+STAGE(search_next_tlv)
+{
+	enum tlv_step step = next_tlv(ctx, p, SRH_TLV_PADN);
+
+	if (step == TLV_LIST_ENDS)
+		return CARRY_ON;
+	if (step != TLV_FOUND)
+		return step == TLV_OVERRUNS ? drop(TLV_OVERRUN) : drop(TOO_MANY_TLVS);
+	if (kind_of(p, p->list.type) == TPI_TLV_IOAM)
+		take_up_ioam(ctx, p, p->list.offset, p->list.next);
+	else if (kind_of(p, p->list.type) == TPI_TLV_ALTMARK)
+		take_up_altmark(ctx, p, p->list.offset, p->list.next);
+	return MORE;
+}
+
+static __always_inline int search_srh(CONTEXT *ctx, struct packet *p, __u32 len)
 {
 	const struct srh *srh = frame_at(ctx, p->cursor.offset, sizeof(*srh));
-	struct tlv_list list = { .end = p->cursor.offset + len };
+	int verdict = MORE;
 
 	if (!srh)
 		return drop(TRUNCATED);
-	list.next = segment_offset(p->cursor.offset, srh->last_entry + 1);
-	if (list.next > list.end)
+	start_list(p, segment_offset(p->cursor.offset, srh->last_entry + 1),
+		   p->cursor.offset + len);
+	if (p->list.next > p->list.end)
 		return drop(SRH_MALFORMED);
 	/* The TPI TLV and the end of the list each take a turn too. */
-	for (int i = 0; i < TPI_MAX_TLVS + 2; i++) {
-		enum tlv_step step = next_tlv(ctx, p, &list, SRH_TLV_PADN);
-
-		if (step == TLV_LIST_ENDS)
-			return CARRY_ON;
-		if (step == TLV_OVERRUNS)
-			return drop(TLV_OVERRUN);
-		if (step != TLV_FOUND)
-			break;
-		if (kind_of(p, list.type) == TPI_TLV_IOAM)
-			take_up_ioam(ctx, p, list.offset, list.next);
-		if (kind_of(p, list.type) == TPI_TLV_ALTMARK)
-			take_up_altmark(ctx, p, list.offset, list.next);
-	}
-	return drop(TOO_MANY_TLVS);
+	for (int i = 0; i < TPI_MAX_TLVS + 2 && verdict == MORE; i++)
+		verdict = search_next_tlv(ctx, p);
+	return verdict == MORE ? drop(TOO_MANY_TLVS) : verdict;
 }
 
 /* Searches the header under the cursor and moves on. Returns NOT_OURS at the end of the chain. */

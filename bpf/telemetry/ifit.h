@@ -13,7 +13,7 @@
 static __always_inline const struct tpi_namespace *served(const struct packet *p, __u32 id,
 							  __u32 option)
 {
-	for (int i = 0; i < TPI_MAX_NAMESPACES && i < p->link.namespace_count; i++) {
+	for (__u32 i = 0; i < TPI_MAX_NAMESPACES && i < up_to(p->link.namespace_count); i++) {
 		const struct tpi_namespace *candidate = &p->link.namespaces[i];
 
 		if ((candidate->id == id || id == ANY_NAMESPACE) && candidate->options & option)
@@ -44,7 +44,7 @@ STAGE(describe_path)
 
 	if (!srh || segment_offset(0, segments) > srh_len(srh))
 		return CARRY_ON;
-	for (__u32 i = 0; i < PATH_SEGMENTS && i < segments; i++) {
+	for (__u32 i = 0; i < PATH_SEGMENTS && i < up_to(segments); i++) {
 		const union tpi_addr *segment =
 			frame_at(ctx, segment_offset(p->srh, i), sizeof(*segment));
 

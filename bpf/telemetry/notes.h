@@ -15,16 +15,13 @@ static __always_inline void take_note(struct packet *p, enum carrier carrier, __
 	__u32 index = unseen(p->note_count);
 	struct note *note = &p->notes[bounded_index(index, MAX_NOTES)];
 
-	if (index >= MAX_NOTES) {
-		count(TPI_COUNT_TELEMETRY_MALFORMED);
-		return;
-	}
 	note->offset = offset;
 	note->tlv = tlv;
 	note->len = len;
 	note->type = type;
 	note->carrier = carrier;
-	unseen(p->note_count) = index + 1;
+	/* Once the notes are full, the last is written over. A branch would burden every loop. */
+	unseen(p->note_count) = index + 1 - (index + 1) / MAX_NOTES;
 }
 
 static __always_inline struct note *note_at(struct packet *p, __u32 index)

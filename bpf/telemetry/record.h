@@ -86,7 +86,7 @@ static __always_inline void build_record(CONTEXT *ctx, struct packet *p, __u32 t
 
 static __always_inline int store_record(CONTEXT *ctx, struct packet *p, __u32 offset, __u32 words)
 {
-	for (__u32 i = 0; i < MAX_RECORD_WORDS && i < words; i++)
+	for (__u32 i = 0; i < MAX_RECORD_WORDS && i < up_to(words); i++)
 		if (store(ctx, offset + i * sizeof(__be32), __be32, p->record[i]))
 			return drop(INTERNAL);
 	return CARRY_ON;

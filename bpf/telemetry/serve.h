@@ -14,7 +14,7 @@
 #define REMOVES_ALL	(REMOVES_SRH | 1 << IN_HOP_BY_HOP | 1 << IN_DESTINATION)
 
 /* RFC 9486, 3 says which IOAM option goes in which header. */
-static __always_inline int serve_note(CONTEXT *ctx, struct packet *p, __u32 index, __u32 removes)
+STAGE2(serve_note, index, removes)
 {
 	const struct note *note = note_at(p, index);
 
@@ -35,24 +35,12 @@ static __always_inline int serve_note(CONTEXT *ctx, struct packet *p, __u32 inde
 	return not_served();
 }
 
-STAGE1(serve_notes, removes)
-{
-	for (__u32 i = 0; i < MAX_NOTES && i < unseen(p->note_count); i++) {
-		int verdict = serve_note(ctx, p, forget(p, i), forget(p, removes));
-
-		if (verdict)
-			return verdict;
-	}
-	return CARRY_ON;
-}
-
 /* The last node that could show a trace does so, whether or not it was chosen to record. */
 STAGE1(export_ending_traces, removes)
 {
 	find_telemetry(ctx, p, false);
-	for (__u32 i = 0; i < MAX_NOTES && i < p->note_count; i++)
-		if (removes >> note_at(p, i)->carrier & 1)
-			export_trace(ctx, p, i);
+	for (__u32 i = 0; i < MAX_NOTES && i < up_to(p->note_count); i++)
+		export_trace(ctx, p, i, removes);
 	return CARRY_ON;
 }
 
@@ -61,8 +49,8 @@ static __always_inline int serve_telemetry(CONTEXT *ctx, struct packet *p, __u32
 	int verdict = CARRY_ON;
 
 	p->time = 0;
-	if (unlikely(p->note_count))
-		verdict = serve_notes(ctx, p, removes);
+	for (__u32 i = 0; i < MAX_NOTES && unlikely(i < unseen(p->note_count)) && !verdict; i++)
+		verdict = serve_note(ctx, p, i, removes);
 	if (removes && !verdict && is_wanted(TPI_EVENT_IOAM))
 		export_ending_traces(ctx, p, removes);
 	return verdict;

@@ -55,9 +55,9 @@ STAGE1(shift_notes, index)
 {
 	__u32 tlv = note_at(p, index)->tlv;
 
-	for (__u32 i = 1; i < MAX_NOTES && index + i < p->note_count; i++) {
+	for (__u32 i = 1; i < MAX_NOTES && index + i < up_to(p->note_count); i++) {
 		struct note *note = note_at(p, index + i);
-		__u32 outside = note->tlv != tlv;
+		__u32 outside = ((note->tlv ^ tlv) + 0xffff) >> 16; /* 1 or 0, with no branch */
 
 		note->offset += p->growth + outside * p->padding;
 		note->tlv += outside * (p->growth + p->padding);
@@ -87,7 +87,7 @@ static __always_inline bool trace_is_sound(const struct note *note, __u32 length
 }
 
 /* Adds this node's record. `exported` says that the trace will be exported here in any case. */
-STAGE2(serve_trace, index, exported)
+static __always_inline int serve_trace(CONTEXT *ctx, struct packet *p, __u32 index, bool exported)
 {
 	const struct note *note = note_at(p, index);
 	const struct ioam_trace *trace = frame_at(ctx, note->offset, sizeof(*trace));
@@ -125,13 +125,14 @@ STAGE2(serve_trace, index, exported)
 	return CARRY_ON;
 }
 
-/* Exports a trace as it stands, if it is one that the link serves. */
-STAGE1(export_trace, index)
+/* Exports a trace as it stands, if it is in one of the carriers and the link serves it. */
+STAGE2(export_trace, index, carriers)
 {
 	const struct note *note = note_at(p, index);
 	const struct ioam_trace *trace = frame_at(ctx, note->offset, sizeof(*trace));
 
-	if (note->type <= IOAM_INCREMENTAL && trace && note->len >= sizeof(*trace) &&
+	if (carriers >> note->carrier & 1 && note->type <= IOAM_INCREMENTAL && trace &&
+	    note->len >= sizeof(*trace) &&
 	    served(p, bpf_ntohs(trace->namespace_id), trace_option(note)) &&
 	    trace_is_sound(note, bpf_ntohs(trace->lengths), bpf_ntohl(trace->type)))
 		export_note(ctx, p, index, 0);

@@ -5,7 +5,7 @@
 
 #include "../telemetry/notes.h"
 
-STAGE2(take_up_altmark, tlv, end)
+static __always_inline int take_up_altmark(CONTEXT *ctx, struct packet *p, __u32 tlv, __u32 end)
 {
 	take_note(p, IN_SRH, NOTE_ALTMARK, tlv, tlv + offsetof(struct tlv_altmark, mark),
 		  end - tlv >= sizeof(struct tlv_altmark) ? sizeof(__be32) : 0);

@@ -32,7 +32,7 @@ STAGE1(hash_text, len)
 	*(__u8 *)tail = 0x80;
 	*(__be64 *)(p->scratch + bounded_index(end - 8, SCRATCH_LEN)) =
 		bpf_cpu_to_be64((__u64)(SHA256_BLOCK + len) * 8);
-	for (__u32 i = 0; i < HMAC_BLOCKS && i * SHA256_BLOCK < end; i++)
+	for (__u32 i = 0; i < HMAC_BLOCKS && i * SHA256_BLOCK < up_to(end); i++)
 		hash_block(ctx, p, i * SHA256_BLOCK);
 	return CARRY_ON;
 }

@@ -7,13 +7,6 @@
 
 #define MAX_PADDING_RUN 64 /* padding TLVs in a row, where RFC 8754 needs one */
 
-struct tlv_list {
-	__u32 offset; /* of the TLV in hand */
-	__u32 next;
-	__u32 end;
-	__u32 type;
-};
-
 enum tlv_step {
 	TLV_FOUND,
 	TLV_LIST_ENDS,
@@ -51,37 +44,51 @@ static __always_inline bool is_padding(__u32 type, __u32 padn)
 /* Returns where a run of padding ends. `bounds` is the list's end and PadN's type above that. */
 STAGE2(skip_padding, offset, bounds)
 {
-	struct tlv_list list = { .offset = offset, .end = (__u16)bounds };
+	__u32 end = (__u16)bounds, padn = bounds >> 16;
 
-	for (int i = 0; i < MAX_PADDING_RUN; i++) {
-		if (list.offset >= list.end || !read_tlv(ctx, &list) ||
-		    !is_padding(list.type, bounds >> 16))
+	for (int i = 0; i < MAX_PADDING_RUN && offset < end; i++) {
+		const struct tlv *tlv = frame_at(ctx, offset, sizeof(*tlv));
+		__u32 type, next;
+
+		if (!tlv)
 			break;
-		list.offset = forget(p, list.next);
+		/* The product is 0 for either kind of padding, and the mask is 0 for Pad1. */
+		type = tlv->type;
+		next = offset + 1 + ((1 + tlv->len) & -((type + 0xff) >> 8));
+		if (forget(p, type * (type ^ padn)) || next > end)
+			break;
+		offset = forget(p, next);
+		end = forget(p, end);
 	}
-	return (int)list.offset;
+	return (int)offset;
 }
 
-/* Moves to the first TLV from list->next on that is not padding. */
-static __always_inline enum tlv_step next_tlv(CONTEXT *ctx, struct packet *p, struct tlv_list *list,
-					      __u32 padn)
+/* Moves p->list to the next TLV that is not padding. */
+static __always_inline enum tlv_step next_tlv(CONTEXT *ctx, struct packet *p, __u32 padn)
 {
-	list->offset = forget(p, list->next);
-	list->end = forget(p, list->end);
-	if (list->offset >= list->end)
-		return TLV_LIST_ENDS;
-	if (!read_tlv(ctx, list))
-		return TLV_OVERRUNS;
-	if (likely(!is_padding(list->type, padn)))
-		return TLV_FOUND;
-	if (list->next == list->end)
-		return TLV_LIST_ENDS;
-	list->offset = skip_padding(ctx, p, list->offset, padn << 16 | list->end);
-	if (list->offset >= list->end)
-		return TLV_LIST_ENDS;
-	if (!read_tlv(ctx, list))
-		return TLV_OVERRUNS;
-	return is_padding(list->type, padn) ? TLV_TOO_MUCH_PADDING : TLV_FOUND;
+	struct tlv_list *list = &p->list;
+
+	for (int tries = 0; tries < 2; tries++) {
+		list->offset =
+			tries ? (__u32)skip_padding(ctx, p, list->offset, padn << 16 | list->end)
+			      : list->next;
+		if (list->offset >= list->end)
+			return TLV_LIST_ENDS;
+		if (!read_tlv(ctx, list))
+			return TLV_OVERRUNS;
+		if (likely(!is_padding(list->type, padn)))
+			return TLV_FOUND;
+		if (list->next == list->end)
+			return TLV_LIST_ENDS;
+	}
+	return TLV_TOO_MUCH_PADDING;
+}
+
+static __always_inline void start_list(struct packet *p, __u32 offset, __u32 end)
+{
+	p->list.next = offset;
+	p->list.end = end;
+	p->position = 0;
 }
 
 #endif
