@@ -13,7 +13,7 @@ C_OPTIONS  = -std=gnu11 -D_GNU_SOURCE -DTPI_VERSION='"$(VERSION)"' -I. -isystem 
 	     $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES)))
 LDLIBS     = -pthread -Wl,--as-needed $(shell pkg-config --libs $(LIBRARIES)) -lm
 BPF_OPTIONS = -target bpf -mcpu=v3 -std=gnu11 -O2 -g -fno-strict-aliasing -fdebug-prefix-map=$(CURDIR)=. $(WARNINGS) \
-	      -idirafter /usr/include/$(shell $(CC) -print-multiarch)
+	      -I. -idirafter /usr/include/$(shell $(CC) -print-multiarch)
 
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(call sources,$(1)))
@@ -26,7 +26,7 @@ PROGRAMS := $(addprefix $(BUILD)/,$(notdir $(patsubst %/main.c,%,$(wildcard tool
 
 all: $(BUILD)/tpi.bpf.o $(PROGRAMS)
 
-$(BUILD)/obj/bpf/%.o: bpf/%.c
+$(BUILD)/obj/%.bpf.o: %.bpf.c
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF_OPTIONS) -MMD -MP -c $< -o $@
 

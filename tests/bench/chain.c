@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: MIT
+/* What one more hop costs on a chain of veths, with the kernel's own forwarding and with ours. */
+#include <errno.h>
+#include <linux/if_packet.h>
+#include <net/if.h>
+#include <stdbool.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "loader/bytes.h"
+#include "loader/clock.h"
+#include "loader/vec.h"
+#include "tests/bench/lib/runner.h"
+
+#define ROUNDS	  15
+#define BATCH	  64
+#define BATCHES	  300
+#define LONG_HOPS 9
+
+struct chain {
+	bool ours, ioam;
+	int hops;
+	int socket;
+	struct frame frame;
+	double ns[ROUNDS];
+};
+
+static void set_up_hop(const struct chain *chain, int hop)
+{
+	run("set -e; ip address add fd00::1/64 dev out; ip route add default via fd00::2;"
+	    "ip neighbour add fd00::2 lladdr " LINK_MAC " dev out");
+	if (chain->ours) {
+		FILE *config;
+
+		run("tpictl attach in");
+		config = begin_config();
+		fprintf(config, "node id %d\nsid fc00:%d::1 action End\n%s", hop, hop,
+			chain->ioam ? "hbh action process services ioam\n" : "");
+		end_config(config);
+	} else if (chain->ioam) {
+		run("ip ioam namespace add 0");
+		set_sysctl("ipv6/conf/in/ioam6_enabled", "1");
+	} else {
+		run("ip address add fc00:%d::1 dev lo", hop);
+		set_sysctl("ipv6/conf/all/seg6_enabled", "1");
+		set_sysctl("ipv6/conf/in/seg6_enabled", "1");
+	}
+}
+
+/* From the sink backwards, so that each node finds a peer that takes its redirects. */
+static void build(struct chain *chain)
+{
+	struct sockaddr_ll link = { .sll_family = AF_PACKET };
+	int next = enter_new_namespace();
+
+	for (int hop = chain->hops; hop >= 0; hop--) {
+		int own = enter_new_namespace();
+
+		run("ip link add name out up type veth peer name in address " LINK_MAC
+		    " netns /proc/%d/fd/%d", getpid(), next);
+		enter_namespace(next);
+		run("ip link set in up");
+		if (hop == chain->hops)
+			runner_attach_sink("in");
+		else
+			set_up_hop(chain, hop + 1);
+		enter_namespace(own);
+		next = own;
+	}
+	link.sll_ifindex = (int)if_nametoindex("out");
+	chain->socket = socket(AF_PACKET, SOCK_RAW, 0);
+	if (chain->socket < 0 || bind(chain->socket, (struct sockaddr *)&link, sizeof(link)))
+		die("cannot open a packet socket: %s", strerror(errno));
+	build_frame(&chain->frame, "node source fc00::1",
+		    chain->ioam ? NULL :
+				  "segs fc00:1::1,fc00:2::1,fc00:3::1,fc00:4::1,fc00:5::1,fc00:6::1,"
+				  "fc00:7::1,fc00:8::1,fc00:9::1,fc00:10::1",
+		    "2001:db8:b::1");
+	if (chain->ioam)
+		add_hop_by_hop_trace(&chain->frame, LONG_HOPS);
+}
+
+/* The whole chain runs on the sender's CPU. Returns the time for each packet that arrived. */
+static double send_round(struct chain *chain)
+{
+	static uint8_t frames[BATCH][MAX_FRAME];
+	uint64_t before = runner_delivered(), start;
+	struct mmsghdr messages[BATCH];
+	struct iovec parts[BATCH];
+
+	for (int i = 0; i < BATCH; i++) {
+		memcpy(frames[i], chain->frame.bytes, chain->frame.len);
+		parts[i] = (struct iovec){ frames[i], chain->frame.len };
+		messages[i] = (struct mmsghdr){ .msg_hdr = { .msg_iov = &parts[i], .msg_iovlen = 1 } };
+	}
+	start = clock_ns(CLOCK_MONOTONIC);
+	for (int batch = 0; batch < BATCHES; batch++) {
+		for (int i = 0; i < BATCH; i++)
+			put_be(frames[i] + chain->frame.label_at, 2, batch * BATCH + i);
+		if (sendmmsg(chain->socket, messages, BATCH, 0) < 0)
+			die("cannot send: %s", strerror(errno));
+	}
+	if (runner_delivered() - before < BATCH * BATCHES / 2)
+		die("a chain of %d hops lost most of its packets", chain->hops);
+	return (double)(clock_ns(CLOCK_MONOTONIC) - start) / (double)(runner_delivered() - before);
+}
+
+static void compare(const char *what, bool ioam)
+{
+	struct chain chains[] = {
+		{ .ioam = ioam, .hops = 1 },
+		{ .ioam = ioam, .hops = LONG_HOPS },
+		{ .ioam = ioam, .hops = 1, .ours = true },
+		{ .ioam = ioam, .hops = LONG_HOPS, .ours = true },
+	};
+	double kernel[ROUNDS], ours[ROUNDS], ratios[ROUNDS];
+	char name[80];
+
+	for (size_t i = 0; i < ARRAY_SIZE(chains); i++)
+		build(&chains[i]);
+	sleep(1); /* a new veth takes up to a second to carry traffic */
+	for (int round = 0; round < ROUNDS; round++) {
+		for (size_t i = 0; i < ARRAY_SIZE(chains); i++)
+			chains[i].ns[round] = send_round(&chains[i]);
+		kernel[round] = (chains[1].ns[round] - chains[0].ns[round]) / (LONG_HOPS - 1);
+		ours[round] = (chains[3].ns[round] - chains[2].ns[round]) / (LONG_HOPS - 1);
+		ratios[round] = ours[round] / kernel[round];
+	}
+	snprintf(name, sizeof(name), "one more veth hop: the kernel's %s", what);
+	print_figure(name, median(kernel, ROUNDS), "ns", NO_TARGET);
+	snprintf(name, sizeof(name), "one more veth hop: our %s", what);
+	print_figure(name, median(ours, ROUNDS), "ns", NO_TARGET);
+	snprintf(name, sizeof(name), "one more veth hop: our %s, as a ratio", what);
+	print_figure(name, median(ratios, ROUNDS), "of the kernel's", 0.6);
+}
+
+int main(void)
+{
+	pin_to_cpu(0);
+	compare("End", false);
+	compare("IOAM transit", true);
+	return 0;
+}

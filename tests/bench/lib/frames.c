@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: MIT
+/* The benchmarks' frames. The policy compiler makes their outer headers. */
+#include <arpa/inet.h>
+#include <netinet/ether.h>
+#include <netinet/ip6.h>
+#include <netinet/udp.h>
+#include <string.h>
+
+#include "bpf/wire.h"
+#include "loader/bytes.h"
+#include "loader/config/compile.h"
+#include "loader/config/config.h"
+#include "tests/bench/lib/rig.h"
+
+#define PAYLOAD_LEN 16
+
+static void append(struct frame *frame, const void *bytes, size_t len)
+{
+	memcpy(frame->bytes + frame->len, bytes, len);
+	frame->len += len;
+}
+
+static void set_payload_len(struct frame *frame)
+{
+	put_be(frame->bytes + ETH_HLEN + offsetof(struct ip6_hdr, ip6_plen), 2,
+	       frame->len - ETH_HLEN - sizeof(struct ip6_hdr));
+}
+
+static void append_outer(struct frame *frame, const char *statements, const char *policy_words)
+{
+	struct tpi_compiled compiled = {};
+	struct tpi_config config = {};
+	struct tpi_header *header;
+	struct tpi_error err;
+	char *text;
+	int len = asprintf(&text, "%s\npolicy ::/0 %s\n", statements, policy_words);
+
+	if (len < 0)
+		die("out of memory");
+	if (tpi_config_read_text(&config, "frame", text, len, &err) || tpi_config_check(&config, &err) ||
+	    tpi_config_load_secrets(&config, &err) ||
+	    tpi_compile_tunnel(&config, NULL, &config.policies.at[0].tunnel, &compiled, &err))
+		die("%s", err.text);
+	if (compiled.omissions.len)
+		die("%s: %s", compiled.omissions.at[0].item, compiled.omissions.at[0].why);
+	header = &compiled.headers.at[0];
+	header->bytes[0] = 0x60;
+	header->bytes[header->next_header_at] = IPPROTO_IPV6;
+	append(frame, header->bytes, header->len);
+	tpi_compiled_free(&compiled);
+	tpi_config_free(&config);
+	free(text);
+}
+
+void build_frame(struct frame *frame, const char *statements, const char *policy_words,
+		 const char *destination)
+{
+	struct ether_header ethernet = { .ether_shost = { 2 }, .ether_type = htons(ETH_P_IPV6) };
+	struct udphdr udp = { .len = htons(sizeof(udp) + PAYLOAD_LEN), .check = 1 };
+	struct ip6_hdr ip = {};
+
+	udp.source = udp.dest = htons(9);
+	ip.ip6_vfc = 0x60;
+	ip.ip6_plen = udp.len;
+	ip.ip6_nxt = IPPROTO_UDP;
+	ip.ip6_hlim = 64;
+	inet_pton(AF_INET6, "2001:db8:a::1", &ip.ip6_src);
+	inet_pton(AF_INET6, destination, &ip.ip6_dst);
+	memcpy(ethernet.ether_dhost, ether_aton(LINK_MAC), ETH_ALEN);
+
+	*frame = (struct frame){ .program = PROGRAM_NODE, .label_at = ETH_HLEN + 2 };
+	append(frame, &ethernet, sizeof(ethernet));
+	if (policy_words)
+		append_outer(frame, statements, policy_words);
+	append(frame, &ip, sizeof(ip));
+	append(frame, &udp, sizeof(udp));
+	frame->len += PAYLOAD_LEN;
+	set_payload_len(frame);
+}
+
+void add_hop_by_hop_trace(struct frame *frame, unsigned int slots)
+{
+	uint8_t *ip = frame->bytes + ETH_HLEN, *header = ip + sizeof(struct ip6_hdr);
+	uint32_t type = IOAM_NODE_ID | IOAM_SECONDS | IOAM_FRACTION;
+	size_t words = (slots + slots % 2) * ioam_node_len(type), len = 16 + words * 4;
+	const uint8_t start[] = { ip[6], len / 8 - 1, OPTION_PADN, 0, OPTION_IOAM, len - 6 };
+
+	memmove(header + len, header, frame->bytes + frame->len - header);
+	memset(header, 0, len);
+	memcpy(header, start, sizeof(start));
+	put_be(header + 10, 2, ioam_node_len(type) << IOAM_NODE_LEN_SHIFT | words);
+	put_be(header + 12, 4, type);
+	ip[6] = IPPROTO_HOPOPTS;
+	frame->len += len;
+	set_payload_len(frame);
+}

@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: MIT */
+/* What the benchmarks tell their BPF wrapper. */
+#ifndef TPI_BENCH_HARNESS_H
+#define TPI_BENCH_HARNESS_H
+
+#include <linux/types.h>
+
+#define MAX_FRAME   3072
+#define VARIATIONS  2
+#define FLOW_LABELS 65536
+
+/* Sixteen bits of the frame that take `count` values, from 0 up, in a scattered order. */
+struct variation {
+	__u32 offset;
+	__u32 count; /* 0 leaves the frame alone */
+};
+
+struct frame {
+	__u32 len;
+	__u32 program;	/* its place in the wrapper's table */
+	__u32 label_at; /* the low 16 bits of a flow label */
+	struct variation variations[VARIATIONS];
+	__u8 bytes[MAX_FRAME];
+};
+
+enum program {
+	PROGRAM_NOTHING,
+	PROGRAM_REFERENCE,
+	PROGRAM_SHA256,
+	PROGRAM_NODE,
+	PROGRAMS,
+};
+
+#endif

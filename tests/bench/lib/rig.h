@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: MIT */
+/* What the benchmarks share. Any failure ends the program, and its namespaces with it. */
+#ifndef TPI_BENCH_RIG_H
+#define TPI_BENCH_RIG_H
+
+#include <stdint.h>
+#include <stdio.h>
+
+#include "tests/bench/lib/harness.h"
+
+#define NO_TARGET 0.0
+
+void die(const char *format, ...) __attribute__((noreturn, format(printf, 1, 2)));
+
+/* Runs a shell command, in which `tpictl` is the one that was built with the benchmark. */
+void run(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+/* Moves into a new network namespace that forwards, and returns a descriptor of it. */
+int enter_new_namespace(void);
+void enter_namespace(int fd);
+void set_sysctl(const char *path, const char *value);
+void pin_to_cpu(int cpu);
+
+/* What is written to the stream becomes the node's configuration when it is closed. */
+FILE *begin_config(void);
+void end_config(FILE *config);
+
+/* The XDP program on a device. */
+int attached_program(const char *dev);
+
+double median(double *values, size_t count);
+
+/* Prints one JSON line. A target is the most that the value may be, or if negative the least. */
+void print_figure(const char *name, double value, const char *unit, double target);
+
+/* ---- Frames ---- */
+
+#define LINK_MAC "02:00:00:00:00:01" /* to which every frame is sent */
+
+/* A UDP packet for `destination`, inside what a policy's words give if they are not NULL. */
+void build_frame(struct frame *frame, const char *statements, const char *policy_words,
+		 const char *destination);
+
+/* Puts a Hop-by-Hop header with an empty trace, for `slots` ids and timestamps, in a plain frame. */
+void add_hop_by_hop_trace(struct frame *frame, unsigned int slots);
+
+#endif

@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: MIT */
+/* Times one frame through the attached data plane, or through a program to compare it with. */
+#ifndef TPI_BENCH_RUNNER_H
+#define TPI_BENCH_RUNNER_H
+
+#include "tests/bench/lib/rig.h"
+
+/* Loads the wrapper, in front of the program on `dev`. */
+void runner_start(const char *dev);
+void runner_set_frame(const struct frame *frame, enum program program);
+
+/* Runs the frame as if `dev` received it. Returns the calling thread's CPU time per pass, in ns. */
+double runner_time(const char *dev, uint32_t passes);
+
+/* Attaches a program that counts and drops all that `dev` receives. */
+void runner_attach_sink(const char *dev);
+uint64_t runner_delivered(void);
+
+#endif
