@@ -18,6 +18,12 @@ static __always_inline bool kernel_routes_it(const struct packet *p)
 	return p->hop.kind == HOP_KERNEL || p->hop.kind == HOP_DEVICE;
 }
 
+static __always_inline bool has_next_hop(const struct tpi_action *sid)
+{
+	return sid->behaviour == TPI_END_X || sid->behaviour == TPI_END_DX6 ||
+	       sid->behaviour == TPI_END_DX4;
+}
+
 STAGE(exceeds_mtu)
 {
 	const struct ip4 *ip = ip4_of(ctx, p);
@@ -27,7 +33,7 @@ STAGE(exceeds_mtu)
 		return CARRY_ON;
 	/* The kernel can fragment, if it would take the same route. */
 	if (IN_XDP && p->version == 4 && ip && !(ip->fragment & bpf_htons(IP4_DONT_FRAGMENT)) &&
-	    p->action.behaviour != TPI_END_DX4 && !p->action.table) {
+	    !has_next_hop(&p->action) && !p->action.table) {
 		p->hop.kind = HOP_KERNEL;
 		return CARRY_ON;
 	}
@@ -67,8 +73,7 @@ static __always_inline int route_as_sid(CONTEXT *ctx, struct packet *p,
 	enum route_mode mode = ROUTE_MAIN;
 	__u32 ifindex = main_ifindex(p);
 
-	if (sid->behaviour == TPI_END_X || sid->behaviour == TPI_END_DX6 ||
-	    sid->behaviour == TPI_END_DX4) {
+	if (has_next_hop(sid)) {
 		if (!addr_is_routable(&from, version) || !addr_is_routable(&to, version))
 			return drop(BAD_ADDRESS);
 		mode = sid->ifindex ? ROUTE_ADJACENCY : ROUTE_NEIGHBOUR;

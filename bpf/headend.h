@@ -17,9 +17,10 @@ static __always_inline void choose_outer(struct packet *p, __u64 packets_before)
 }
 
 /* In a chain of veths the frame is never copied, so its headroom must last for the whole path. */
-static __always_inline bool make_room(CONTEXT *ctx, const struct tpi_header *header, __u32 len)
+static __always_inline bool make_room(CONTEXT *ctx, const struct packet *p,
+				      const struct tpi_header *header, __u32 len)
 {
-	__u32 spare = IN_XDP ? header->growth : 0;
+	__u32 spare = IN_XDP ? header->growth + (p->hop.vlan ? sizeof(struct vlan_tag) : 0) : 0;
 
 	if (push_room(ctx, len + spare, true))
 		return false;
@@ -84,7 +85,7 @@ STAGE(encapsulate)
 	if (unlikely(wire_len(ctx, p) + len > mtu))
 		return too_big(p, mtu > len ? mtu - len : 0);
 
-	if (unlikely(!make_room(ctx, header, len)))
+	if (unlikely(!make_room(ctx, p, header, len)))
 		return hand_to_tc(ctx, p, ERRAND_ENCAPSULATE);
 	verdict = count_hop(ctx, p, p->l3 + len, p->version);
 	if (!verdict)

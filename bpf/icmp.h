@@ -65,16 +65,24 @@ STAGE(may_answer)
 			  *type4 >= ICMP4_TIMESTAMP));
 }
 
-/* Cuts the packet to what a message of `most` bytes can quote, and makes room before it. */
+/* Makes room before the packet, and cuts it to what a message of `most` bytes can quote. */
 static __always_inline bool quote(CONTEXT *ctx, struct packet *p, __u32 headers, __u32 most)
 {
-	if (packet_len(p) > most - headers) {
-		p->end = p->l3 + most - headers;
-		if (trim_frame(ctx, p->end))
+	if (!push_room(ctx, headers, false)) {
+		p->end += headers;
+	} else {
+		/* A tunnel has used the headroom up, so the room comes off the quote's end. */
+		__u64 len =
+			bounded_len((packet_len(p) < most ? packet_len(p) : most) - headers, most);
+
+		if (!len || load_bytes(ctx, p->l3, p->scratch, len) ||
+		    store_bytes(ctx, p->l3 + headers, p->scratch, len))
 			return false;
 	}
-	p->end += headers;
-	return !push_room(ctx, headers, false);
+	if (packet_len(p) <= most)
+		return true;
+	p->end = p->l3 + most;
+	return !trim_frame(ctx, p->end);
 }
 
 struct icmp6_message {

@@ -93,7 +93,9 @@ STAGE(fit_odd_frame)
 	/* The length in a batch's IP header may have overflowed. */
 	if (batch_segment_size(ctx))
 		p->end = len;
-	if (p->end > len)
+	/* A jumbogram states a length of 0, and no link that we serve could carry it. */
+	if (p->end > len ||
+	    (p->cursor.protocol == IPPROTO_HOPOPTS && packet_len(p) == sizeof(struct ip6)))
 		return drop(TRUNCATED);
 	if (p->end < len && trim_frame(ctx, p->end))
 		return drop(NO_ROOM);

@@ -48,7 +48,9 @@ static __always_inline __u64 query_scope(__u32 ifindex, __u32 table)
 static __always_inline __u64 query_kind(const struct packet *p, enum route_mode mode, __u32 version,
 					__u32 tos)
 {
-	return (__u64)p->epoch << 32 | (tos & ~ECN_MASK) << 16 | version << 8 | mode;
+	/* The link's flags are there because generic XDP may not use a direct hop. */
+	return (__u64)p->epoch << 32 | (__u32)p->link.flags << 24 | (tos & ~ECN_MASK) << 16 |
+	       version << 8 | mode;
 }
 
 #define QUERY_IFINDEX(query) ((__u32)(query)->scope)
@@ -262,15 +264,13 @@ static __always_inline int route(CONTEXT *ctx, struct packet *p, const union tpi
 	__u32 slot = mix(addr_hash(scope ^ (__u32)kind, destination),
 			 source->halves[0] ^ source->halves[1] ^ source->words[3]) >>
 		     (64 - ROUTE_CACHE_BITS);
-	/* The links of generic XDP and of tc never send directly, so they must not see what does.
-	 */
 	const struct cached_route *cached = array_entry(&tpi_route_cache, slot);
 
 	p->flags |= PACKET_ROUTED;
 	if (likely(IN_XDP && cached &&
 		   same_query(&cached->query, source, destination, scope, kind))) {
 		choice = cached->choice[bounded_index(bucket, FLOW_BUCKETS)] - 1;
-		if (likely(choice < CACHED_HOPS && !(p->link.flags & TPI_LINK_GENERIC))) {
+		if (likely(choice < CACHED_HOPS)) {
 			p->hop = cached->hops[bounded_index(choice, CACHED_HOPS)];
 			return CARRY_ON;
 		}

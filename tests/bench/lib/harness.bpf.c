@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* The wrapper that restores a frame on each pass of a test run, and what the node is held against. */
+/* The wrapper that restores a frame on each pass of a test run, and what the node is held against.
+ */
 #include "bpf/hook/xdp.h"
 
 #include "bpf/ip.h"
@@ -56,8 +57,8 @@ int wrapper(struct xdp_md *ctx)
 		const struct variation *variation = &frame.variations[i];
 		__u64 scattered = mix(0, pass = mix(0, pass) >> 24) >> 32;
 
-		if (variation->count &&
-		    store(ctx, variation->offset, __be16, bpf_htons(scattered * variation->count >> 32)))
+		if (variation->count && store(ctx, variation->offset, __be16,
+					      bpf_htons(scattered * variation->count >> 32)))
 			return XDP_ABORTED;
 	}
 	bpf_tail_call(ctx, &programs, frame.program);

@@ -34,7 +34,8 @@ __attribute__((constructor)) static void find_tpictl(void)
 	char self[PATH_MAX] = "", *path;
 
 	if (readlink("/proc/self/exe", self, sizeof(self) - 1) < 0 ||
-	    asprintf(&path, "%s/../..:%s:/usr/sbin", dirname(self), getenv("PATH") ?: "/usr/bin") < 0)
+	    asprintf(&path, "%s/../..:%s:/usr/sbin", dirname(self), getenv("PATH") ?: "/usr/bin") <
+		    0)
 		die("cannot tell where this program is");
 	setenv("PATH", path, 1);
 	free(path);
@@ -107,7 +108,8 @@ void end_config(FILE *config)
 int attached_program(const char *dev)
 {
 	__u32 id = 0;
-	int fd = bpf_xdp_query_id((int)if_nametoindex(dev), 0, &id) ? -1 : bpf_prog_get_fd_by_id(id);
+	int fd =
+		bpf_xdp_query_id((int)if_nametoindex(dev), 0, &id) ? -1 : bpf_prog_get_fd_by_id(id);
 
 	if (fd < 0)
 		die("%s has no XDP program", dev);
@@ -116,7 +118,8 @@ int attached_program(const char *dev)
 
 static int compare_doubles(const void *a, const void *b)
 {
-	return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+	return (*(const double *)a > *(const double *)b) -
+	       (*(const double *)a < *(const double *)b);
 }
 
 double median(double *values, size_t count)
@@ -129,7 +132,8 @@ void print_figure(const char *name, double value, const char *unit, double targe
 {
 	printf("{\"case\": \"%s\", \"value\": %.6g, \"unit\": \"%s\"", name, value, unit);
 	if (target != NO_TARGET)
-		printf(", \"%s\": %g", target > 0 ? "at_most" : "at_least", target > 0 ? target : -target);
+		printf(", \"%s\": %g", target > 0 ? "at_most" : "at_least",
+		       target > 0 ? target : -target);
 	puts("}");
 	fflush(stdout);
 }

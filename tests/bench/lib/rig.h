@@ -41,7 +41,8 @@ void print_figure(const char *name, double value, const char *unit, double targe
 void build_frame(struct frame *frame, const char *statements, const char *policy_words,
 		 const char *destination);
 
-/* Puts a Hop-by-Hop header with an empty trace, for `slots` ids and timestamps, in a plain frame. */
+/* Puts a Hop-by-Hop header with an empty trace, for `slots` ids and timestamps, in a plain frame.
+ */
 void add_hop_by_hop_trace(struct frame *frame, unsigned int slots);
 
 #endif

@@ -4,8 +4,8 @@
 #include <bpf/bpf.h>
 #include <net/if.h>
 
-#include <harness.skel.h>
 #include "loader/clock.h"
+#include <harness.skel.h>
 
 static struct harness_bpf *harness(void)
 {
@@ -55,7 +55,8 @@ double runner_time(const char *dev, uint32_t passes)
 
 void runner_attach_sink(const char *dev)
 {
-	if (bpf_xdp_attach((int)if_nametoindex(dev), bpf_program__fd(harness()->progs.sink), 0, NULL))
+	if (bpf_xdp_attach((int)if_nametoindex(dev), bpf_program__fd(harness()->progs.sink), 0,
+			   NULL))
 		die("cannot attach the sink: %s", strerror(errno));
 }
 
