@@ -13,15 +13,15 @@
 
 /* An item that the headers do not carry. */
 struct tpi_omission {
-	char item[160]; /* as the statement has it */
-	char why[256];
+	char item[128]; /* its first words */
+	char why[sizeof(((struct tpi_error *)0)->text)];
 };
 
 struct tpi_compiled {
 	bool no_path; /* then there is no header, and a policy's behaviour is TPI_H_NO_PATH */
 	uint32_t sample[TPI_SAMPLE_RATES]; /* for tpi_action */
 	VEC(struct tpi_header) headers;	   /* headers.at[i] goes under tpi_action.header + i */
-	VEC(union tpi_addr) segments;	   /* in force, in the order of travel */
+	struct tpi_addrs segments;	   /* in force, in the order of travel */
 	VEC(struct tpi_omission) omissions;
 	struct tpi_error
 		why; /* no path, or a path that gave telemetry up; else its text is empty */

@@ -11,7 +11,7 @@
 #include "loader/error.h"
 
 #define TPI_MAX_CONFIG_SIZE   (64 << 20)
-#define TPI_MAX_STATEMENT_LEN (64 << 10) /* with its continuation lines */
+#define TPI_MAX_STATEMENT_LEN (256 << 10) /* with its continuation lines */
 #define TPI_MAX_SECRET_LEN    4096
 
 /*
@@ -26,8 +26,10 @@ int tpi_config_read_text(struct tpi_config *config, const char *name, const char
 /* Sorts, and refuses duplicates and whatever else could not work. It opens no secret file. */
 int tpi_config_check(struct tpi_config *config, struct tpi_error *err);
 
-/* Reads the secret of each key that is not yet `loaded`. */
+/* Reads the secret of each key that is not yet `loaded`, or of one key. */
 int tpi_config_load_secrets(struct tpi_config *config, struct tpi_error *err);
+int tpi_config_load_secret(const struct tpi_config *config, struct tpi_hmac_statement *hmac,
+			   struct tpi_error *err);
 
 /* Reads a file, checks it and loads its secrets. After a failure there is nothing to free. */
 int tpi_config_load(struct tpi_config *config, const char *path, struct tpi_error *err);

@@ -35,11 +35,22 @@ struct tpi_prefix {
 	uint8_t len;
 };
 
+/* A VEC with a name. */
+struct tpi_addrs {
+	union tpi_addr *at;
+	size_t len, capacity;
+};
+
 /* A number that a statement may leave out. */
 struct tpi_optional {
 	uint64_t value;
 	bool set;
 };
+
+static inline uint64_t tpi_optional_or(struct tpi_optional optional, uint64_t otherwise)
+{
+	return optional.set ? optional.value : otherwise;
+}
 
 struct tpi_node_statement {
 	unsigned int line;
@@ -58,6 +69,7 @@ enum tpi_codepoint {
 	TPI_CODEPOINT_OSPF_IFIT,
 	TPI_CODEPOINT_OSPF_SERVICE,
 	TPI_CODEPOINT_OSPF_LOCAL_SID,
+	TPI_CODEPOINT_OSPF_COMPANION,
 	TPI_CODEPOINT_ISIS_HBH,
 	TPI_CODEPOINT_ISIS_IFIT,
 	TPI_CODEPOINT_ISIS_SERVICE,
@@ -124,7 +136,7 @@ struct tpi_igp_statement {
 	enum tpi_igp_mode mode;
 	char dev[IFNAMSIZ];
 	uint8_t area_address[13], area_address_len, system_id[6], for_system_id[6]; /* IS-IS */
-	uint32_t router_id, area, for_router_id;				    /* OSPF */
+	uint32_t router_id, area, for_router_id; /* OSPF, in host order */
 };
 
 struct tpi_class_statement {
@@ -158,8 +170,8 @@ struct tpi_router_name {
 struct tpi_item {
 	enum tpi_item_kind kind;
 	bool hop_by_hop;
-	VEC(union tpi_addr) at;			/* beside `segs` */
-	VEC(struct tpi_router_name) at_routers; /* beside `to`; none stands for `at all` */
+	struct tpi_addrs at;			/* beside `segs`; none stands for `at all` */
+	VEC(struct tpi_router_name) at_routers; /* beside `to`; likewise */
 	uint8_t raw_type;
 	VEC(uint8_t) raw;
 	uint32_t key_id;
@@ -171,12 +183,13 @@ struct tpi_item {
 
 /* The outer header of a policy or of a binding SID. It has either segments or a destination. */
 struct tpi_tunnel {
-	VEC(union tpi_addr) segments; /* in the order of travel */
+	struct tpi_addrs segments; /* in the order of travel */
 	struct tpi_router_name to;
 	VEC(uint32_t) services; /* beside `to`, in the order of travel */
 	VEC(struct tpi_item) items;
 	bool reduced;
-	uint16_t mtu; /* 0 when not set */
+	uint8_t version; /* of the IP inside, which picks the last SID beside `to`; 0 if unknown */
+	uint16_t mtu;	 /* 0 when not set */
 };
 
 struct tpi_sid_statement {
@@ -216,6 +229,16 @@ struct tpi_config {
 
 void tpi_config_free(struct tpi_config *config);
 void tpi_tunnel_free(struct tpi_tunnel *tunnel);
+void tpi_item_free(struct tpi_item *item);
+
+/* Copies all but `at` and `at_routers`, which it leaves empty. Fails only for want of memory. */
+int tpi_item_copy(struct tpi_item *copy, const struct tpi_item *item);
+
+/* The Trace-Type, or the E2E-Type, with the default filled in. */
+uint32_t tpi_item_trace_type(const struct tpi_item *item);
+
+/* The bytes of the Hop-by-Hop header that a tunnel has over so many segments; 0 with none. */
+size_t tpi_hop_by_hop_len(const struct tpi_tunnel *tunnel, size_t segments);
 
 /* The code points in force. A NULL config gives the defaults. */
 struct tpi_codepoints tpi_config_codepoints(const struct tpi_config *config);

@@ -27,6 +27,9 @@ extern const struct tpi_name tpi_codepoint_names[];   /* tpi_codepoint */
 const char *tpi_name_of(const struct tpi_name *names, uint32_t value);
 const struct tpi_name *tpi_name_find(const struct tpi_name *names, const char *word);
 
+/* Yields the next word of a set of bits and clears its bits; NULL when none is left. */
+const char *tpi_bits_take(const struct tpi_name *names, uint32_t *bits);
+
 /* A short string that lives until the end of the statement: printf("%s", tpi_addr_text(a).s). */
 struct tpi_text {
 	char s[128];

@@ -1,0 +1,155 @@
+// SPDX-License-Identifier: MIT
+/* The table of statements, and one statement to and from words. */
+#include "loader/config/statement.h"
+
+const struct statement_type *const tpi_statement_types[TPI_STATEMENT_KINDS] = {
+	[TPI_STATEMENT_NODE] = &tpi_node_type,	 [TPI_STATEMENT_CODEPOINT] = &tpi_codepoint_type,
+	[TPI_STATEMENT_LINK] = &tpi_link_type,	 [TPI_STATEMENT_HBH] = &tpi_hbh_type,
+	[TPI_STATEMENT_IFIT] = &tpi_ifit_type,	 [TPI_STATEMENT_HMAC] = &tpi_hmac_type,
+	[TPI_STATEMENT_PEER] = &tpi_peer_type,	 [TPI_STATEMENT_IGP] = &tpi_igp_type,
+	[TPI_STATEMENT_CLASS] = &tpi_class_type, [TPI_STATEMENT_FIREWALL] = &tpi_firewall_type,
+	[TPI_STATEMENT_SID] = &tpi_sid_type,	 [TPI_STATEMENT_POLICY] = &tpi_policy_type,
+};
+
+int tpi_statement_kind(const char *word)
+{
+	/* From the end, where the numerous kinds are. */
+	int kind = TPI_STATEMENT_KINDS - 1;
+
+	while (kind >= 0 && strcasecmp(tpi_statement_types[kind]->name, word) != 0)
+		kind--;
+	return kind;
+}
+
+const char *tpi_statement_name(enum tpi_statement_kind kind)
+{
+	return tpi_statement_types[kind]->name;
+}
+
+const char *tpi_statement_usage(enum tpi_statement_kind kind)
+{
+	return tpi_statement_types[kind]->usage;
+}
+
+int tpi_statement_compare(enum tpi_statement_kind kind, const void *a, const void *b)
+{
+	return tpi_statement_types[kind]->compare(a, b);
+}
+
+int tpi_statement_check(const struct tpi_config *config, enum tpi_statement_kind kind,
+			const void *statement, struct tpi_error *err)
+{
+	const struct statement_type *type = tpi_statement_types[kind];
+
+	return type->check ? type->check(config, statement, err) : 0;
+}
+
+int tpi_statement_parse_words(struct words *words, enum tpi_statement_kind kind, void *statement)
+{
+	const struct statement_type *type = tpi_statement_types[kind];
+	int result;
+
+	if (type->grammar->defaults)
+		memcpy(statement, type->grammar->defaults, type->size);
+	result = type->parse ? type->parse(words, statement)
+			     : tpi_parse_object(words, type->grammar, statement);
+	if (result && type->release)
+		type->release(statement);
+	return result;
+}
+
+static int parse_arguments(struct tpi_statement *statement, enum tpi_statement_kind kind,
+			   struct words words)
+{
+	memset(statement, 0, sizeof(*statement));
+	statement->kind = kind;
+	return tpi_statement_parse_words(&words, kind, &statement->line);
+}
+
+int tpi_statement_parse(struct tpi_statement *statement, enum tpi_statement_kind kind, int argc,
+			char *const argv[], struct tpi_error *err)
+{
+	struct words words = { .at = argv, .count = argc, .err = err };
+
+	return parse_arguments(statement, kind, words);
+}
+
+int tpi_statement_parse_key(struct tpi_statement *statement, enum tpi_statement_kind kind, int argc,
+			    char *const argv[], struct tpi_error *err)
+{
+	struct words words = { .at = argv, .count = argc, .key_only = true, .err = err };
+
+	return parse_arguments(statement, kind, words);
+}
+
+void tpi_statement_free(struct tpi_statement *statement)
+{
+	const struct statement_type *type = tpi_statement_types[statement->kind];
+
+	if (type->release)
+		type->release(&statement->line);
+}
+
+static void print(struct output out, enum tpi_statement_kind kind, const void *statement)
+{
+	const struct statement_type *type = tpi_statement_types[kind];
+
+	if (out.text)
+		fputs_unlocked(type->name, out.text);
+	out.started = true;
+	if (type->print)
+		type->print(&out, statement);
+	else
+		tpi_print_object(&out, type->grammar, statement);
+}
+
+void tpi_statement_write(FILE *out, enum tpi_statement_kind kind, const void *statement)
+{
+	print((struct output){ .text = out }, kind, statement);
+	fputc_unlocked('\n', out);
+}
+
+char *tpi_stream_text(FILE *stream, char **text)
+{
+	bool failed = ferror(stream);
+
+	if (!fclose(stream) && !failed)
+		return *text;
+	free(*text);
+	return NULL;
+}
+
+static char *text_of(enum tpi_statement_kind kind, const void *statement, bool key_only)
+{
+	char *text = NULL;
+	size_t len;
+	FILE *stream = open_memstream(&text, &len);
+
+	if (!stream)
+		return NULL;
+	print((struct output){ .text = stream, .key_only = key_only }, kind, statement);
+	return tpi_stream_text(stream, &text);
+}
+
+char *tpi_statement_text(enum tpi_statement_kind kind, const void *statement)
+{
+	return text_of(kind, statement, false);
+}
+
+struct tpi_text tpi_statement_key_text(enum tpi_statement_kind kind, const void *statement)
+{
+	char *key = text_of(kind, statement, true);
+	struct tpi_text text;
+
+	snprintf(text.s, sizeof(text.s), "%s", key ?: tpi_statement_name(kind));
+	free(key);
+	return text;
+}
+
+json_t *tpi_statement_json(enum tpi_statement_kind kind, const void *statement)
+{
+	json_t *object = json_object();
+
+	print((struct output){ .object = object }, kind, statement);
+	return object;
+}

@@ -1,0 +1,126 @@
+// SPDX-License-Identifier: MIT
+/* `hmac`: a key, whose secret is in a file of its own. */
+#include <limits.h>
+#include <unistd.h>
+
+#include "loader/config/hmac.h"
+#include "loader/config/statement.h"
+
+#define HMAC(member)	 MEMBER(tpi_hmac_statement, member)
+#define LINUX_SECRET_LEN 64
+
+/* The path is stored whole, so that the running configuration means the same in any folder. */
+static int parse_path(struct words *words, const struct field *field, const char *word, void *value)
+{
+	const char *folder = *word == '/' ? "/" : words->folder;
+	char here[PATH_MAX], path[PATH_MAX];
+	char **stored = value;
+
+	if (!folder && !(folder = getcwd(here, sizeof(here))))
+		return bad_value(words, field, word, "an absolute path, as the folder is unknown");
+	if (!*word || snprintf(path, sizeof(path), "%s/%s", strcmp(folder, "/") ? folder : "",
+			       word + (*word == '/')) >= PATH_MAX)
+		return bad_value(words, field, word, "a path of under %d bytes", PATH_MAX);
+	*stored = strdup(path);
+	return *stored ? 0 : out_of_memory(words->err);
+}
+
+static void print_path(struct output *out, const struct field *field, const void *value)
+{
+	tpi_put_text(out, field, *(char *const *)value);
+}
+
+static const struct value_type path_value = { parse_path, print_path };
+
+static const struct tpi_name compat_names[] = { { "linux", true }, {} };
+
+static const struct field fields[] = {
+	{ "key-id", &tpi_number_value, HMAC(key_id), FIELD_POSITIONAL | FIELD_KEY,
+	  .max = UINT32_MAX },
+	{ "secret-file", &path_value, HMAC(path), .needed = ALWAYS },
+	{ "compat", &tpi_name_value, HMAC(key.compat_linux), .names = compat_names },
+	{},
+};
+
+static int compare(const void *left, const void *right)
+{
+	const struct tpi_hmac_statement *a = left, *b = right;
+
+	return ORDER(a->key_id, b->key_id);
+}
+
+static void release(void *statement)
+{
+	struct tpi_hmac_statement *hmac = statement;
+
+	free(hmac->path);
+	hmac->path = NULL;
+	explicit_bzero(&hmac->key, sizeof(hmac->key));
+}
+
+const struct statement_type tpi_hmac_type = {
+	.name = "hmac",
+	.usage = "KEYID secret-file PATH [compat linux]",
+	.grammar = &(const struct grammar){ .fields = fields },
+	KEPT_IN(keys),
+	.most = TPI_MAX_KEYS,
+	.compare = compare,
+	.release = release,
+};
+
+static ssize_t read_secret(const char *path, char *secret, size_t size)
+{
+	FILE *file = fopen(path, "re");
+	size_t len;
+	int error;
+
+	if (!file)
+		return -1;
+	setvbuf(file, NULL, _IONBF, 0); /* which leaves no copy in a buffer */
+	len = fread(secret, 1, size, file);
+	error = ferror(file) ? errno : 0;
+	fclose(file);
+	errno = error;
+	return error ? -1 : (ssize_t)len;
+}
+
+/* What an editor adds, a UTF-8 byte-order mark and a final newline, is not part of the secret. */
+static int use_secret(struct tpi_hmac_statement *hmac, const char *secret, size_t len,
+		      struct tpi_error *err)
+{
+	size_t most = hmac->key.compat_linux ? LINUX_SECRET_LEN : TPI_MAX_SECRET_LEN;
+	size_t start = len >= 3 && !memcmp(secret, "\xef\xbb\xbf", 3) ? 3 : 0;
+
+	if (len && secret[len - 1] == '\n')
+		len -= len > 1 && secret[len - 2] == '\r' ? 2 : 1;
+	if (len <= start || len - start > most)
+		return tpi_fail(err, EINVAL, "the secret in '%s' is %s: expected 1 to %zu bytes",
+				hmac->path, len <= start ? "empty" : "too long", most);
+	tpi_hmac_prepare(&hmac->key, secret + start, len - start);
+	hmac->loaded = true;
+	return 0;
+}
+
+int tpi_config_load_secret(const struct tpi_config *config, struct tpi_hmac_statement *hmac,
+			   struct tpi_error *err)
+{
+	char secret[TPI_MAX_SECRET_LEN + 8];
+	ssize_t len = read_secret(hmac->path, secret, sizeof(secret));
+	int result;
+
+	if (len < 0)
+		result = tpi_fail(err, errno, "cannot read secret-file '%s': %s", hmac->path,
+				  strerror(errno));
+	else
+		result = use_secret(hmac, secret, len, err);
+	explicit_bzero(secret, sizeof(secret));
+	return result ? tpi_config_blame(config, hmac->line, err) : 0;
+}
+
+int tpi_config_load_secrets(struct tpi_config *config, struct tpi_error *err)
+{
+	vec_for_each(hmac, &config->keys)
+		if (!hmac->loaded && tpi_config_load_secret(config, hmac, err))
+			return -1;
+	return 0;
+}

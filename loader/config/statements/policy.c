@@ -1,0 +1,70 @@
+// SPDX-License-Identifier: MIT
+/* `policy`: the traffic that a headend steers into a tunnel. */
+#include "loader/config/statement.h"
+#include "loader/config/tunnel.h"
+
+#define POLICY(member) MEMBER(tpi_policy_statement, member)
+
+static const struct field fields[] = {
+	{ "prefix", &tpi_prefix_value, POLICY(prefix), FIELD_POSITIONAL | FIELD_KEY },
+	{ "dev", &tpi_device_value, POLICY(dev), FIELD_KEY },
+	{},
+};
+
+static const struct grammar grammar = { .fields = fields };
+
+static int parse(struct words *words, void *statement)
+{
+	struct tpi_policy_statement *policy = statement;
+	struct clause clauses[] = { { &grammar, policy, 0 },
+				    { &tpi_tunnel_grammar, &policy->tunnel, 0 } };
+
+	if (tpi_parse_clauses(words, clauses, 2) || tpi_parse_end(words, clauses, 2))
+		return -1;
+	policy->tunnel.version = policy->prefix.version;
+	return tpi_tunnel_verify(words, &clauses[1]);
+}
+
+static void print(struct output *out, const void *statement)
+{
+	const struct tpi_policy_statement *policy = statement;
+
+	tpi_print_object(out, &grammar, policy);
+	tpi_print_object(out, &tpi_tunnel_grammar, &policy->tunnel);
+}
+
+static int compare(const void *left, const void *right)
+{
+	const struct tpi_policy_statement *a = left, *b = right;
+
+	return tpi_prefix_compare(&a->prefix, &b->prefix) ?: strcmp(a->dev, b->dev);
+}
+
+static int check(const struct tpi_config *config, const void *statement, struct tpi_error *err)
+{
+	const struct tpi_policy_statement *policy = statement;
+
+	return tpi_tunnel_check(config, &policy->tunnel, err);
+}
+
+static void release(void *statement)
+{
+	struct tpi_policy_statement *policy = statement;
+
+	tpi_tunnel_free(&policy->tunnel);
+}
+
+const struct statement_type tpi_policy_type = {
+	.name = "policy",
+	.usage =
+		"PREFIX [dev DEV] segs SID,... [mode encap|encap.red] [mtu N] [tlv TLV at SID,...|all]... [hop-by-hop TELEMETRY]...\n"
+		"PREFIX [dev DEV] to ROUTER [service ID]... [mode encap|encap.red] [mtu N] [tlv TLV at ROUTER,...|all]... [hop-by-hop TELEMETRY]...",
+	.grammar = &grammar,
+	KEPT_IN(policies),
+	.most = TPI_MAX_POLICIES,
+	.compare = compare,
+	.parse = parse,
+	.print = print,
+	.check = check,
+	.release = release,
+};

@@ -1,0 +1,274 @@
+// SPDX-License-Identifier: MIT
+/* `sid`: a local SID, with its behaviour (RFC 8986) and flavors. */
+#include <arpa/inet.h>
+#include <linux/rtnetlink.h>
+
+#include "loader/config/compile.h"
+#include "loader/config/statement.h"
+#include "loader/config/tunnel.h"
+
+#define SID(member) MEMBER(tpi_sid_statement, member)
+
+#define FORM(behaviour) (1U << TPI_##behaviour)
+#define TRANSIT		(FORM(END) | FORM(END_X) | FORM(END_T))
+#define BINDING		(FORM(END_B6_ENCAPS) | FORM(END_B6_ENCAPS_RED))
+#define WITH_NH4	FORM(END_DX4)
+#define WITH_NH6	(FORM(END_X) | FORM(END_DX6))
+#define WITH_TABLE	(FORM(END_T) | FORM(END_DT4) | FORM(END_DT6) | FORM(END_DT46))
+
+#define DEFAULT_BLOCK_LEN 32
+#define DEFAULT_CSID_LEN  16
+
+static int parse_sid(struct words *words, const struct field *field, const char *word, void *value)
+{
+	const struct tpi_prefix *prefix = value;
+
+	if (tpi_locator_value.parse(words, field, word, value))
+		return -1;
+	if (!tpi_addr_is_routable(&prefix->addr))
+		return bad_value(words, field, word, "a routable unicast IPv6 address");
+	return 0;
+}
+
+static void print_sid(struct output *out, const struct field *field, const void *value)
+{
+	tpi_put_text(out, field, tpi_sid_text(value).s);
+}
+
+static const struct value_type sid_value = { parse_sid, print_sid };
+
+static int parse_nh4(struct words *words, const struct field *field, const char *word, void *value)
+{
+	const union tpi_addr *addr = value;
+
+	if (inet_pton(AF_INET, word, value) == 1 && addr->bytes[0] && addr->bytes[0] < 224)
+		return 0;
+	return bad_value(words, field, word, "a unicast IPv4 address");
+}
+
+static void print_nh4(struct output *out, const struct field *field, const void *value)
+{
+	tpi_put_text(out, field, tpi_addr4_text(value).s);
+}
+
+static const struct value_type nh4_value = { parse_nh4, print_nh4 };
+
+static bool is_link_local(const union tpi_addr *addr)
+{
+	return addr->bytes[0] == 0xfe && (addr->bytes[1] & 0xc0) == 0x80;
+}
+
+static int parse_nh6(struct words *words, const struct field *field, const char *word, void *value)
+{
+	if (tpi_addr_parse(value, word) && (tpi_addr_is_routable(value) || is_link_local(value)))
+		return 0;
+	return bad_value(words, field, word, "a unicast IPv6 address");
+}
+
+static const struct value_type nh6_value = { parse_nh6, tpi_print_addr };
+
+static int parse_table(struct words *words, const struct field *field, const char *word,
+		       void *value)
+{
+	uint64_t table = RT_TABLE_MAIN;
+
+	if (strcasecmp(word, "main") != 0 &&
+	    (!tpi_number_parse(word, &table) || !table || table > UINT32_MAX))
+		return bad_value(words, field, word, "main or a number from 1 to %u", UINT32_MAX);
+	*(uint32_t *)value = table == RT_TABLE_MAIN ? 0 : table;
+	return 0;
+}
+
+static const struct value_type table_value = { parse_table, tpi_print_number };
+
+static int parse_bit_count(struct words *words, const struct field *field, const char *word,
+			   void *value)
+{
+	if (tpi_number_value.parse(words, field, word, value) || *(uint8_t *)value % 8)
+		return bad_value(words, field, word, "a multiple of 8 from 8 to 120");
+	return 0;
+}
+
+static const struct value_type bit_count_value = { parse_bit_count, tpi_print_number };
+
+static const struct tpi_name tlvs_names[] = { { "all", TPI_TLVS_ALL }, {} };
+
+static const struct field fields[] = {
+	{ "sid", &sid_value, SID(prefix), FIELD_POSITIONAL | FIELD_KEY },
+	{ "action", &tpi_name_value, SID(behaviour), .needed = ALWAYS,
+	  .names = tpi_behaviour_names },
+	{ "nh4", &nh4_value, SID(next_hop), .only = WITH_NH4, .needed = WITH_NH4 },
+	{ "nh6", &nh6_value, SID(next_hop), .only = WITH_NH6, .needed = WITH_NH6 },
+	{ "dev", &tpi_device_value, SID(dev), .only = WITH_NH4 | WITH_NH6 | WITH_TABLE },
+	{ "table", &table_value, SID(table), .only = WITH_TABLE },
+	{ "flavors", &tpi_bits_value, SID(flags), FIELD_LIST, .names = tpi_flavor_names },
+	{ "lblen", &bit_count_value, SID(block_len), .min = 8, .max = 120 },
+	{ "nflen", &bit_count_value, SID(csid_len), .min = 8, .max = 120 },
+	{ "tlvs", &tpi_bits_value, SID(flags), .names = tlvs_names },
+	{ "require", &tpi_bits_value, SID(flags), FIELD_LIST, .names = tpi_guard_names },
+	{ "service", &tpi_optional_value, SID(service), .max = UINT32_MAX },
+	{ "label", &tpi_optional_value, SID(label), .max = (1U << 20) - 1 },
+	{},
+};
+
+/* Until `action` is given, every word is possible. */
+static struct tpi_name form(const void *statement)
+{
+	const struct tpi_sid_statement *sid = statement;
+
+	if (!sid->behaviour)
+		return (struct tpi_name){ "sid", ALWAYS };
+	return (struct tpi_name){ tpi_name_of(tpi_behaviour_names, sid->behaviour),
+				  1U << sid->behaviour };
+}
+
+static const struct grammar grammar = { .fields = fields, .form = form };
+
+/* RFC 9800, 4.1: the SID is a block and one CSID, and the CSIDs to come are its argument. */
+static int settle_lengths(struct words *words, struct tpi_sid_statement *sid)
+{
+	struct tpi_prefix given = sid->prefix;
+
+	if (!(sid->flags & TPI_FLAVOR_NEXT_CSID)) {
+		if (sid->block_len || sid->csid_len)
+			return refuse(words, "'%s' needs 'flavors next-csid'",
+				      sid->block_len ? "lblen" : "nflen");
+		return 0;
+	}
+	sid->block_len = sid->block_len ?: DEFAULT_BLOCK_LEN;
+	if (!sid->csid_len && given.len > sid->block_len && given.len < 128)
+		sid->csid_len = given.len - sid->block_len;
+	sid->csid_len = sid->csid_len ?: DEFAULT_CSID_LEN;
+	if (sid->csid_len % 8 || sid->block_len + sid->csid_len >= 128)
+		return refuse(
+			words,
+			"'%s' has lblen %u and nflen %u: expected multiples of 8 that add up to less than 128",
+			tpi_sid_text(&given).s, sid->block_len, sid->csid_len);
+	if (given.len == 128)
+		sid->prefix.len = sid->block_len + sid->csid_len;
+	sid->prefix.addr = tpi_addr_masked(&given.addr, sid->prefix.len);
+	if (!tpi_addr_equal(&sid->prefix.addr, &given.addr))
+		return refuse(
+			words,
+			"bad sid '%s' for next-csid: expected no bits past lblen and nflen, as in %s",
+			tpi_sid_text(&given).s, tpi_prefix_text(&sid->prefix).s);
+	return 0;
+}
+
+static int verify(struct words *words, const struct tpi_sid_statement *sid)
+{
+	uint32_t popping = sid->flags & (TPI_FLAVOR_PSP | TPI_FLAVOR_USP | TPI_FLAVOR_USD);
+
+	if (popping && !(form(sid).value & TRANSIT))
+		return refuse(words, "'%s' does not go with '%s': expected End, End.X or End.T",
+			      tpi_bits_take(tpi_flavor_names, &popping), form(sid).word);
+	if (sid->flags & TPI_FLAVOR_TPI && sid->flags & TPI_TLVS_ALL)
+		return refuse(words,
+			      "'tlvs all' does not go with 'flavors tpi': expected one of them");
+	if (sid->label.set && !sid->service.set)
+		return refuse(words, "'label' needs 'service'");
+	if (form(sid).value & WITH_NH6 && is_link_local(&sid->next_hop) && !*sid->dev)
+		return refuse(words, "the link-local nh6 '%s' needs 'dev'",
+			      tpi_addr_text(&sid->next_hop).s);
+	return 0;
+}
+
+static int keep_tunnel(struct words *words, struct tpi_sid_statement *sid, struct clause *binding)
+{
+	struct tpi_tunnel *tunnel = binding->object;
+
+	if (!(form(sid).value & BINDING)) {
+		if (binding->given)
+			return refuse(words, "'%s' does not go with '%s': expected End.B6.Encaps",
+				      binding->grammar->fields[__builtin_ctz(binding->given)].word,
+				      form(sid).word);
+		return 0;
+	}
+	if (tpi_parse_verify(words, binding))
+		return -1;
+	sid->tunnel = malloc(sizeof(*tunnel));
+	if (!sid->tunnel)
+		return out_of_memory(words->err);
+	*sid->tunnel = *tunnel;
+	sid->tunnel->reduced = sid->behaviour == TPI_END_B6_ENCAPS_RED;
+	sid->tunnel->version = 6;
+	memset(tunnel, 0, sizeof(*tunnel));
+	return 0;
+}
+
+static int parse(struct words *words, void *sid)
+{
+	struct tpi_tunnel tunnel = {};
+	struct clause clauses[] = { { &grammar, sid, 0 }, { &tpi_binding_grammar, &tunnel, 0 } };
+	bool failed =
+		tpi_parse_clauses(words, clauses, 2) ||
+		tpi_parse_end(words, clauses, form(sid).value & BINDING ? 2 : 1) ||
+		tpi_parse_verify(words, clauses) || settle_lengths(words, sid) ||
+		(!words->key_only && (verify(words, sid) || keep_tunnel(words, sid, clauses + 1)));
+
+	tpi_tunnel_free(&tunnel);
+	return failed ? -1 : 0;
+}
+
+static void print(struct output *out, const void *statement)
+{
+	const struct tpi_sid_statement *sid = statement;
+
+	tpi_print_object(out, &grammar, sid);
+	if (sid->tunnel)
+		tpi_print_object(out, &tpi_binding_grammar, sid->tunnel);
+}
+
+static int compare(const void *left, const void *right)
+{
+	const struct tpi_sid_statement *a = left, *b = right;
+
+	return tpi_prefix_compare(&a->prefix, &b->prefix);
+}
+
+static int check(const struct tpi_config *config, const void *statement, struct tpi_error *err)
+{
+	const struct tpi_sid_statement *sid = statement;
+
+	return sid->tunnel ? tpi_tunnel_check(config, sid->tunnel, err) : 0;
+}
+
+static void release(void *statement)
+{
+	struct tpi_sid_statement *sid = statement;
+
+	if (sid->tunnel)
+		tpi_tunnel_free(sid->tunnel);
+	free(sid->tunnel);
+	sid->tunnel = NULL;
+}
+
+const struct statement_type tpi_sid_type = {
+	.name = "sid",
+	.usage =
+		"ADDR[/LEN] action BEHAVIOUR [nh4 ADDR] [nh6 ADDR] [dev DEV] [table main|N] [flavors tpi,psp,usp,usd,next-csid] [lblen N] [nflen N] [tlvs all] [require hmac,firewall] [service ID [label N]]\n"
+		"ADDR[/LEN] action End.B6.Encaps[.Red] segs SID,... [mtu N] [tlv TLV at SID,...]... [hop-by-hop TELEMETRY]...",
+	.grammar = &grammar,
+	KEPT_IN(sids),
+	.most = TPI_MAX_SIDS,
+	.compare = compare,
+	.parse = parse,
+	.print = print,
+	.check = check,
+	.release = release,
+};
+
+void tpi_compile_sid(const struct tpi_sid_statement *sid, struct tpi_action *action)
+{
+	memset(action, 0, sizeof(*action));
+	action->behaviour = sid->behaviour;
+	action->flags = sid->flags;
+	action->table = sid->table;
+	action->next_hop = sid->next_hop;
+	action->block_len = sid->block_len;
+	action->csid_len = sid->csid_len;
+
+	/* A CSID that decapsulates is the last, so nothing is left to shift. */
+	if (sid->behaviour >= TPI_END_DX6)
+		action->flags &= ~TPI_FLAVOR_NEXT_CSID;
+}
