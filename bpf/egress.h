@@ -21,27 +21,34 @@ static __always_inline __u32 accepted_version(const struct packet *p)
 	return 0;
 }
 
-/* Congestion that the tunnel met goes on with the packet (RFC 6040, 4.2). */
-STAGE(mark_congestion)
+/* An outer ECT(1) or CE goes on with the packet (RFC 6040, 4.2). */
+STAGE1(inherit_ecn, outer)
 {
 	struct ip4 *ip4 = ip4_of(ctx, p);
 	struct ip6 *ip6 = (void *)ip4;
+	__u32 inner, change;
 	__u16 before;
 
-	if (ip4 && p->version == 6 && ip6_class(ip6) & ECN_MASK)
-		ip6->flow |= bpf_htonl(ECN_MASK << IP6_CLASS_SHIFT);
-	if (ip4 && p->version == 4 && ip4->tos & ECN_MASK) {
-		before = *(__u16 *)ip4;
-		ip4->tos |= ECN_MASK;
-		ip4->checksum = checksum_change(ip4->checksum, before, *(__u16 *)ip4);
+	if (!ip4)
+		return drop(INTERNAL);
+	inner = (p->version == 6 ? ip6_class(ip6) : ip4->tos) & ECN_MASK;
+	if (!inner)
+		return outer == ECN_CE ? drop(CONGESTED) : CARRY_ON;
+	change = inner == ECN_CE ? 0 : inner ^ outer;
+	if (p->version == 6) {
+		ip6->flow ^= bpf_htonl(change << IP6_CLASS_SHIFT);
+		return CARRY_ON;
 	}
+	before = *(__u16 *)ip4;
+	ip4->tos ^= change;
+	ip4->checksum = checksum_change(ip4->checksum, before, *(__u16 *)ip4);
 	return CARRY_ON;
 }
 
 static __always_inline int decapsulate(CONTEXT *ctx, struct packet *p, __u32 version)
 {
 	const struct ip6 *outer = ip6_of(ctx, p);
-	bool congested = outer && (ip6_class(outer) & ECN_MASK) == ECN_MASK;
+	__u32 ecn = outer ? ip6_class(outer) & ECN_MASK : 0;
 	int verdict;
 
 	if (p->end - p->cursor.offset < (version == 4 ? sizeof(struct ip4) : sizeof(struct ip6)))
@@ -55,11 +62,9 @@ static __always_inline int decapsulate(CONTEXT *ctx, struct packet *p, __u32 ver
 	if (packet_len(p) < sizeof(struct ip4))
 		return drop(INNER_MALFORMED);
 	verdict = fit_frame(ctx, p);
-	if (verdict)
-		return verdict;
-	if (unlikely(congested))
-		mark_congestion(ctx, p);
-	return forward_inner(ctx, p);
+	if (!verdict && unlikely(ecn == ECN_ECT1 || ecn == ECN_CE))
+		verdict = inherit_ecn(ctx, p, ecn);
+	return verdict ?: forward_inner(ctx, p);
 }
 
 STAGE(take_upper_layer)

@@ -24,6 +24,8 @@ STAGE2(describe_event, kind, code)
 	event->code = code;
 	event->time = packet_time(p);
 	event->ifindex = p->link.ifindex;
+	if (!p->version)
+		return CARRY_ON;
 	event->destination = p->destination;
 	if (p->version == 4) {
 		event->flags = TPI_EVENT_IPV4;

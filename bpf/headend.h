@@ -50,6 +50,14 @@ static __always_inline int fill_outer(CONTEXT *ctx, struct packet *p,
 	return CARRY_ON;
 }
 
+/* A sender ignores an MTU below its protocol's least (RFC 2473, 7). */
+static __always_inline __u32 inner_mtu(const struct packet *p, __u32 mtu, __u32 overhead)
+{
+	__u32 least = p->version == 6 ? IP6_MIN_MTU : IP4_MIN_MTU;
+
+	return mtu > overhead + least ? mtu - overhead : least;
+}
+
 /* Pushes p->outer. All that can fail with an ICMP error comes first, while the packet is whole. */
 STAGE(encapsulate)
 {
@@ -83,7 +91,7 @@ STAGE(encapsulate)
 		return verdict;
 	mtu = header->mtu && header->mtu < p->hop.mtu ? header->mtu : p->hop.mtu;
 	if (unlikely(wire_len(ctx, p) + len > mtu))
-		return too_big(p, mtu > len ? mtu - len : 0);
+		return too_big(p, inner_mtu(p, mtu, len));
 
 	if (unlikely(!make_room(ctx, p, header, len)))
 		return hand_to_tc(ctx, p, ERRAND_ENCAPSULATE);

@@ -61,6 +61,7 @@ struct extension {
 #define IP6_FRAGMENT_OFFSET 0xfff8
 #define IP6_MORE_FRAGMENTS  0x0001
 
+#define IP4_MIN_MTU	    68
 #define IP4_DONT_FRAGMENT   0x4000
 #define IP4_MORE_FRAGMENTS  0x2000
 #define IP4_FRAGMENT_OFFSET 0x1fff
@@ -79,6 +80,8 @@ struct ip4 {
 };
 
 #define ECN_MASK 3
+#define ECN_ECT1 1
+#define ECN_CE	 3
 
 struct icmp {
 	__u8 type;
@@ -108,6 +111,16 @@ enum {
 	PROBLEM_TOO_MANY_HEADERS = 8,
 	PROBLEM_TOO_MANY_OPTIONS = 9,
 };
+
+static __always_inline bool is_vlan(__be16 ethertype)
+{
+	return ethertype == bpf_htons(ETH_P_8021Q) || ethertype == bpf_htons(ETH_P_8021AD);
+}
+
+static __always_inline __u32 vlan_id(const struct vlan_tag *tag)
+{
+	return bpf_ntohs(tag->control) & VLAN_ID_MASK;
+}
 
 static __always_inline __u32 ip4_header_len(const struct ip4 *ip)
 {

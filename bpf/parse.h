@@ -19,12 +19,19 @@ static __always_inline int parse_frame(CONTEXT *ctx, struct packet *p, __u32 por
 		return NOT_OURS;
 	p->macs = *(const struct macs *)ethernet;
 	type = ethernet->type;
-	if (unlikely(type == bpf_htons(ETH_P_8021Q))) {
-		vlan = bpf_ntohs(tag->control) & VLAN_ID_MASK;
+	p->fresh = 0;
+	if (unlikely(is_vlan(type))) {
+		vlan = vlan_id(tag);
+		if (vlan && type != bpf_htons(ETH_P_8021Q))
+			return NOT_OURS;
+		/* Linux sees through any number of priority tags, which must not hide a packet. */
+		if (is_vlan(tag->type) && (!vlan || !vlan_id(tag + 1))) {
+			select_link(ctx, p, port, vlan);
+			return drop(STACKED_TAGS);
+		}
 		type = tag->type;
 		l3 += sizeof(*tag);
 	}
-	p->fresh = 0;
 	p->l3 = l3;
 	if (likely(type == bpf_htons(ETH_P_IPV6))) {
 		const struct ip6 *ip = frame_at(ctx, l3, sizeof(*ip));

@@ -49,6 +49,8 @@
 	X(LOCAL_LOOP, "local-loop", "more than 8 of this node's SIDs in a row")                    \
 	X(NO_ROOM, "no-room", "the kernel could not resize the packet")                            \
 	X(HANDOFF_LOST, "handoff-lost", "a packet's instructions from XDP did not reach tc")       \
+	X(STACKED_TAGS, "stacked-tags", "a priority tag comes with a second VLAN tag")             \
+	X(CONGESTED, "congested", "the tunnel met congestion, and the packet has no ECN")          \
 	X(INTERNAL, "internal", "the maps or the program contradict themselves")
 
 #define TPI_COUNTERS(X)                                                                            \

@@ -21,7 +21,7 @@
 /* Writes a field, and yields 0 if the frame holds it. */
 #define store(ctx, offset, type, value)                                                            \
 	({                                                                                         \
-		type *field_ = frame_at(ctx, offset, sizeof(type));                                \
+		__typeof__(type) *field_ = frame_at(ctx, offset, sizeof(type));                    \
 		if (field_)                                                                        \
 			*field_ = (value);                                                         \
 		!field_;                                                                           \
