@@ -1,0 +1,73 @@
+/* SPDX-License-Identifier: MIT */
+/* What the two halves of the companion's IS-IS share. */
+#ifndef TPI_IGP_LIVE_ISIS_H
+#define TPI_IGP_LIVE_ISIS_H
+
+#include "loader/igp/live/companion.h"
+
+#define ALL_SYSTEMS 0x09002b000005
+#define LLC	    (TPI_SAP_OSI << 16 | TPI_SAP_OSI << 8 | 3)
+#define LLC_LEN	    3
+#define ID_LEN	    6
+#define COMMON_LEN  8
+#define CIRCUIT_ID  1
+#define ENTRY_LEN   16
+#define SETTLE_MS   700
+
+enum {
+	PDU_L1_LAN_HELLO = 15,
+	PDU_L2_LAN_HELLO = 16,
+	PDU_HELLO = 17,
+	PDU_CSNP = 24, /* of level 1; level 2 has the next number */
+	PDU_PSNP = 26,
+};
+
+enum {
+	TLV_AREAS = 1,
+	TLV_ENTRIES = 9,
+	TLV_AUTHENTICATION = 10,
+	TLV_PROTOCOLS = 129,
+	TLV_IPV4_ADDRESS = 132,
+	TLV_IPV6_ADDRESS = 232,
+	TLV_HANDSHAKE = 240,
+};
+
+enum handshake {
+	HANDSHAKE_UP,
+	HANDSHAKE_INIT,
+	HANDSHAKE_DOWN,
+};
+
+struct hello {
+	uint8_t levels; /* level N is bit N - 1, which also makes the mask of a level its number */
+	enum handshake handshake;
+	uint32_t circuit_id, addr4;
+	bool has_handshake, shares_area, authenticated;
+};
+
+struct isis {
+	struct tpi_companion companion;
+	struct hello router;
+	uint8_t unlisted; /* the levels whose listing has not ended */
+	bool flooded;	  /* an LSP has come since the adjacency did */
+};
+
+/* isis.c */
+size_t tpi_isis_begin_pdu(struct isis *isis, struct tpi_writer *out, uint8_t type,
+			  uint8_t header_len);
+void tpi_isis_send_bytes(struct tpi_companion *companion, const uint8_t *pdu, size_t len);
+void tpi_isis_send_pdu(struct isis *isis, struct tpi_writer *pdu, size_t len_at);
+void tpi_isis_limit_to_pdu(struct tpi_reader *in, const struct tpi_frame *frame);
+
+/* isis_flood.c */
+void tpi_isis_send_update(struct tpi_companion *companion, const struct tpi_lsa *lsa);
+void tpi_isis_send_requests(struct tpi_companion *companion, const struct tpi_lsa_key *keys,
+			    size_t count);
+void tpi_isis_exchange(struct tpi_companion *companion);
+bool tpi_isis_receive_lsp(struct isis *isis, const struct tpi_frame *frame);
+bool tpi_isis_receive_snp(struct isis *isis, struct tpi_reader *in, const struct tpi_frame *frame,
+			  uint8_t type);
+int tpi_isis_originate(struct tpi_companion *companion, struct tpi_origin *origin,
+		       struct tpi_lsdb *out);
+
+#endif
