@@ -15,8 +15,6 @@
 #define OSPF_DO_NOT_AGE	  0x8000
 #define OSPF_MAX_AGE_DIFF 900
 
-#define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
-
 const struct tpi_name tpi_protocol_names[] = {
 	{ "isis", TPI_ISIS },
 	{ "ospfv2", TPI_OSPFV2 },
@@ -116,22 +114,22 @@ bool tpi_lsa_checksum_ok(const struct tpi_lsa_header *header, const uint8_t *byt
 static int compare_lsps(const struct tpi_lsa_header *a, const struct tpi_lsa_header *b)
 {
 	if (a->sequence != b->sequence)
-		return ORDER(a->sequence, b->sequence);
+		return TPI_ORDER(a->sequence, b->sequence);
 	if (!a->age || !b->age)
 		return !a->age - !b->age;
-	return ORDER(a->checksum, b->checksum);
+	return TPI_ORDER(a->checksum, b->checksum);
 }
 
 /* RFC 2328, 13.1 */
 static int compare_lsas(const struct tpi_lsa_header *a, const struct tpi_lsa_header *b)
 {
 	if (a->sequence != b->sequence)
-		return ORDER((int32_t)a->sequence, (int32_t)b->sequence);
+		return TPI_ORDER((int32_t)a->sequence, (int32_t)b->sequence);
 	if (a->checksum != b->checksum)
-		return ORDER(a->checksum, b->checksum);
+		return TPI_ORDER(a->checksum, b->checksum);
 	if (tpi_lsa_is_withdrawn(a) || tpi_lsa_is_withdrawn(b))
 		return tpi_lsa_is_withdrawn(a) - tpi_lsa_is_withdrawn(b);
-	return abs(a->age - b->age) > OSPF_MAX_AGE_DIFF ? ORDER(b->age, a->age) : 0;
+	return abs(a->age - b->age) > OSPF_MAX_AGE_DIFF ? TPI_ORDER(b->age, a->age) : 0;
 }
 
 int tpi_lsa_compare(const struct tpi_lsa_header *a, const struct tpi_lsa_header *b)
@@ -142,12 +140,12 @@ int tpi_lsa_compare(const struct tpi_lsa_header *a, const struct tpi_lsa_header 
 int tpi_lsa_key_compare(const struct tpi_lsa_key *a, const struct tpi_lsa_key *b)
 {
 	if (a->protocol != b->protocol)
-		return ORDER(a->protocol, b->protocol);
+		return TPI_ORDER(a->protocol, b->protocol);
 	if (a->origin != b->origin)
-		return ORDER(a->origin, b->origin);
+		return TPI_ORDER(a->origin, b->origin);
 	if (a->type != b->type)
-		return ORDER(a->type, b->type);
-	return a->area != b->area ? ORDER(a->area, b->area) : ORDER(a->id, b->id);
+		return TPI_ORDER(a->type, b->type);
+	return a->area != b->area ? TPI_ORDER(a->area, b->area) : TPI_ORDER(a->id, b->id);
 }
 
 bool tpi_lsa_same_content(enum tpi_protocol protocol, const uint8_t *a, size_t a_len,

@@ -9,6 +9,9 @@
 
 #include "loader/config/names.h"
 
+/* For comparison functions: 1, 0 or -1. */
+#define TPI_ORDER(a, b) (((a) > (b)) - ((a) < (b)))
+
 enum tpi_protocol {
 	TPI_ISIS,
 	TPI_OSPFV2,

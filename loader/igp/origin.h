@@ -4,28 +4,7 @@
 #define TPI_IGP_ORIGIN_H
 
 #include "loader/config/model.h"
-#include "loader/igp/lsdb.h"
-
-/* Of more than this, those that a path can use come first. */
-#define TPI_MAX_ADVERTISED_SIDS 4096
-
-/* A router, or the pseudonode or transit network that stands for a LAN. */
-struct tpi_vertex_id {
-	/*
-	 * A system ID or a router ID. For a LAN: in IS-IS the system ID and pseudonode byte, in
-	 * OSPFv2 the designated router's address, and in OSPFv3 its router ID and interface ID.
-	 */
-	uint64_t number;
-	bool lan;
-};
-
-/* What tells one of a router's links from the others. Each is 0 where it is not known. */
-struct tpi_link_id {
-	struct tpi_vertex_id neighbour;
-	uint32_t local_id, remote_id; /* OSPFv3's interface IDs, or IS-IS's link identifiers */
-	uint32_t addr4;		      /* the interface's address; in OSPFv2 the Link Data */
-	union tpi_addr addr6;
-};
+#include "loader/igp/topology.h"
 
 struct tpi_origin_link {
 	char dev[IFNAMSIZ];
@@ -64,6 +43,9 @@ struct tpi_origin {
 	/* The caller frees it. A device that is not here has no link values advertised. */
 	VEC(struct tpi_origin_link) links;
 };
+
+/* Names a link by its device's index and addresses. Fails if there is no such device. */
+int tpi_link_id_of_device(struct tpi_link_id *id, const char *dev, struct tpi_error *err);
 
 /*
  * Adds to `links` each device that has values of its own and is not there yet, matched to the link

@@ -66,53 +66,29 @@ static bool next_lsa(struct tpi_reader *in, enum tpi_protocol protocol,
 	return !in->failed;
 }
 
-static bool lsas_are_intact(struct tpi_reader lsas, enum tpi_protocol protocol)
+/*
+ * Each LSA stands on its own checksum: the packet's is often wrong in a capture taken at the
+ * sender. A packet that is cut short, or is a first fragment, still yields the LSAs that are whole.
+ */
+static void feed_ospf(struct tpi_lsdb *db, enum tpi_protocol protocol, struct tpi_reader in)
 {
 	struct tpi_lsa_header header;
 	const uint8_t *bytes;
-
-	while (lsas.left)
-		if (!next_lsa(&lsas, protocol, &header, &bytes) ||
-		    !tpi_lsa_checksum_ok(&header, bytes))
-			return false;
-	return true;
-}
-
-/* A packet that the capture cut short still yields the LSAs that are whole. */
-static void feed_ospf(struct tpi_lsdb *db, enum tpi_protocol protocol, const uint8_t *ip,
-		      struct tpi_reader in)
-{
-	const uint8_t *packet = in.at, *bytes;
-	struct tpi_lsa_header header;
 	uint32_t area, count;
-	bool damaged;
 	size_t len;
 
-	if (in.left < 2 || packet[0] != (protocol == TPI_OSPFV2 ? 2 : 3) ||
-	    packet[1] != OSPF_UPDATE)
+	if (tpi_read(&in, 1) != (protocol == TPI_OSPFV2 ? 2 : 3) || tpi_read(&in, 1) != OSPF_UPDATE)
 		return;
-	len = in.left < OSPF_COMMON_LEN ? 0 : get_be(packet + 2, 2);
-	if (len < update_len(protocol, 0) || in.left < update_len(protocol, 0)) {
-		db->counts[TPI_LSA_BAD_LENGTH]++;
-		return;
-	}
-	/* With cryptographic authentication the checksum is 0 (RFC 2328, D.4.3; RFC 7166, 4.2). */
-	damaged = len <= in.left && get_be(packet + OSPF_CHECKSUM_AT, 2) &&
-		  ospf_sum(protocol, ip, packet, len) != 0xffff;
-	area = get_be(packet + 8, 4);
-	if (len < in.left)
-		in.left = len;
-	tpi_skip(&in, ospf_header_len(protocol));
+	len = tpi_read(&in, 2);
+	if (len < 4 + in.left)
+		in.left = len < 4 ? 0 : len - 4;
+	tpi_skip(&in, 4);
+	area = tpi_read(&in, 4);
+	tpi_skip(&in, ospf_header_len(protocol) - OSPF_CHECKSUM_AT);
 	count = tpi_read(&in, OSPF_UPDATE_COUNT_LEN);
-
-	/* Damage that no LSA's own checksum explains may lie in the area or in an age. */
-	if (damaged && lsas_are_intact(in, protocol)) {
-		db->counts[TPI_LSA_BAD_CHECKSUM]++;
-		return;
-	}
 	for (; count && next_lsa(&in, protocol, &header, &bytes); count--)
 		tpi_lsdb_install(db, protocol, area, bytes, header.len, NULL);
-	db->counts[TPI_LSA_BAD_LENGTH] += count > 0;
+	db->counts[TPI_LSA_BAD_LENGTH] += count || in.failed;
 }
 
 static void feed_ipv4(struct tpi_lsdb *db, struct tpi_reader in)
@@ -123,7 +99,7 @@ static void feed_ipv4(struct tpi_lsdb *db, struct tpi_reader in)
 	    get_be(ip + 6, 2) & IPV4_FRAGMENT_OFFSET)
 		return;
 	tpi_skip(&in, (ip[0] & 0x0f) * 4);
-	feed_ospf(db, TPI_OSPFV2, ip, in);
+	feed_ospf(db, TPI_OSPFV2, in);
 }
 
 static void feed_ipv6(struct tpi_lsdb *db, struct tpi_reader in)
@@ -145,7 +121,7 @@ static void feed_ipv6(struct tpi_lsdb *db, struct tpi_reader in)
 		next = header[0];
 	}
 	if (next == OSPF_IP_PROTOCOL)
-		feed_ospf(db, TPI_OSPFV3, ip, in);
+		feed_ospf(db, TPI_OSPFV3, in);
 }
 
 static void feed_isis(struct tpi_lsdb *db, struct tpi_reader in)
