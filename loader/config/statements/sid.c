@@ -37,11 +37,12 @@ static void print_sid(struct output *out, const struct field *field, const void 
 
 static const struct value_type sid_value = { parse_sid, print_sid };
 
+/* As in Linux, a next hop of zero leaves the choice to the main table. */
 static int parse_nh4(struct words *words, const struct field *field, const char *word, void *value)
 {
 	const union tpi_addr *addr = value;
 
-	if (inet_pton(AF_INET, word, value) == 1 && addr->bytes[0] && addr->bytes[0] < 224)
+	if (inet_pton(AF_INET, word, value) == 1 && addr->bytes[0] < 224)
 		return 0;
 	return bad_value(words, field, word, "a unicast IPv4 address");
 }
@@ -60,7 +61,8 @@ static bool is_link_local(const union tpi_addr *addr)
 
 static int parse_nh6(struct words *words, const struct field *field, const char *word, void *value)
 {
-	if (tpi_addr_parse(value, word) && (tpi_addr_is_routable(value) || is_link_local(value)))
+	if (tpi_addr_parse(value, word) &&
+	    (tpi_addr_is_routable(value) || is_link_local(value) || tpi_addr_is_zero(value)))
 		return 0;
 	return bad_value(words, field, word, "a unicast IPv6 address");
 }
@@ -165,6 +167,8 @@ static int verify(struct words *words, const struct tpi_sid_statement *sid)
 	if (sid->flags & TPI_FLAVOR_TPI && sid->flags & TPI_TLVS_ALL)
 		return refuse(words,
 			      "'tlvs all' does not go with 'flavors tpi': expected one of them");
+	if (sid->behaviour == TPI_END_X && tpi_addr_is_zero(&sid->next_hop))
+		return refuse(words, "bad nh6 '::' for End.X: expected a neighbour's address");
 	if (sid->label.set && !sid->service.set)
 		return refuse(words, "'label' needs 'service'");
 	if (form(sid).value & WITH_NH6 && is_link_local(&sid->next_hop) && !*sid->dev)
