@@ -36,11 +36,11 @@ json_t *tpi_node_statements(struct tpi_node *node, enum tpi_statement_kind kind,
 			    const struct tpi_statement *key, struct tpi_error *err);
 
 /*
- * The devices that are attached or that the config names, and with `all` every other too:
+ * The devices that are attached or that the config names, and with `all_devices` every other too:
  * [{ "dev", "ifindex", "state": "up"|"down"|"gone"|"renamed", "renamed_to",
  *    "mode": "native"|"generic"|null, "tc": bool, "egress": "redirect"|"tc"|null,
  *    "id", "wide_id", "external", "attach" }]
  */
-json_t *tpi_node_links(struct tpi_node *node, bool all, struct tpi_error *err);
+json_t *tpi_node_links(struct tpi_node *node, bool all_devices, struct tpi_error *err);
 
 #endif

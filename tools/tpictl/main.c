@@ -91,8 +91,7 @@ static void print_version(const json_t *result)
 	printf("tpictl %s\n", json_string_value(json_object_get(result, "version")));
 }
 
-/* NETNS is a name that `ip netns` knows, or the path of a namespace file. */
-static int enter_netns(const char *name, struct tpi_error *err)
+int enter_netns(const char *name, struct tpi_error *err)
 {
 	char path[PATH_MAX];
 	int fd, code;

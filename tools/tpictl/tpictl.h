@@ -29,6 +29,9 @@ void command_register(const struct command *command);
 		command_register(&command);                                                        \
 	}
 
+/* `name` is one that `ip netns` knows, or the path of a namespace file. */
+int enter_netns(const char *name, struct tpi_error *err);
+
 void print_choose_json(void);
 bool print_is_json(void);
 

@@ -1,0 +1,159 @@
+// SPDX-License-Identifier: MIT
+/* Statements name devices, and the tables hold ifindexes. */
+#include "loader/node/bindings.h"
+
+#include <bpf/btf.h>
+#include <string.h>
+#include <sys/utsname.h>
+
+#include "loader/node/object.h"
+
+const char *tpi_statement_device(enum tpi_statement_kind kind, const void *statement)
+{
+	static const size_t offsets[TPI_STATEMENT_KINDS] = {
+		[TPI_STATEMENT_LINK] = offsetof(struct tpi_link_statement, dev),
+		[TPI_STATEMENT_HBH] = offsetof(struct tpi_hbh_statement, dev),
+		[TPI_STATEMENT_IFIT] = offsetof(struct tpi_ifit_statement, dev),
+		[TPI_STATEMENT_IGP] = offsetof(struct tpi_igp_statement, dev),
+		[TPI_STATEMENT_SID] = offsetof(struct tpi_sid_statement, dev),
+		[TPI_STATEMENT_POLICY] = offsetof(struct tpi_policy_statement, dev),
+	};
+
+	return offsets[kind] ? (const char *)statement + offsets[kind] : "";
+}
+
+static int match_name(const void *name, const void *binding)
+{
+	return strcmp(name, ((const struct tpi_binding *)binding)->name);
+}
+
+const struct tpi_binding *tpi_bindings_find(const struct tpi_bindings *bindings, const char *name)
+{
+	if (!bindings->by_name.len)
+		return NULL;
+	return bsearch(name, bindings->by_name.at, bindings->by_name.len,
+		       sizeof(struct tpi_binding), match_name);
+}
+
+int tpi_bindings_add(struct tpi_bindings *bindings, const struct tpi_binding *binding,
+		     struct tpi_error *err)
+{
+	struct tpi_binding *at = vec_push(&bindings->by_name);
+
+	if (!at)
+		return tpi_no_memory(err);
+	for (; at > bindings->by_name.at && strcmp(at[-1].name, binding->name) > 0; at--)
+		at[0] = at[-1];
+	*at = *binding;
+	return 0;
+}
+
+static int bind_name(struct tpi_bindings *bindings, const char *name, const struct tpi_host *host,
+		     const struct tpi_bindings *earlier, struct tpi_error *err)
+{
+	const struct tpi_binding *before = tpi_bindings_find(earlier, name);
+	const struct tpi_device *dev = tpi_host_named(host, name);
+	struct tpi_binding binding = { .present = dev != NULL };
+
+	snprintf(binding.name, sizeof(binding.name), "%s", name);
+	if (dev || before)
+		binding.ifindex = dev ? dev->ifindex : before->ifindex;
+	return tpi_bindings_add(bindings, &binding, err);
+}
+
+int tpi_bindings_make(struct tpi_bindings *bindings, const struct tpi_config *config,
+		      const struct tpi_host *host, const struct tpi_bindings *earlier,
+		      struct tpi_error *err)
+{
+	for (int kind = 0; kind < TPI_STATEMENT_KINDS; kind++) {
+		for (size_t i = 0; i < tpi_config_count(config, kind); i++) {
+			const char *name =
+				tpi_statement_device(kind, tpi_config_at(config, kind, i));
+
+			if (*name && !tpi_bindings_find(bindings, name) &&
+			    bind_name(bindings, name, host, earlier, err))
+				return -1;
+		}
+	}
+	return 0;
+}
+
+uint32_t tpi_bindings_ifindex(const struct tpi_bindings *bindings, const char *name)
+{
+	const struct tpi_binding *binding;
+
+	if (!*name)
+		return 0;
+	binding = tpi_bindings_find(bindings, name);
+	return binding && binding->present ? binding->ifindex : TPI_NO_DEVICE;
+}
+
+bool tpi_bindings_are_current(const struct tpi_bindings *bindings, const struct tpi_host *host)
+{
+	vec_for_each(binding, &bindings->by_name) {
+		const struct tpi_device *dev = tpi_host_named(host, binding->name);
+
+		if ((dev ? dev->ifindex : 0) != (binding->present ? binding->ifindex : 0))
+			return false;
+	}
+	return true;
+}
+
+const struct tpi_device *tpi_binding_renamed(const struct tpi_binding *binding,
+					     const struct tpi_host *host)
+{
+	return tpi_host_named(host, binding->name) ? NULL : tpi_host_device(host, binding->ifindex);
+}
+
+/* BPF_FIB_LOOKUP_TBID came with `tbid`, in an anonymous union of struct bpf_fib_lookup. */
+static bool btf_has_table_lookup(const struct btf *btf)
+{
+	int id = btf__find_by_name_kind(btf, "bpf_fib_lookup", BTF_KIND_STRUCT);
+	const struct btf_type *outer = id > 0 ? btf__type_by_id(btf, id) : NULL;
+
+	for (int i = 0; outer && i < btf_vlen(outer); i++) {
+		const struct btf_type *inner = btf__type_by_id(btf, btf_members(outer)[i].type);
+
+		for (int j = 0; btf_is_union(inner) && j < btf_vlen(inner); j++)
+			if (!strcmp(btf__name_by_offset(btf, btf_members(inner)[j].name_off),
+				    "tbid"))
+				return true;
+	}
+	return false;
+}
+
+bool tpi_kernel_has_table_lookup(struct tpi_node *node)
+{
+	struct utsname system;
+	struct btf *btf;
+
+	if (node->table_lookup_probed || (node->ledger && node->ledger->has_table_lookup))
+		return !node->table_lookup_probed || node->has_table_lookup;
+	tpi_object_silence_libraries();
+	btf = btf__load_vmlinux_btf();
+	node->has_table_lookup = btf ? btf_has_table_lookup(btf)
+				     : !uname(&system) && strverscmp(system.release, "6.5") >= 0;
+	node->table_lookup_probed = true;
+	btf__free(btf);
+	/* Reading the kernel's BTF would take most of the time of a one-entry edit. */
+	if (node->ledger)
+		node->ledger->has_table_lookup = node->has_table_lookup;
+	return node->has_table_lookup;
+}
+
+int tpi_statement_fits(struct tpi_node *node, enum tpi_statement_kind kind, const void *statement,
+		       struct tpi_error *err)
+{
+	const char *name = tpi_statement_device(kind, statement);
+	const struct tpi_sid_statement *sid = kind == TPI_STATEMENT_SID ? statement : NULL;
+
+	if (*name && !tpi_host_require(&node->host, name, err))
+		return -1;
+	if (sid && sid->table && !tpi_host_vrf(&node->host, sid->table) &&
+	    !tpi_kernel_has_table_lookup(node))
+		return tpi_fail(
+			err, EOPNOTSUPP,
+			"\"table %u\" needs a VRF device with that table, or Linux 6.5 or later (BPF_FIB_LOOKUP_TBID)",
+			sid->table);
+	return 0;
+}

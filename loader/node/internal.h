@@ -1,0 +1,124 @@
+/* SPDX-License-Identifier: MIT */
+/* What the files behind node.h share. */
+#ifndef TPI_NODE_INTERNAL_H
+#define TPI_NODE_INTERNAL_H
+
+#include <errno.h>
+
+#include "loader/config/config.h"
+#include "loader/node/host.h"
+#include "loader/node/lock.h"
+#include "loader/node/maps.h"
+#include "loader/node/node.h"
+
+/* The loader's part of tpi_state. */
+struct tpi_ledger {
+	uint64_t netns; /* the cookie of the namespace whose node this is */
+	uint64_t build; /* of the programs on all devices; 0 if unknown or mixed */
+	uint32_t last_generation;
+	uint32_t dirty; /* the live tables may disagree with the store: a writer was at work */
+	uint32_t next_header;
+	uint32_t has_table_lookup; /* the kernel is known to have BPF_FIB_LOOKUP_TBID */
+};
+
+struct tpi_node {
+	struct tpi_lock lock;
+	uint64_t netns;
+	struct tpi_host host; /* as of the latest tpi_node_enter() */
+	struct tpi_maps maps;
+	uint32_t state_id;	 /* 0 while the handle has no maps */
+	struct tpi_state *state; /* NULL also if the maps are of another layout */
+	struct tpi_ledger *ledger;
+	int tc[TPI_DIRECTIONS]; /* this build's tc programs on these maps, or -1 */
+	bool table_lookup_probed, has_table_lookup;
+	VEC(struct tpi_error) warnings;
+	size_t warnings_told;
+};
+
+enum tpi_access {
+	TPI_READ = 0,
+	TPI_WRITE = 1 << 0,
+	TPI_ANY_NODE = 1 << 1, /* there may be none, or one of another layout */
+};
+
+/* Takes the lock and surveys the namespace. After success, tpi_node_leave() must follow. */
+int tpi_node_enter(struct tpi_node *node, unsigned int access, struct tpi_error *err);
+void tpi_node_leave(struct tpi_node *node);
+
+/* Enters to read, but first makes good what a writer that was killed left behind. */
+int tpi_node_enter_settled(struct tpi_node *node, struct tpi_error *err);
+
+/* Fails unless the handle has maps of our layout. */
+int tpi_node_require(const struct tpi_node *node, struct tpi_error *err);
+
+/* Makes `maps` the handle's, or lets them go. */
+int tpi_node_bind(struct tpi_node *node, struct tpi_error *err);
+void tpi_node_unbind(struct tpi_node *node);
+
+/* Lets go of the tc programs. Those that devices run stay. */
+void tpi_node_drop_programs(struct tpi_node *node);
+
+void tpi_node_warn(struct tpi_node *node, const char *format, ...)
+	__attribute__((format(printf, 2, 3)));
+
+static inline uint32_t tpi_live_bank(const struct tpi_node *node)
+{
+	return node->state->generation & 1;
+}
+
+/* Sends packets to a bank under a generation that no cache has seen. */
+void tpi_node_publish(struct tpi_node *node, uint32_t bank);
+
+static inline int tpi_no_memory(struct tpi_error *err)
+{
+	return tpi_fail(err, ENOMEM, "out of memory");
+}
+
+/* ---- attach.c and converge.c ---- */
+
+/* Devices to attach, beside those that are. */
+struct tpi_wanted {
+	VEC(uint32_t) ifindexes;
+	bool generic;
+};
+
+/* Adds a device, if it can take the programs. */
+int tpi_want(struct tpi_node *node, struct tpi_wanted *wanted, const char *name,
+	     struct tpi_error *err);
+
+/* The same for a link's device, if its statement asks for that. */
+int tpi_want_link(struct tpi_node *node, struct tpi_wanted *wanted,
+		  const struct tpi_link_statement *link, struct tpi_error *err);
+
+/* Gives the handle fresh maps, which no device uses yet. */
+int tpi_node_create(struct tpi_node *node, struct tpi_error *err);
+
+/*
+ * Brings every device that is attached or wanted to the same programs on the node's maps, and
+ * clears the others. After a failure, no further device is attached.
+ */
+int tpi_converge(struct tpi_node *node, const struct tpi_wanted *wanted, struct tpi_error *err);
+
+/* ---- rebuild.c ---- */
+
+/* Compiles a config into the idle bank, switches to it, and converges. */
+int tpi_rebuild(struct tpi_node *node, const struct tpi_config *config,
+		const struct tpi_wanted *wanted, struct tpi_error *err);
+
+/* The same with the running config. */
+int tpi_rebuild_running(struct tpi_node *node, const struct tpi_wanted *wanted,
+			struct tpi_error *err);
+
+/* Adopts, repairs, and follows the kernel's devices and addresses, with as little work as it can.
+ */
+int tpi_catch_up(struct tpi_node *node, struct tpi_error *err);
+
+/* ---- learn.c ---- */
+
+int tpi_learned_read(const struct tpi_node *node, struct tpi_learned *learned,
+		     struct tpi_error *err);
+int tpi_learned_write(struct tpi_node *node, const struct tpi_learned *learned,
+		      struct tpi_error *err);
+void tpi_learned_release(struct tpi_learned *learned);
+
+#endif

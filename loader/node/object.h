@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: MIT */
+/* The data plane that is embedded in this program. */
+#ifndef TPI_NODE_OBJECT_H
+#define TPI_NODE_OBJECT_H
+
+#include <bpf/libbpf.h>
+
+#include "loader/node/maps.h"
+
+#define TPI_XDP_PROGRAM	      "tpi_xdp_frags" /* it also serves devices with small frames */
+#define TPI_XDP_PLAIN_PROGRAM "tpi_xdp"
+#define TPI_TC_STEM	      "tpi_tc_"
+#define TPI_INGRESS_PROGRAM   TPI_TC_STEM "ingress"
+#define TPI_EGRESS_PROGRAM    TPI_TC_STEM "egress"
+
+/* Tells this build of the data plane from any other. It is never 0. */
+uint64_t tpi_object_build(void);
+
+/*
+ * Opens the object so that loading it loads only the programs whose names begin with `stem`, and
+ * creates only the maps for which `maps` has none of the same name and shape.
+ */
+struct bpf_object *tpi_object_open(const char *stem, const struct tpi_maps *maps,
+				   struct tpi_error *err);
+
+/* Leaves out of `maps` those that one build must not take over from another. */
+void tpi_object_forget_scratch(struct tpi_maps *maps);
+
+/* Opens and loads. The maps that it creates join `maps`. */
+struct bpf_object *tpi_object_load(const char *stem, struct tpi_maps *maps, struct tpi_error *err);
+
+/* A descriptor of a loaded program that outlives the object, or -1. */
+int tpi_object_program(const struct bpf_object *object, const char *name);
+
+/* Keeps libbpf and libxdp from printing. What they have to say is kept for tpi_object_remark(). */
+void tpi_object_silence_libraries(void);
+
+/* The verifier's or a driver's reason for the failure just past, or else the errno value's. */
+const char *tpi_object_remark(int code);
+
+#endif

@@ -1,0 +1,156 @@
+// SPDX-License-Identifier: MIT
+/* Finds our programs by their names. It needs no pins, which `ip netns exec` would hide. */
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "loader/node/hooks.h"
+#include "loader/node/object.h"
+
+#define SURVEY_ATTEMPTS 20
+
+struct program {
+	uint32_t id;
+	uint32_t state; /* 0 unless it is ours */
+	bool dispatcher;
+};
+
+struct member {
+	uint32_t dispatcher, program;
+};
+
+/* Many devices run the same few programs, and each is examined once. */
+struct survey {
+	VEC(struct program) programs;
+	VEC(struct member) members;
+	bool members_listed;
+};
+
+static bool is_ours(const char *name)
+{
+	return !strcmp(name, TPI_XDP_PROGRAM) || !strcmp(name, TPI_XDP_PLAIN_PROGRAM) ||
+	       !strncmp(name, TPI_TC_STEM, strlen(TPI_TC_STEM));
+}
+
+static int identify(struct program *program, struct tpi_error *err)
+{
+	struct bpf_prog_info info = {};
+	uint32_t len = sizeof(info);
+	struct tpi_maps maps = {};
+	int fd = bpf_prog_get_fd_by_id(program->id), status = 0;
+
+	if (fd < 0)
+		return tpi_bpf_fail(err, "open an attached program");
+	if (bpf_obj_get_info_by_fd(fd, &info, &len))
+		status = tpi_bpf_fail(err, "examine an attached program");
+	else if (is_ours(info.name))
+		status = tpi_maps_of_program(&maps, program->id, err);
+	if (tpi_maps_state(&maps))
+		program->state = tpi_maps_state(&maps)->info.id;
+	program->dispatcher = !strcmp(info.name, "xdp_dispatcher");
+	tpi_maps_close(&maps);
+	close(fd);
+	return status;
+}
+
+static const struct program *examine(struct survey *survey, uint32_t id, struct tpi_error *err)
+{
+	struct program *program;
+
+	vec_for_each(known, &survey->programs)
+		if (known->id == id)
+			return known;
+	program = vec_push(&survey->programs);
+	if (!program) {
+		tpi_error_set(err, ENOMEM, "out of memory");
+		return NULL;
+	}
+	program->id = id;
+	return identify(program, err) ? NULL : program;
+}
+
+static int note(struct survey *survey, uint32_t id, struct tpi_hook *hook, struct tpi_error *err)
+{
+	const struct program *program;
+
+	if (!id)
+		return 0;
+	program = examine(survey, id, err);
+	if (program && program->state)
+		*hook = (struct tpi_hook){ id, program->state };
+	return program ? 0 : -1;
+}
+
+/* A dispatcher's members hang on it by tracing links. */
+static int list_members(struct survey *survey, struct tpi_error *err)
+{
+	survey->members_listed = true;
+	for (uint32_t id = 0; !bpf_link_get_next_id(id, &id);) {
+		struct bpf_link_info info = {};
+		uint32_t len = sizeof(info);
+		int fd = bpf_link_get_fd_by_id(id);
+		struct member *member;
+
+		if (fd < 0)
+			continue;
+		bpf_obj_get_info_by_fd(fd, &info, &len);
+		close(fd);
+		if (info.type != BPF_LINK_TYPE_TRACING)
+			continue;
+		member = vec_push(&survey->members);
+		if (!member)
+			return tpi_fail(err, ENOMEM, "out of memory");
+		*member = (struct member){ info.tracing.target_obj_id, info.prog_id };
+	}
+	return 0;
+}
+
+static int survey_xdp(struct survey *survey, struct tpi_device *dev, struct tpi_error *err)
+{
+	const struct program *root = examine(survey, dev->xdp_root, err);
+
+	if (!root)
+		return -1;
+	dev->dispatcher = root->dispatcher;
+	if (!dev->dispatcher)
+		return note(survey, dev->xdp_root, &dev->xdp, err);
+	if (!survey->members_listed && list_members(survey, err))
+		return -1;
+	vec_for_each(member, &survey->members) {
+		if (member->dispatcher != dev->xdp_root)
+			continue;
+		if (note(survey, member->program, &dev->xdp, err))
+			return -1;
+		dev->co_tenants += dev->xdp.program != member->program;
+	}
+	return 0;
+}
+
+static int survey_once(struct tpi_host *host, struct tpi_error *err)
+{
+	struct survey survey = {};
+	int status = tpi_host_scan(host, err);
+
+	vec_for_each(dev, &host->devices) {
+		if (!status && dev->xdp_root)
+			status = survey_xdp(&survey, dev, err);
+		for (int way = 0; !status && way < TPI_DIRECTIONS; way++)
+			status = note(&survey, tpi_tc_occupant(dev, way), &dev->tc[way], err);
+	}
+	vec_free(&survey.programs);
+	vec_free(&survey.members);
+	return status;
+}
+
+int tpi_survey(struct tpi_host *host, struct tpi_error *err)
+{
+	/* ENOENT: a program went away between two questions. */
+	for (int i = 0; i < SURVEY_ATTEMPTS; i++) {
+		if (!survey_once(host, err))
+			return 0;
+		if (err->code != ENOENT)
+			return -1;
+	}
+	return tpi_fail(err, EAGAIN, "the devices' programs keep changing");
+}

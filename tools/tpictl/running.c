@@ -1,0 +1,30 @@
+// SPDX-License-Identifier: MIT
+/* Opens and closes the node for a command. */
+#include "tools/tpictl/running.h"
+
+#include <errno.h>
+
+struct tpi_node *running_open(int argc, char **argv, struct tpi_error *err)
+{
+	if (argc <= 1)
+		return tpi_node_prepare(err);
+	tpi_error_set(err, EINVAL, "unexpected \"%s\" after \"%s\"", argv[1], argv[0]);
+	return NULL;
+}
+
+int running_close(struct tpi_node *node, int status)
+{
+	for (const char *warning; (warning = tpi_node_next_warning(node));)
+		if (status >= 0)
+			print_warning("%s", warning);
+	tpi_node_close(node);
+	return status;
+}
+
+int running_show(struct tpi_node *node, json_t *result, void (*for_people)(const json_t *result))
+{
+	if (running_close(node, result ? 0 : -1))
+		return -1;
+	print_result(result, for_people);
+	return 0;
+}
