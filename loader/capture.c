@@ -136,7 +136,7 @@ static struct tpi_capture *open_stream(FILE *file, const char *name, struct tpi_
 		tpi_error_set(err, errno, "%s: %s", name, strerror(errno));
 		goto fail;
 	}
-	memcpy(capture->name, name, strlen(name));
+	memcpy(capture->name, name, strlen(name) + 1);
 	capture->pcap =
 		pcap_fopen_offline_with_tstamp_precision(file, PCAP_TSTAMP_PRECISION_NANO, why);
 	if (!capture->pcap) {
@@ -205,7 +205,7 @@ struct tpi_capture_writer *tpi_capture_create(const char *path, struct tpi_error
 		free(writer);
 		return NULL;
 	}
-	memcpy(writer->name, path, strlen(path));
+	memcpy(writer->name, path, strlen(path) + 1);
 	writer->dumper = pcap_dump_open(writer->pcap, path);
 	if (writer->dumper)
 		return writer;
