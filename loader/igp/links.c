@@ -50,6 +50,20 @@ uint16_t tpi_link_options(const struct tpi_vertex *router, const struct tpi_igp_
 				namespace_id);
 }
 
+int tpi_router_options(const struct tpi_vertex *router, uint16_t namespace_id)
+{
+	int options = -1;
+
+	if (router->caps.ifit.len)
+		return tpi_caps_options(&router->caps, namespace_id);
+	vec_for_each(link, &router->links) {
+		if (!link->caps.ifit.len)
+			return -1;
+		options &= tpi_caps_options(&link->caps, namespace_id);
+	}
+	return options;
+}
+
 static bool may_be_equal(uint32_t a, uint32_t b)
 {
 	return !a || !b || a == b;

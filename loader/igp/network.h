@@ -25,7 +25,7 @@ struct tpi_network *tpi_network_open(const struct tpi_learned *learned,
 				     const struct tpi_config *config, struct tpi_error *err);
 void tpi_network_free(struct tpi_network *network);
 
-/* The options that the owner of `sid` serves in a namespace, or -1 if no owner is known. */
+/* The options that the owner of `sid` serves in a namespace, or -1 if no owner tells. */
 int tpi_network_ifit(const struct tpi_network *network, const union tpi_addr *sid,
 		     uint16_t namespace_id);
 

@@ -104,6 +104,9 @@ const struct tpi_hbh *tpi_link_hbh(const struct tpi_vertex *router,
 uint16_t tpi_link_options(const struct tpi_vertex *router, const struct tpi_igp_link *link,
 			  uint16_t namespace_id);
 
+/* What a router serves by its own word, or else on all of its links; -1 if it does not say. */
+int tpi_router_options(const struct tpi_vertex *router, uint16_t namespace_id);
+
 struct tpi_text tpi_vertex_id_text(enum tpi_protocol protocol, struct tpi_vertex_id id);
 
 /* Its hostname, or else its ID. */

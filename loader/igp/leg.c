@@ -1,0 +1,132 @@
+// SPDX-License-Identifier: MIT
+/* Follows the IGP's shortest paths, on all equal-cost branches at once. */
+#include "loader/igp/request.h"
+
+#define WANTED	(1 << 2) /* some shortest path comes from a vertex that `visit` let through */
+#define SETTLED (1 << 3)
+#define TRACED	(1 << 4)
+
+static bool is_hopeful(uint8_t flags)
+{
+	return (flags & (WANTED | TPI_EDGE_BLOCKED)) == WANTED;
+}
+
+static bool carries_transit(const struct tpi_leg *leg, uint32_t vertex)
+{
+	return vertex == leg->origin ||
+	       !leg->request->network->topology.vertices.at[vertex].overloaded;
+}
+
+/* Returns the change in the number of hopeful vertices. */
+static int relax(struct tpi_leg *leg, const struct tpi_edge *edge, uint8_t flags)
+{
+	bool router = !leg->request->network->topology.vertices.at[edge->to].id.lan;
+	const struct tpi_leg_vertex *from = &leg->vertices[edge->from];
+	struct tpi_leg_vertex *to = &leg->vertices[edge->to];
+	struct tpi_leg_vertex offer = { from->distance + edge->metric, leg->round,
+					from->hops + router, flags };
+	bool known = to->round == leg->round, was_hopeful = known && is_hopeful(to->flags);
+
+	if (!known || offer.distance < to->distance) {
+		*to = offer;
+		/* A LAN goes first, as the routers behind it are no farther away. */
+		heap_push(&leg->heap, (struct tpi_key){ offer.distance, router }, edge->to);
+	} else if (offer.distance == to->distance && !(to->flags & SETTLED)) {
+		to->flags |= flags;
+		to->hops = offer.hops > to->hops ? offer.hops : to->hops;
+	}
+	return is_hopeful(to->flags) - was_hopeful;
+}
+
+/* Blocked vertices spread too: a path through one spoils whatever it reaches at equal cost. */
+static int spread(struct tpi_leg *leg, uint32_t vertex, uint8_t flags)
+{
+	const struct tpi_request *request = leg->request;
+	const struct tpi_network *network = request->network;
+	int hopeful = 0;
+
+	if (!carries_transit(leg, vertex))
+		return 0;
+	if (request->everywhere && vertex != leg->origin &&
+	    !network->topology.vertices.at[vertex].id.lan)
+		flags |= TPI_EDGE_BLOCKED;
+	for (uint32_t e = network->first_out.at[vertex]; e < network->first_out.at[vertex + 1]; e++)
+		hopeful += relax(leg, &network->edges.at[e], flags | request->marks[e]);
+	return hopeful;
+}
+
+void tpi_leg_walk(struct tpi_leg *leg, uint32_t origin,
+		  bool (*visit)(void *context, uint32_t vertex), void *context)
+{
+	struct tpi_heap_entry next;
+	int hopeful;
+
+	leg->origin = origin;
+	leg->heap.entries.len = 0;
+	leg->vertices[origin] = (struct tpi_leg_vertex){ .round = ++leg->round, .flags = SETTLED };
+	hopeful = spread(leg, origin, WANTED);
+	while (hopeful && heap_pop(&leg->heap, &next)) {
+		struct tpi_leg_vertex *vertex = &leg->vertices[next.value];
+		uint8_t flags = vertex->flags & TPI_EDGE_BLOCKED;
+
+		if (vertex->flags & SETTLED)
+			continue;
+		vertex->flags |= SETTLED;
+		leg->settled++;
+		if (is_hopeful(vertex->flags)) {
+			hopeful--;
+			flags |= visit(context, next.value) ? WANTED : 0;
+		}
+		hopeful += spread(leg, next.value, flags);
+	}
+}
+
+struct errand {
+	uint32_t end;
+	bool arrived;
+};
+
+static bool until_the_end(void *context, uint32_t vertex)
+{
+	struct errand *errand = context;
+
+	errand->arrived |= vertex == errand->end;
+	return !errand->arrived;
+}
+
+static int trace_arrivals(struct tpi_leg *leg, uint32_t vertex, struct tpi_path *path)
+{
+	const struct tpi_network *network = leg->request->network;
+
+	if (leg->vertices[vertex].flags & TRACED)
+		return 0;
+	leg->vertices[vertex].flags |= TRACED;
+	for (uint32_t i = network->first_in.at[vertex]; i < network->first_in.at[vertex + 1]; i++) {
+		const struct tpi_edge *edge = &network->edges.at[network->incoming.at[i]];
+		const struct tpi_leg_vertex *from = &leg->vertices[edge->from];
+
+		if (from->round != leg->round || !carries_transit(leg, edge->from) ||
+		    from->distance + edge->metric != leg->vertices[vertex].distance)
+			continue;
+		if (!vec_push(&path->edges))
+			return -1;
+		path->edges.at[path->edges.len - 1] = network->incoming.at[i];
+	}
+	return 0;
+}
+
+int tpi_leg_trace(struct tpi_leg *leg, uint32_t origin, uint32_t end, struct tpi_path *path)
+{
+	const struct tpi_edge *edges = leg->request->network->edges.at;
+	size_t done = path->edges.len;
+
+	tpi_leg_walk(leg, origin, until_the_end, &(struct errand){ .end = end });
+	path->cost += leg->vertices[end].distance;
+	path->hops += leg->vertices[end].hops;
+	if (trace_arrivals(leg, end, path))
+		return -1;
+	for (; done < path->edges.len; done++)
+		if (trace_arrivals(leg, edges[path->edges.at[done]].from, path))
+			return -1;
+	return 0;
+}
