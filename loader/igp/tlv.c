@@ -56,16 +56,6 @@ bool tpi_read_tlv(struct tpi_reader *in, enum tpi_tlv_style style, struct tpi_ig
 	return !in->failed;
 }
 
-void tpi_write(struct tpi_writer *out, size_t size, uint64_t value)
-{
-	uint8_t *field = vec_extend(&out->bytes, size);
-
-	if (field)
-		put_be(field, size, value);
-	else
-		out->failed = true;
-}
-
 void tpi_write_bytes(struct tpi_writer *out, const void *bytes, size_t len)
 {
 	uint8_t *field = vec_extend(&out->bytes, len);

@@ -6,6 +6,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "loader/bytes.h"
 #include "loader/vec.h"
 
 /* The value is the size of the type field, and of the length field. OSPF pads to 4 bytes. */
@@ -50,7 +51,16 @@ struct tpi_writer {
 	bool failed;
 };
 
-void tpi_write(struct tpi_writer *out, size_t size, uint64_t value);
+static inline void tpi_write(struct tpi_writer *out, size_t size, uint64_t value)
+{
+	uint8_t *field = vec_extend(&out->bytes, size);
+
+	if (field)
+		put_be(field, size, value);
+	else
+		out->failed = true;
+}
+
 void tpi_write_bytes(struct tpi_writer *out, const void *bytes, size_t len);
 
 /* Overwrites a field that was written before. */
