@@ -12,6 +12,7 @@
 
 #define RING_BYTES (8 << 20) /* 80 ms of short traces at a million a second */
 #define LEASE_NS   (5 * NS_PER_S)
+#define REST_NS	   (10 * NS_PER_MS)
 #define BATCH	   4096
 
 struct tpi_reader {
@@ -143,17 +144,17 @@ void tpi_reader_close(struct tpi_reader *reader)
 	free(reader);
 }
 
-int tpi_reader_fd(const struct tpi_reader *reader)
-{
-	return reader->ring_fd;
-}
-
 bool tpi_reader_poll(struct tpi_reader *reader)
 {
 	if (!renew(reader))
 		reader->lapses++;
 	reader->batch_left = BATCH;
 	return ring_buffer__consume(reader->ring) == -EAGAIN;
+}
+
+void tpi_reader_rest(void)
+{
+	nanosleep(&(struct timespec){ .tv_nsec = REST_NS }, NULL);
 }
 
 uint64_t tpi_reader_lost(const struct tpi_reader *reader)

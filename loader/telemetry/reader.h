@@ -5,9 +5,6 @@
 
 #include "loader/node/node.h"
 
-/* The data plane wakes a reader only when its ring fills up, so poll at least this often. */
-#define TPI_READER_POLL_MS 20
-
 /* The event ends after `size` bytes of data, and is valid during the call. */
 typedef void tpi_event_fn(void *context, const struct tpi_event *event);
 
@@ -18,14 +15,14 @@ struct tpi_reader *tpi_reader_open(struct tpi_node *node, unsigned int kinds, tp
 				   void *context, struct tpi_error *err);
 void tpi_reader_close(struct tpi_reader *reader);
 
-/* Readable when the ring needs emptying. */
-int tpi_reader_fd(const struct tpi_reader *reader);
-
 /*
  * Renews the lease and hands over a bounded batch. Returns true if more events wait. It does not
  * touch the node's handle, and so may run in a thread of its own.
  */
 bool tpi_reader_poll(struct tpi_reader *reader);
+
+/* The data plane wakes nobody, since that would cost more than a packet. Rest between polls. */
+void tpi_reader_rest(void);
 
 /* Events for which the ring had no room, since the reader was opened. */
 uint64_t tpi_reader_lost(const struct tpi_reader *reader);
