@@ -1,0 +1,145 @@
+// SPDX-License-Identifier: MIT
+/* Serves /metrics with libmicrohttpd, from the daemon's own loop. */
+#include <errno.h>
+#include <microhttpd.h>
+#include <netdb.h>
+#include <netinet/in.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "tools/tpid/daemon.h"
+
+#define MAX_CONNECTIONS 16 /* each may hold a whole answer in memory */
+#define IDLE_SECONDS	10
+
+static void serve(void *context);
+
+static struct MHD_Daemon *server;
+static struct watch watch = { .events = POLLIN, .ready = serve };
+static struct timer timer = { .expired = serve };
+
+static void serve(void *context)
+{
+	MHD_UNSIGNED_LONG_LONG wait_ms;
+
+	/* The second run listens again if the first has ended connections at the limit. */
+	MHD_run(server);
+	MHD_run(server);
+	if (MHD_get_timeout(server, &wait_ms) == MHD_YES)
+		timer_start(&timer, wait_ms);
+}
+
+static struct MHD_Response *metrics_response(void)
+{
+	struct MHD_Response *response = NULL;
+	char *text = NULL;
+	size_t len;
+	struct metrics out = { .file = open_memstream(&text, &len) };
+	bool failed;
+
+	if (!out.file)
+		return NULL;
+	modules_call(metrics, &out);
+	failed = ferror(out.file);
+	if (!fclose(out.file) && !failed)
+		response = MHD_create_response_from_buffer(len, text, MHD_RESPMEM_MUST_FREE);
+	if (!response)
+		free(text);
+	return response;
+}
+
+static struct MHD_Response *text_response(const char *text)
+{
+	return MHD_create_response_from_buffer(strlen(text), (void *)text, MHD_RESPMEM_PERSISTENT);
+}
+
+static enum MHD_Result respond(struct MHD_Connection *connection, unsigned int status,
+			       struct MHD_Response *response)
+{
+	enum MHD_Result result;
+
+	if (!response)
+		return MHD_NO;
+	MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE,
+				"text/plain; version=0.0.4; charset=utf-8");
+	MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, "GET, HEAD");
+	result = MHD_queue_response(connection, status, response);
+	MHD_destroy_response(response);
+	return result;
+}
+
+static enum MHD_Result answer(void *context, struct MHD_Connection *connection, const char *url,
+			      const char *method, const char *version, const char *upload,
+			      size_t *upload_size, void **request)
+{
+	if (strcmp(method, MHD_HTTP_METHOD_GET) != 0 && strcmp(method, MHD_HTTP_METHOD_HEAD) != 0)
+		return respond(connection, MHD_HTTP_METHOD_NOT_ALLOWED,
+			       text_response("Use GET.\n"));
+	if (strcmp(url, "/metrics") != 0)
+		return respond(connection, MHD_HTTP_NOT_FOUND, text_response("See /metrics.\n"));
+	return respond(connection, MHD_HTTP_OK, metrics_response());
+}
+
+static struct addrinfo *resolve(const char *address)
+{
+	const struct addrinfo hints = { .ai_flags = AI_NUMERICHOST, .ai_socktype = SOCK_STREAM };
+	const char *port = strrchr(address, ':');
+	size_t brackets = *address == '[';
+	struct addrinfo *found;
+	char host[NI_MAXHOST], *end;
+	unsigned long number;
+
+	if (!port || port == address || (brackets ? port[-1] != ']' : strchr(address, ':') != port))
+		return NULL;
+	number = strtoul(port + 1, &end, 10);
+	if (*end || !number || number > UINT16_MAX)
+		return NULL;
+	snprintf(host, sizeof(host), "%.*s", (int)(port - address - 2 * brackets),
+		 address + brackets);
+	return getaddrinfo(host, port + 1, &hints, &found) ? NULL : found;
+}
+
+static int open_socket(const char *address, struct tpi_error *err)
+{
+	struct addrinfo *at = resolve(address);
+	const int on = 1;
+	int fd;
+
+	if (!at)
+		return tpi_fail(err, EINVAL, "\"%s\" is not ADDR:PORT, [ADDR]:PORT or off",
+				address);
+	fd = socket(at->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	/* At boot the address may come later than the daemon, hence IP_FREEBIND. */
+	if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on)) ||
+	    setsockopt(fd, IPPROTO_IP, IP_FREEBIND, &on, sizeof(on)) ||
+	    bind(fd, at->ai_addr, at->ai_addrlen) || listen(fd, SOMAXCONN)) {
+		tpi_error_set(err, errno, "cannot listen on %s: %s", address, strerror(errno));
+		if (fd >= 0)
+			close(fd);
+		fd = -1;
+	}
+	freeaddrinfo(at);
+	return fd;
+}
+
+int http_start(const char *address, struct tpi_error *err)
+{
+	int fd = open_socket(address, err);
+
+	if (fd < 0)
+		return -1;
+	server = MHD_start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, answer, NULL,
+				  MHD_OPTION_LISTEN_SOCKET, fd, MHD_OPTION_CONNECTION_LIMIT,
+				  MAX_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS,
+				  MHD_OPTION_END);
+	if (!server)
+		return tpi_fail(err, EIO, "cannot start the HTTP server on %s", address);
+	watch.fd = MHD_get_daemon_info(server, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
+	return watch_start(&watch, err);
+}
+
+void http_stop(void)
+{
+	if (server)
+		MHD_stop_daemon(server);
+}

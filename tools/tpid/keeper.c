@@ -1,0 +1,225 @@
+// SPDX-License-Identifier: MIT
+/* Keeps hold of the node: applies the file, and tells the modules what others have changed. */
+#include <errno.h>
+#include <linux/rtnetlink.h>
+#include <string.h>
+#include <sys/socket.h>
+
+#include "loader/config/config.h"
+#include "tools/tpid/daemon.h"
+
+#define GENERATION_POLL_MS 100
+#define SURVEY_MS	   3000 /* for what netlink does not announce, such as a veth peer's GRO */
+#define SETTLE_MS	   20	/* one change of a device brings several messages */
+
+static void poll_generation(void *context);
+static void survey(void *context);
+static void take_netlink(void *context);
+
+static struct tpi_node *node;
+static struct tpi_config file, running;
+static bool file_is_due;    /* it was loaded while there was no node */
+static bool links_are_news; /* netlink has spoken since the last survey */
+static uint64_t generation_seen;
+static struct timer generation_timer = { .expired = poll_generation };
+static struct timer survey_timer = { .expired = survey };
+static struct watch netlink = { .events = POLLIN, .ready = take_netlink };
+
+struct tpi_node *current_node(void)
+{
+	return node;
+}
+
+static void log_warnings(struct tpi_node *from)
+{
+	const char *warning;
+
+	while ((warning = tpi_node_next_warning(from)))
+		log_line("warning: %s", warning);
+}
+
+/* A lasting fault is met at every survey, and logged once. */
+static void log_fault(const struct tpi_error *err)
+{
+	static struct tpi_error last;
+
+	if (err && strcmp(err->text, last.text) != 0)
+		log_line("error: %s", err->text);
+	last = err ? *err : (struct tpi_error){};
+}
+
+static void poll_generation(void *context)
+{
+	struct tpi_config config = {}, old = running;
+	struct tpi_error err;
+	uint32_t generation;
+
+	timer_start(&generation_timer, GENERATION_POLL_MS);
+	if (!node)
+		return;
+	generation = __atomic_load_n(&tpi_node_state(node)->generation, __ATOMIC_ACQUIRE);
+	if (generation == generation_seen)
+		return;
+	if (tpi_node_config(node, &config, &err)) {
+		log_fault(&err);
+		tpi_config_free(&config);
+		return;
+	}
+	generation_seen = generation;
+	running = config;
+	modules_call(config_changed, &running);
+	tpi_config_free(&old);
+}
+
+static void adopt(struct tpi_node *found)
+{
+	struct tpi_node *old = node;
+
+	node = found;
+	generation_seen = UINT64_MAX;
+	modules_call(node_changed, node);
+	tpi_node_close(old);
+}
+
+static void drop_stale_node(void)
+{
+	if (!node || tpi_node_is_current(node))
+		return;
+	log_line("the node was detached or replaced");
+	adopt(NULL);
+}
+
+static bool is_unconfigured(struct tpi_node *found)
+{
+	struct tpi_config config = {};
+	struct tpi_error err;
+	bool empty = !tpi_node_config(found, &config, &err);
+
+	for (int kind = 0; kind < TPI_STATEMENT_KINDS; kind++)
+		empty &= !tpi_config_count(&config, kind);
+	tpi_config_free(&config);
+	return empty;
+}
+
+/* A node that comes with a configuration, as after an upgrade, keeps it. */
+static int find_node(struct tpi_error *err)
+{
+	struct tpi_node *found = tpi_node_open(err);
+	int result = 0;
+
+	if (!found)
+		return err->code == ENOENT ? 0 : -1;
+	if (file_is_due || is_unconfigured(found)) {
+		result = tpi_node_apply(found, &file, err);
+		if (!result)
+			log_line("found a node, and applied %s", file.file);
+	} else {
+		log_line("found a node that is configured");
+	}
+	file_is_due = false;
+	adopt(found);
+	return result;
+}
+
+static void survey(void *context)
+{
+	struct tpi_error err;
+	int result;
+
+	timer_start(&survey_timer, SURVEY_MS);
+	drop_stale_node();
+	result = node ? tpi_node_refresh(node, &err) : find_node(&err);
+	log_fault(result < 0 ? &err : NULL);
+	if (node)
+		log_warnings(node);
+	poll_generation(NULL);
+	if (links_are_news)
+		modules_call(links_changed);
+	links_are_news = false;
+}
+
+/* The survey reads the kernel's whole state, so neither the messages nor their loss matter. */
+static void take_netlink(void *context)
+{
+	char message[64];
+
+	recv(netlink.fd, message, sizeof(message), 0);
+	if (!links_are_news)
+		timer_start(&survey_timer, SETTLE_MS);
+	links_are_news = true;
+}
+
+static bool attaches_devices(const struct tpi_config *config)
+{
+	for (size_t i = 0; i < config->links.len; i++)
+		if (config->links.at[i].attach || config->links.at[i].external)
+			return true;
+	return false;
+}
+
+/* Returns 1 if there is no node, and the file does not say how to make one. */
+static int apply(struct tpi_config *config, struct tpi_error *err)
+{
+	struct tpi_node *target = node;
+	int result;
+
+	if (!target)
+		target = attaches_devices(config) ? tpi_node_prepare(err) : tpi_node_open(err);
+	if (!target)
+		return err->code == ENOENT ? 1 : -1;
+	result = tpi_node_apply(target, config, err);
+	log_warnings(target);
+	if (target == node)
+		return result;
+	if (result)
+		tpi_node_close(target);
+	else
+		adopt(target);
+	return result;
+}
+
+int keeper_load(const char *path, struct tpi_error *err)
+{
+	struct tpi_config config = {};
+	int result;
+
+	if (tpi_config_load(&config, path, err))
+		return -1;
+	drop_stale_node();
+	result = apply(&config, err);
+	if (result < 0) {
+		tpi_config_free(&config);
+		return -1;
+	}
+	tpi_config_free(&file);
+	file = config;
+	file_is_due = result;
+	if (file_is_due)
+		log_line("nothing is attached yet; %s waits for a node", path);
+	else
+		log_line("applied %s", path);
+	poll_generation(NULL);
+	return 0;
+}
+
+int keeper_start(struct tpi_error *err)
+{
+	struct sockaddr_nl groups = {
+		.nl_family = AF_NETLINK,
+		.nl_groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR,
+	};
+
+	netlink.fd = socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE);
+	if (netlink.fd < 0 || bind(netlink.fd, (struct sockaddr *)&groups, sizeof(groups)))
+		return tpi_fail(err, errno, "cannot follow the devices: %s", strerror(errno));
+	timer_start(&survey_timer, SURVEY_MS);
+	return watch_start(&netlink, err);
+}
+
+void keeper_stop(void)
+{
+	tpi_node_close(node);
+	node = NULL;
+	tpi_config_free(&file);
+	tpi_config_free(&running);
+}

@@ -1,0 +1,194 @@
+// SPDX-License-Identifier: MIT
+/* tpid: options, signals, and the order in which its parts start and stop. */
+#include <errno.h>
+#include <getopt.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/signalfd.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "tools/tpid/daemon.h"
+
+#define EXIT_MISUSE 2
+
+static const char usage[] =
+	"Usage: tpid --config FILE [--listen ADDR:PORT|off]\n\n"
+	"  -c, --config FILE       apply this file, and again on SIGHUP\n"
+	"  -l, --listen ADDR:PORT  serve /metrics here (" DEFAULT_LISTEN "), or \"off\"\n"
+	"  -V, --version           print the version\n";
+
+static const char *config_path, *listen_address = DEFAULT_LISTEN;
+static const struct module *registered[16];
+static uint64_t reloads, failed_reloads;
+
+void module_register(const struct module *module)
+{
+	size_t count = 0;
+
+	while (registered[count])
+		count++;
+	if (count == ARRAY_SIZE(registered) - 1)
+		abort();
+	registered[count] = module;
+}
+
+const struct module *const *modules(void)
+{
+	return registered;
+}
+
+/* The protocol of sd_notify(3). */
+static void notify_systemd(const char *state)
+{
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	const char *path = getenv("NOTIFY_SOCKET");
+	size_t len = path ? strlen(path) : 0;
+	int fd;
+
+	if (!len || len > sizeof(address.sun_path))
+		return;
+	memcpy(address.sun_path, path, len);
+	if (*path == '@')
+		address.sun_path[0] = '\0';
+	fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	if (fd < 0 || sendto(fd, state, strlen(state), 0, (struct sockaddr *)&address,
+			     offsetof(struct sockaddr_un, sun_path) + len) < 0)
+		log_line("cannot notify systemd: %s", strerror(errno));
+	if (fd >= 0)
+		close(fd);
+}
+
+static void reload(void)
+{
+	struct tpi_error err;
+
+	notify_systemd("RELOADING=1");
+	if (keeper_load(config_path, &err)) {
+		failed_reloads++;
+		log_line("%s; the configuration stays as it was", err.text);
+	} else {
+		reloads++;
+	}
+	notify_systemd("READY=1");
+}
+
+static void take_signal(void *context)
+{
+	const struct watch *watch = context;
+	struct signalfd_siginfo info;
+
+	if (read(watch->fd, &info, sizeof(info)) != sizeof(info))
+		return;
+	if (info.ssi_signo == SIGHUP)
+		reload();
+	else
+		loop_quit();
+}
+
+static int watch_signals(struct tpi_error *err)
+{
+	static struct watch watch = { .events = POLLIN, .ready = take_signal, .context = &watch };
+	sigset_t set;
+
+	signal(SIGPIPE, SIG_IGN);
+	sigemptyset(&set);
+	sigaddset(&set, SIGHUP);
+	sigaddset(&set, SIGINT);
+	sigaddset(&set, SIGTERM);
+	sigprocmask(SIG_BLOCK, &set, NULL);
+	watch.fd = signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC);
+	return watch_start(&watch, err);
+}
+
+static void write_metrics(struct metrics *out)
+{
+	metrics_family(out, "tpi_build_info", "gauge", "The version of tpid.");
+	metrics_sample(out, LABELS("version", TPI_VERSION), 1);
+	metrics_family(out, "tpi_config_reloads_total", "counter", "Reloads of the file.");
+	metrics_sample(out, LABELS("result", "ok"), reloads);
+	metrics_sample(out, LABELS("result", "failed"), failed_reloads);
+}
+
+MODULE(main, .metrics = write_metrics)
+
+/* The file is applied last, so that a daemon that cannot start changes nothing. */
+static int start(struct tpi_error *err)
+{
+	if (watch_signals(err) || keeper_start(err))
+		return -1;
+	if (strcmp(listen_address, "off") != 0 && http_start(listen_address, err))
+		return -1;
+	for (const struct module *const *each = modules(); *each; each++)
+		if ((*each)->start && (*each)->start(err))
+			return -1;
+	return keeper_load(config_path, err);
+}
+
+static int serve(struct tpi_error *err)
+{
+	int result;
+
+	if (start(err))
+		return -1;
+	log_line("ready");
+	notify_systemd("READY=1");
+	result = loop_run(err);
+	notify_systemd("STOPPING=1");
+	modules_call(stop);
+	http_stop();
+	keeper_stop();
+	return result;
+}
+
+static int run(int argc, char **argv, struct tpi_error *err)
+{
+	static const struct option options[] = {
+		{ "config", required_argument, NULL, 'c' },
+		{ "listen", required_argument, NULL, 'l' },
+		{ "help", no_argument, NULL, 'h' },
+		{ "version", no_argument, NULL, 'V' },
+		{},
+	};
+
+	for (;;) {
+		const char *word = argv[optind];
+
+		switch (getopt_long(argc, argv, "+:c:l:hV", options, NULL)) {
+		case 'c':
+			config_path = optarg;
+			break;
+		case 'l':
+			listen_address = optarg;
+			break;
+		case 'h':
+			fputs(usage, stdout);
+			return 0;
+		case 'V':
+			puts("tpid " TPI_VERSION);
+			return 0;
+		case ':':
+			return tpi_fail(err, EINVAL, "\"%s\" needs a value", word);
+		case '?':
+			return tpi_fail(err, EINVAL, "unknown option \"%s\"", word);
+		default:
+			if (optind < argc)
+				return tpi_fail(err, EINVAL, "unexpected word \"%s\"",
+						argv[optind]);
+			if (!config_path)
+				return tpi_fail(err, EINVAL, "\"--config FILE\" is missing");
+			return serve(err) ? EXIT_FAILURE : 0;
+		}
+	}
+}
+
+int main(int argc, char **argv)
+{
+	struct tpi_error err = {};
+	int status = run(argc, argv, &err);
+
+	if (status)
+		log_line("%s", err.text);
+	return status < 0 ? EXIT_MISUSE : status;
+}
