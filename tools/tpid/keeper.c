@@ -18,8 +18,9 @@ static void take_netlink(void *context);
 
 static struct tpi_node *node;
 static struct tpi_config file, running;
-static bool file_is_due;    /* it was loaded while there was no node */
-static bool links_are_news; /* netlink has spoken since the last survey */
+static unsigned int *ifindexes; /* of the file's links, as last seen */
+static bool file_is_due;	/* it was loaded while there was no node */
+static bool links_are_news;	/* netlink has spoken since the last survey */
 static uint64_t generation_seen;
 static struct timer generation_timer = { .expired = poll_generation };
 static struct timer survey_timer = { .expired = survey };
@@ -121,38 +122,15 @@ static int find_node(struct tpi_error *err)
 	return result;
 }
 
-static void survey(void *context)
+static bool wants_attaching(const struct tpi_link_statement *link)
 {
-	struct tpi_error err;
-	int result;
-
-	timer_start(&survey_timer, SURVEY_MS);
-	drop_stale_node();
-	result = node ? tpi_node_refresh(node, &err) : find_node(&err);
-	log_fault(result < 0 ? &err : NULL);
-	if (node)
-		log_warnings(node);
-	poll_generation(NULL);
-	if (links_are_news)
-		modules_call(links_changed);
-	links_are_news = false;
-}
-
-/* The survey reads the kernel's whole state, so neither the messages nor their loss matter. */
-static void take_netlink(void *context)
-{
-	char message[64];
-
-	recv(netlink.fd, message, sizeof(message), 0);
-	if (!links_are_news)
-		timer_start(&survey_timer, SETTLE_MS);
-	links_are_news = true;
+	return link->attach || link->external;
 }
 
 static bool attaches_devices(const struct tpi_config *config)
 {
 	for (size_t i = 0; i < config->links.len; i++)
-		if (config->links.at[i].attach || config->links.at[i].external)
+		if (wants_attaching(&config->links.at[i]))
 			return true;
 	return false;
 }
@@ -178,21 +156,84 @@ static int apply(struct tpi_config *config, struct tpi_error *err)
 	return result;
 }
 
+/* Only a new device is attached: one that an operator has detached stays so. */
+static void attach_new_devices(void)
+{
+	for (size_t i = 0; i < file.links.len; i++) {
+		char *dev = file.links.at[i].dev;
+		unsigned int before = ifindexes[i];
+		struct tpi_error err;
+
+		if (!wants_attaching(&file.links.at[i]))
+			continue;
+		ifindexes[i] = if_nametoindex(dev);
+		if (!ifindexes[i] || ifindexes[i] == before)
+			continue;
+		if (node ? tpi_node_attach(node, &dev, 1, false, &err) : apply(&file, &err))
+			log_line("%s is back, but: %s", dev, err.text);
+		else
+			log_line("%s is back, and attached", dev);
+	}
+}
+
+static void survey(void *context)
+{
+	struct tpi_error err;
+	int result;
+
+	timer_start(&survey_timer, SURVEY_MS);
+	drop_stale_node();
+	attach_new_devices();
+	result = node ? tpi_node_refresh(node, &err) : find_node(&err);
+	log_fault(result < 0 ? &err : NULL);
+	if (node)
+		log_warnings(node);
+	poll_generation(NULL);
+	if (links_are_news)
+		modules_call(links_changed);
+	links_are_news = false;
+}
+
+/* The survey reads the kernel's whole state, so neither the messages nor their loss matter. */
+static void take_netlink(void *context)
+{
+	char message[64];
+
+	recv(netlink.fd, message, sizeof(message), 0);
+	if (!links_are_news)
+		timer_start(&survey_timer, SETTLE_MS);
+	links_are_news = true;
+}
+
+static unsigned int *look_up_links(const struct tpi_config *config)
+{
+	unsigned int *found = calloc(config->links.len + 1, sizeof(*found));
+
+	for (size_t i = 0; found && i < config->links.len; i++)
+		found[i] = if_nametoindex(config->links.at[i].dev);
+	return found;
+}
+
 int keeper_load(const char *path, struct tpi_error *err)
 {
 	struct tpi_config config = {};
+	unsigned int *seen;
 	int result;
 
 	if (tpi_config_load(&config, path, err))
 		return -1;
 	drop_stale_node();
-	result = apply(&config, err);
+	seen = look_up_links(&config);
+	result = seen ? apply(&config, err) : tpi_fail(err, ENOMEM, "out of memory");
 	if (result < 0) {
+		free(seen);
 		tpi_config_free(&config);
 		return -1;
 	}
 	tpi_config_free(&file);
 	file = config;
+	free(ifindexes);
+	ifindexes = seen;
 	file_is_due = result;
 	if (file_is_due)
 		log_line("nothing is attached yet; %s waits for a node", path);
@@ -222,4 +263,5 @@ void keeper_stop(void)
 	node = NULL;
 	tpi_config_free(&file);
 	tpi_config_free(&running);
+	free(ifindexes);
 }
