@@ -25,7 +25,7 @@ static uint8_t *claim(struct writer *w, size_t size)
 	return w->len <= TPI_MAX_HEADER_LEN ? w->header->bytes + w->len - size : NULL;
 }
 
-void tpi_write(struct writer *w, size_t size, uint64_t number)
+void tpi_emit(struct writer *w, size_t size, uint64_t number)
 {
 	uint8_t *at = claim(w, size);
 
@@ -47,7 +47,7 @@ static void set_byte(struct writer *w, size_t offset, uint8_t value)
 		w->header->bytes[offset] = value;
 }
 
-void tpi_write_patch(struct writer *w, enum tpi_patch_kind kind, uint32_t arg)
+void tpi_emit_patch(struct writer *w, enum tpi_patch_kind kind, uint32_t arg)
 {
 	if (w->patches < TPI_MAX_PATCHES)
 		w->header->patches[w->patches] = (struct tpi_patch){ w->len, kind, arg };
@@ -62,9 +62,9 @@ static void align(struct writer *w, size_t unit, uint8_t padn)
 	for (gap += gap == 1 ? unit : 0; gap;) {
 		size_t size = gap < MAX_PADN ? gap : MAX_PADN;
 
-		tpi_write(w, 1, padn);
-		tpi_write(w, 1, size - sizeof(struct tlv));
-		tpi_write(w, size - sizeof(struct tlv), 0);
+		tpi_emit(w, 1, padn);
+		tpi_emit(w, 1, size - sizeof(struct tlv));
+		tpi_emit(w, size - sizeof(struct tlv), 0);
 		gap -= size;
 	}
 }
@@ -73,7 +73,7 @@ static void begin_extension(struct writer *w, uint8_t protocol)
 {
 	set_byte(w, w->header->next_header_at, protocol);
 	w->header->next_header_at = w->len;
-	tpi_write(w, 2, 0);
+	tpi_emit(w, 2, 0);
 }
 
 static void end_extension(struct writer *w, uint8_t padn)
@@ -108,7 +108,7 @@ static int write_telemetry(struct writer *w, const struct load *load)
 {
 	if (load->item->option != TPI_IFIT_ALTMARK)
 		align(w, 4, load->item->hop_by_hop ? OPTION_PADN : SRH_TLV_PADN);
-	return tpi_write_telemetry(w, load);
+	return tpi_emit_telemetry(w, load);
 }
 
 static int write_options(struct writer *w, uint8_t carrier)
@@ -174,26 +174,26 @@ static int write_tpi(struct writer *w, const struct load *const tlvs[], size_t c
 			w->err, EINVAL,
 			"'at' selects %zu segments for %zu TLVs, a TPI TLV of %zu bytes: expected at most 255",
 			entries, count, len);
-	tpi_write(w, 1, w->plan->codepoints.of[TPI_CODEPOINT_TPI]);
-	tpi_write(w, 1, len);
-	tpi_write(w, 1, bitmap_len);
-	tpi_write(w, 1, entries - 1);
+	tpi_emit(w, 1, w->plan->codepoints.of[TPI_CODEPOINT_TPI]);
+	tpi_emit(w, 1, len);
+	tpi_emit(w, 1, bitmap_len);
+	tpi_emit(w, 1, entries - 1);
 	for (size_t left = 0; left < TPI_MAX_SEGMENTS; left++) {
 		if (!bitmaps[left])
 			continue;
-		tpi_write(w, 1, left);
-		tpi_write(w, bitmap_len, bitmaps[left]);
+		tpi_emit(w, 1, left);
+		tpi_emit(w, bitmap_len, bitmaps[left]);
 	}
 	return 0;
 }
 
 static void write_class(struct writer *w, enum tpi_codepoint type, enum tpi_patch_kind patch)
 {
-	tpi_write(w, 1, w->plan->codepoints.of[type]);
-	tpi_write(w, 1, sizeof(struct tlv_class) - sizeof(struct tlv));
-	tpi_write(w, 2, 0);
-	tpi_write_patch(w, patch, 0);
-	tpi_write(w, 4, 0);
+	tpi_emit(w, 1, w->plan->codepoints.of[type]);
+	tpi_emit(w, 1, sizeof(struct tlv_class) - sizeof(struct tlv));
+	tpi_emit(w, 2, 0);
+	tpi_emit_patch(w, patch, 0);
+	tpi_emit(w, 4, 0);
 }
 
 /* RFC 8754, 2.1.2.1. Linux leaves the TLV's flags out of the text, and has no D bit. */
@@ -206,10 +206,10 @@ static void write_hmac(struct writer *w, size_t srh_at)
 	bool reduced = w->len < TPI_MAX_HEADER_LEN && srh->segments_left > srh->last_entry;
 
 	align(w, 8, SRH_TLV_PADN);
-	tpi_write(w, 1, SRH_TLV_HMAC);
-	tpi_write(w, 1, sizeof(struct tlv_hmac) - sizeof(struct tlv));
-	tpi_write(w, 2, reduced && !key->key.compat_linux ? HMAC_FLAG_D : 0);
-	tpi_write(w, 4, key->key_id);
+	tpi_emit(w, 1, SRH_TLV_HMAC);
+	tpi_emit(w, 1, sizeof(struct tlv_hmac) - sizeof(struct tlv));
+	tpi_emit(w, 2, reduced && !key->key.compat_linux ? HMAC_FLAG_D : 0);
+	tpi_emit(w, 4, key->key_id);
 	digest = claim(w, sizeof(((struct tlv_hmac *)0)->digest));
 	if (!digest || !key->loaded)
 		return;
@@ -227,8 +227,8 @@ static int write_tlv(struct writer *w, const struct load *load)
 
 	switch (item->kind) {
 	case TPI_ITEM_RAW:
-		tpi_write(w, 1, item->raw_type);
-		tpi_write(w, 1, item->raw.len);
+		tpi_emit(w, 1, item->raw_type);
+		tpi_emit(w, 1, item->raw.len);
 		write_bytes(w, item->raw.at, item->raw.len);
 		break;
 	case TPI_ITEM_S_CLASS:
@@ -264,11 +264,11 @@ static int write_srh(struct writer *w)
 	if (!listed)
 		return 0;
 	begin_extension(w, IPPROTO_ROUTING);
-	tpi_write(w, 1, SRH_ROUTING_TYPE);
-	tpi_write(w, 1, segments->len - 1);
-	tpi_write(w, 1, listed - 1);
-	tpi_write(w, 1, plan->key && plan->key->key.compat_linux ? SRH_FLAG_LINUX_HMAC : 0);
-	tpi_write(w, 2, 0);
+	tpi_emit(w, 1, SRH_ROUTING_TYPE);
+	tpi_emit(w, 1, segments->len - 1);
+	tpi_emit(w, 1, listed - 1);
+	tpi_emit(w, 1, plan->key && plan->key->key.compat_linux ? SRH_FLAG_LINUX_HMAC : 0);
+	tpi_emit(w, 2, 0);
 	for (size_t i = 1; i <= listed; i++)
 		write_bytes(w, &segments->at[segments->len - i], sizeof(union tpi_addr));
 	if (count && write_tpi(w, tlvs, count))
@@ -284,11 +284,11 @@ static int write_srh(struct writer *w)
 
 static void write_ipv6(struct writer *w)
 {
-	tpi_write(w, 4, 6U << 28);
-	tpi_write(w, 2, 0);
+	tpi_emit(w, 4, 6U << 28);
+	tpi_emit(w, 2, 0);
 	w->header->next_header_at = w->len;
-	tpi_write(w, 1, 0);
-	tpi_write(w, 1, OUTER_HOP_LIMIT);
+	tpi_emit(w, 1, 0);
+	tpi_emit(w, 1, OUTER_HOP_LIMIT);
 	write_bytes(w, &w->plan->source, sizeof(union tpi_addr));
 	write_bytes(w, w->plan->tunnel->segments.at, sizeof(union tpi_addr));
 }

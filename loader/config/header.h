@@ -36,13 +36,13 @@ struct writer {
 };
 
 /* Appends a big-endian number. A `size` past 8 is for zeros. */
-void tpi_write(struct writer *w, size_t size, uint64_t number);
+void tpi_emit(struct writer *w, size_t size, uint64_t number);
 
 /* Has the data plane fill in what is written next. */
-void tpi_write_patch(struct writer *w, enum tpi_patch_kind kind, uint32_t arg);
+void tpi_emit_patch(struct writer *w, enum tpi_patch_kind kind, uint32_t arg);
 
 /* Writes a telemetry item whole, as an SRH TLV or as an option. It must be aligned already. */
-int tpi_write_telemetry(struct writer *w, const struct load *load);
+int tpi_emit_telemetry(struct writer *w, const struct load *load);
 
 /* FNV-1a */
 uint32_t tpi_hash(uint32_t hash, const void *bytes, size_t len);

@@ -122,6 +122,18 @@ static int read_quoted(struct reader *r)
 	return 0;
 }
 
+/* Most of a file is runs of characters that need no second look. */
+static void copy_plain(struct reader *r)
+{
+	const char *at = r->at, *limit = r->limit;
+	char *out = r->out;
+
+	while (at<limit && * at> '#' && *at <= '~' && *at != '\\')
+		*out++ = *at++;
+	r->at = at;
+	r->out = out;
+}
+
 static int read_word(struct reader *r)
 {
 	char **word = vec_push(&r->words);
@@ -137,6 +149,7 @@ static int read_word(struct reader *r)
 		if (check_cursor(r))
 			return -1;
 		*r->out++ = *r->at++;
+		copy_plain(r);
 	}
 	*r->out++ = '\0';
 	return 0;

@@ -26,18 +26,18 @@ static void begin_ioam(struct writer *w, const struct tpi_item *item, enum ioam_
 		       size_t len)
 {
 	if (item->hop_by_hop) {
-		tpi_write(w, 1, type == IOAM_PREALLOC ? OPTION_IOAM : OPTION_IOAM_FIXED);
-		tpi_write(w, 1, carrier_overhead(item) + len);
-		tpi_write(w, 1, 0);
-		tpi_write(w, 1, type);
+		tpi_emit(w, 1, type == IOAM_PREALLOC ? OPTION_IOAM : OPTION_IOAM_FIXED);
+		tpi_emit(w, 1, carrier_overhead(item) + len);
+		tpi_emit(w, 1, 0);
+		tpi_emit(w, 1, type);
 		return;
 	}
-	tpi_write(w, 1, w->plan->codepoints.of[TPI_CODEPOINT_IOAM]);
-	tpi_write(w, 1, carrier_overhead(item) + len);
-	tpi_write(w, 2, 0);
-	tpi_write(w, 1, type);
-	tpi_write(w, 1, (sizeof(struct ioam_sub_tlv) + len) / 4);
-	tpi_write(w, 2, 0);
+	tpi_emit(w, 1, w->plan->codepoints.of[TPI_CODEPOINT_IOAM]);
+	tpi_emit(w, 1, carrier_overhead(item) + len);
+	tpi_emit(w, 2, 0);
+	tpi_emit(w, 1, type);
+	tpi_emit(w, 1, (sizeof(struct ioam_sub_tlv) + len) / 4);
+	tpi_emit(w, 2, 0);
 }
 
 /* In an option the path's length is a guess: the headend and each segment, as far as they fit. */
@@ -71,11 +71,11 @@ static int write_trace(struct writer *w, const struct load *load)
 	if (grows) /* with the PadN that an odd number of words needs */
 		w->header->growth += (slots * node_len + 1) * 4;
 	if (item->hop_by_hop)
-		tpi_write_patch(w, TPI_PATCH_TRACE, 0);
-	tpi_write(w, 2, item->namespace_id);
-	tpi_write(w, 2, node_len << IOAM_NODE_LEN_SHIFT | slots * node_len);
-	tpi_write(w, 4, type);
-	tpi_write(w, room, 0);
+		tpi_emit_patch(w, TPI_PATCH_TRACE, 0);
+	tpi_emit(w, 2, item->namespace_id);
+	tpi_emit(w, 2, node_len << IOAM_NODE_LEN_SHIFT | slots * node_len);
+	tpi_emit(w, 4, type);
+	tpi_emit(w, room, 0);
 	return 0;
 }
 
@@ -91,13 +91,13 @@ static void write_dex(struct writer *w, const struct tpi_item *item)
 	uint32_t flow = sequence_of(w, item) | DEX_SEQUENCE_BIT;
 
 	begin_ioam(w, item, IOAM_DEX, sizeof(struct ioam_dex) + 8);
-	tpi_write(w, 2, item->namespace_id);
-	tpi_write(w, 1, 0);
-	tpi_write(w, 1, IOAM_DEX_FLOW_ID | IOAM_DEX_SEQUENCE);
-	tpi_write(w, 4, tpi_item_trace_type(item));
-	tpi_write(w, 4, flow);
-	tpi_write_patch(w, TPI_PATCH_SEQUENCE, flow);
-	tpi_write(w, 4, 0);
+	tpi_emit(w, 2, item->namespace_id);
+	tpi_emit(w, 1, 0);
+	tpi_emit(w, 1, IOAM_DEX_FLOW_ID | IOAM_DEX_SEQUENCE);
+	tpi_emit(w, 4, tpi_item_trace_type(item));
+	tpi_emit(w, 4, flow);
+	tpi_emit_patch(w, TPI_PATCH_SEQUENCE, flow);
+	tpi_emit(w, 4, 0);
 }
 
 static void write_e2e(struct writer *w, const struct tpi_item *item)
@@ -107,15 +107,15 @@ static void write_e2e(struct writer *w, const struct tpi_item *item)
 	size_t timestamp = type & IOAM_E2E_SECONDS ? 8 : 0;
 
 	begin_ioam(w, item, IOAM_E2E, sizeof(struct ioam_e2e) + sequence + timestamp);
-	tpi_write(w, 2, item->namespace_id);
-	tpi_write(w, 2, type);
+	tpi_emit(w, 2, item->namespace_id);
+	tpi_emit(w, 2, type);
 	if (sequence)
-		tpi_write_patch(w, sequence == 8 ? TPI_PATCH_SEQUENCE64 : TPI_PATCH_SEQUENCE,
-				sequence_of(w, item));
-	tpi_write(w, sequence, 0);
+		tpi_emit_patch(w, sequence == 8 ? TPI_PATCH_SEQUENCE64 : TPI_PATCH_SEQUENCE,
+			       sequence_of(w, item));
+	tpi_emit(w, sequence, 0);
 	if (timestamp)
-		tpi_write_patch(w, TPI_PATCH_TIMESTAMP, 0);
-	tpi_write(w, timestamp, 0);
+		tpi_emit_patch(w, TPI_PATCH_TIMESTAMP, 0);
+	tpi_emit(w, timestamp, 0);
 }
 
 /* RFC 9343, 3.1 and RFC 9947, 3 */
@@ -123,16 +123,15 @@ static void write_altmark(struct writer *w, const struct tpi_item *item)
 {
 	size_t reserved = item->hop_by_hop ? 0 : 2;
 
-	tpi_write(w, 1,
-		  item->hop_by_hop ? OPTION_ALTMARK
-				   : w->plan->codepoints.of[TPI_CODEPOINT_ALTMARK]);
-	tpi_write(w, 1, reserved + 4);
-	tpi_write(w, reserved, 0);
-	tpi_write_patch(w, TPI_PATCH_ALTMARK, item->period_ms ?: DEFAULT_PERIOD_MS);
-	tpi_write(w, 4, item->flow << ALTMARK_FLOW_SHIFT);
+	tpi_emit(w, 1,
+		 item->hop_by_hop ? OPTION_ALTMARK : w->plan->codepoints.of[TPI_CODEPOINT_ALTMARK]);
+	tpi_emit(w, 1, reserved + 4);
+	tpi_emit(w, reserved, 0);
+	tpi_emit_patch(w, TPI_PATCH_ALTMARK, item->period_ms ?: DEFAULT_PERIOD_MS);
+	tpi_emit(w, 4, item->flow << ALTMARK_FLOW_SHIFT);
 }
 
-int tpi_write_telemetry(struct writer *w, const struct load *load)
+int tpi_emit_telemetry(struct writer *w, const struct load *load)
 {
 	if (load->item->option == TPI_IFIT_DEX)
 		write_dex(w, load->item);

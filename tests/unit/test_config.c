@@ -166,7 +166,7 @@ static int edit(struct tpi_config *config, const char *command)
 {
 	char *copy = strdup(command), *words[MAX_WORDS];
 	int count = split(copy, " ", words), kind = tpi_statement_kind(words[0]);
-	char verb = *words[1];
+	char verb = strchr(command, ' ')[1];
 	struct tpi_statement statement;
 	struct tpi_error err = {};
 
