@@ -146,9 +146,9 @@ class Network:
                 f"name {far} index {next(self._ifindexes)} mtu {mtu} netns {right.name}")
         ends = ((left, near), (right, far))
         for namespace, dev in ends:
-            if gro:
-                namespace.run(f"ethtool -K {dev} gro on")
             namespace.ip(f"link set {dev} up")
+            if gro:  # while a veth is down, the change does not show in its peer's XDP features
+                namespace.run(f"ethtool -K {dev} gro on")
         for namespace, dev in ends:
             namespace.wait_for_link(dev)
         return near, far
