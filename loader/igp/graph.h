@@ -21,7 +21,6 @@ struct tpi_owner {
 
 struct tpi_network {
 	struct tpi_topology topology;
-	uint64_t bad_lengths, bad_checksums;	      /* advertisements that the database refused */
 	const struct tpi_vertex *self[TPI_PROTOCOLS]; /* NULL where this node is not found */
 
 	/* A vertex's edges begin at its entry in `first_out` and `first_in`, and end at the next.

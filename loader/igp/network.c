@@ -147,8 +147,6 @@ static const struct tpi_vertex *find_self(const struct tpi_network *network,
 static int build(struct tpi_network *network, const struct tpi_lsdb *db,
 		 const struct tpi_config *config)
 {
-	network->bad_lengths = db->counts[TPI_LSA_BAD_LENGTH];
-	network->bad_checksums = db->counts[TPI_LSA_BAD_CHECKSUM];
 	if (index_owners(network) || tpi_graph_connect(network))
 		return -1;
 	for (int protocol = 0; protocol < TPI_PROTOCOLS; protocol++)
@@ -174,7 +172,7 @@ int tpi_learned_load(const struct tpi_learned *learned, struct tpi_lsdb *db, str
 	for (int source = 0; source < TPI_SOURCES; source++)
 		if (tpi_lsdb_load(db, learned->from[source].at, learned->from[source].len, err))
 			return -1;
-	return tpi_lsdb_check_room(db, err);
+	return 0;
 }
 
 struct tpi_network *tpi_network_open(const struct tpi_learned *learned,

@@ -119,7 +119,7 @@ static json_t *links_json(const struct tpi_vertex *router)
 	return list;
 }
 
-static json_t *router_json(const struct tpi_network *network, const struct tpi_vertex *router)
+json_t *tpi_router_json(const struct tpi_network *network, const struct tpi_vertex *router)
 {
 	enum tpi_protocol protocol = router->protocol;
 
@@ -142,7 +142,7 @@ json_t *tpi_network_json(const struct tpi_network *network)
 
 	vec_for_each(vertex, &network->topology.vertices)
 		if (!vertex->id.lan)
-			json_array_append_new(list, router_json(network, vertex));
+			json_array_append_new(list, tpi_router_json(network, vertex));
 	return list;
 }
 

@@ -7,7 +7,9 @@
 
 #include "loader/igp/path.h"
 
-/* A list with an object for each router. */
+json_t *tpi_router_json(const struct tpi_network *network, const struct tpi_vertex *router);
+
+/* A list of all routers. */
 json_t *tpi_network_json(const struct tpi_network *network);
 
 /* {"protocol", "from", "to", "cost", "segments": [{"sid", "router", ...}], "links"} */

@@ -76,8 +76,10 @@ static int resolve_ends(struct tpi_request *request, struct tpi_error *why)
 	if (!target)
 		return -1;
 	if (!self)
-		return no_path(why, "this node is not among the routers of %s",
-			       tpi_name_of(tpi_protocol_names, target->protocol));
+		return no_path(
+			why,
+			"this node is not among the %s routers: none owns its source or its SIDs",
+			tpi_name_of(tpi_protocol_names, target->protocol));
 	if (target == self)
 		return no_path(why, "router %s is this node", tpi_vertex_name(target).s);
 	request->source = tpi_vertex_index(network, self);
