@@ -127,8 +127,10 @@ bool tpi_kernel_has_table_lookup(struct tpi_node *node)
 	struct utsname system;
 	struct btf *btf;
 
-	if (node->table_lookup_probed || (node->ledger && node->ledger->has_table_lookup))
-		return !node->table_lookup_probed || node->has_table_lookup;
+	if (node->ledger && node->ledger->has_table_lookup)
+		return true;
+	if (node->table_lookup_probed)
+		return node->has_table_lookup;
 	tpi_object_silence_libraries();
 	btf = btf__load_vmlinux_btf();
 	node->has_table_lookup = btf ? btf_has_table_lookup(btf)
@@ -141,19 +143,33 @@ bool tpi_kernel_has_table_lookup(struct tpi_node *node)
 	return node->has_table_lookup;
 }
 
-int tpi_statement_fits(struct tpi_node *node, enum tpi_statement_kind kind, const void *statement,
-		       struct tpi_error *err)
+static int table_fits(struct tpi_node *node, const struct tpi_sid_statement *sid,
+		      struct tpi_error *err)
 {
-	const char *name = tpi_statement_device(kind, statement);
-	const struct tpi_sid_statement *sid = kind == TPI_STATEMENT_SID ? statement : NULL;
+	const struct tpi_device *vrf =
+		tpi_sid_names_vrf(sid) ? tpi_host_named(&node->host, sid->dev) : NULL;
 
-	if (*name && !tpi_host_require(&node->host, name, err))
-		return -1;
-	if (sid && sid->table && !tpi_host_vrf(&node->host, sid->table) &&
+	if (vrf && !vrf->table)
+		return tpi_fail(err, ENODEV, "\"%s\" is not a VRF device, which %s needs after dev",
+				vrf->name, tpi_name_of(tpi_behaviour_names, sid->behaviour));
+	if (vrf && sid->table && sid->table != vrf->table)
+		return tpi_fail(err, ENODEV, "the VRF \"%s\" has table %u, not %u", vrf->name,
+				vrf->table, sid->table);
+	if (sid->table && !tpi_host_vrf(&node->host, sid->table) &&
 	    !tpi_kernel_has_table_lookup(node))
 		return tpi_fail(
 			err, EOPNOTSUPP,
 			"\"table %u\" needs a VRF device with that table, or Linux 6.5 or later (BPF_FIB_LOOKUP_TBID)",
 			sid->table);
 	return 0;
+}
+
+int tpi_statement_fits(struct tpi_node *node, enum tpi_statement_kind kind, const void *statement,
+		       struct tpi_error *err)
+{
+	const char *name = tpi_statement_device(kind, statement);
+
+	if (*name && !tpi_host_require(&node->host, name, err))
+		return -1;
+	return kind == TPI_STATEMENT_SID ? table_fits(node, statement, err) : 0;
 }

@@ -35,6 +35,12 @@ bool tpi_bindings_are_current(const struct tpi_bindings *bindings, const struct 
 const struct tpi_device *tpi_binding_renamed(const struct tpi_binding *binding,
 					     const struct tpi_host *host);
 
+/* Beside a behaviour that looks a table up, `dev` names the VRF. */
+static inline bool tpi_sid_names_vrf(const struct tpi_sid_statement *sid)
+{
+	return *sid->dev && (sid->behaviour == TPI_END_T || sid->behaviour >= TPI_END_DT6);
+}
+
 /* Whether bpf_fib_lookup() can be told a table. */
 bool tpi_kernel_has_table_lookup(struct tpi_node *node);
 

@@ -92,13 +92,23 @@ static int add_headers(struct tpi_builder *builder, const struct tpi_tunnel *tun
 	return status;
 }
 
-static uint32_t device_of(struct tpi_builder *builder, const struct tpi_sid_statement *sid)
+static void bind_sid(struct tpi_builder *builder, const struct tpi_sid_statement *sid,
+		     struct tpi_action *action)
 {
-	if (!sid->table)
-		return tpi_bindings_ifindex(builder->bindings, sid->dev);
-	/* Without its VRF and without table lookups, a SID must not fall back to the main table. */
-	return tpi_host_vrf(&builder->node->host, sid->table)
-		       ?: (tpi_kernel_has_table_lookup(builder->node) ? 0 : TPI_NO_DEVICE);
+	const struct tpi_host *host = &builder->node->host;
+	const struct tpi_device *dev = tpi_host_named(host, sid->dev);
+
+	action->ifindex = tpi_bindings_ifindex(builder->bindings, sid->dev);
+	/* A SID that has lost its table must not fall back to the main one. */
+	if (tpi_sid_names_vrf(sid)) {
+		action->table = dev && dev->table ? dev->table : UINT32_MAX;
+		if (!dev || !dev->table)
+			action->ifindex = TPI_NO_DEVICE;
+	} else if (sid->table) {
+		action->ifindex = tpi_host_vrf(host, sid->table);
+		if (!action->ifindex && !tpi_kernel_has_table_lookup(builder->node))
+			action->ifindex = TPI_NO_DEVICE;
+	}
 }
 
 int tpi_builder_add(struct tpi_builder *builder, enum tpi_statement_kind kind,
@@ -110,7 +120,7 @@ int tpi_builder_add(struct tpi_builder *builder, enum tpi_statement_kind kind,
 
 	if (kind == TPI_STATEMENT_SID) {
 		tpi_compile_sid(statement, &value.action);
-		value.action.ifindex = device_of(builder, statement);
+		bind_sid(builder, statement, &value.action);
 	}
 	value.action.counter = counter;
 	if (kind == TPI_STATEMENT_CLASS)

@@ -1,0 +1,197 @@
+// SPDX-License-Identifier: MIT
+/* Each device's hooks, veth peer and offloads, and whether the node's view of it is current. */
+#include <linux/ethtool.h>
+#include <linux/sockios.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "loader/node/doctor/exam.h"
+#include "loader/node/hooks.h"
+#include "loader/node/links.h"
+
+static uint32_t ethtool_value(const struct tpi_device *dev, uint32_t command)
+{
+	struct ethtool_value value = { .cmd = command };
+	struct ifreq request = { .ifr_data = (void *)&value };
+	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+
+	snprintf(request.ifr_name, sizeof(request.ifr_name), "%s", dev->name);
+	if (fd < 0 || ioctl(fd, SIOCETHTOOL, &request))
+		value.data = 0;
+	if (fd >= 0)
+		close(fd);
+	return value.data;
+}
+
+static void examine_hooks(struct exam *exam, const struct tpi_device *dev)
+{
+	const char *name = dev->name;
+
+	if (!dev->xdp.program) {
+		if (tpi_has_filters(dev))
+			report(exam, "tc", PROBLEM, name,
+			       say("%s has the tc programs, but no XDP program", name),
+			       say("tpictl attach %s, or tpictl detach %s", word(name),
+				   word(name)));
+		return;
+	}
+	if (dev->xdp.state != exam->node->state_id)
+		report(exam, "instance", PROBLEM, name,
+		       say("%s runs the data plane on maps that are not the node's", name),
+		       say("tpictl attach %s", word(name)));
+	else if (dev->tc[TPI_INGRESS].state != dev->xdp.state ||
+		 dev->tc[TPI_EGRESS].state != dev->xdp.state)
+		report(exam, "tc", PROBLEM, name,
+		       say("%s lacks the tc programs, which finish what XDP cannot and steer what the node sends",
+			   name),
+		       say("tpictl attach %s", word(name)));
+	if (dev->generic)
+		report(exam, "generic", NOTE, name,
+		       say("%s runs generic XDP, which is slower", name),
+		       say("attach it anew without --generic, if its driver has native XDP"));
+}
+
+static bool carries_vlans(const struct tpi_host *host, const struct tpi_device *port)
+{
+	vec_for_each(dev, &host->devices)
+		if (dev != port && tpi_host_port(host, dev) == port)
+			return true;
+	return false;
+}
+
+static void examine_offloads(struct exam *exam, const struct tpi_device *dev)
+{
+	uint32_t flags = ethtool_value(dev, ETHTOOL_GFLAGS);
+	bool veth = dev->kind == TPI_DEVICE_VETH;
+	const char *name = dev->name;
+
+	if (flags & ETH_FLAG_RXVLAN && carries_vlans(&exam->node->host, dev))
+		report(exam, "vlan-offload", PROBLEM, name,
+		       say("VLAN offload on %s keeps tags out of the frames that XDP sees", name),
+		       say("ethtool -K %s rxvlan off%s", word(name),
+			   veth ? ", and ethtool -K PEER txvlan off at the veth's other end" : ""));
+	if (flags & ETH_FLAG_LRO)
+		report(exam, "lro", PROBLEM, name,
+		       say("LRO offload on %s merges packets that must be forwarded as they came",
+			   name),
+		       say("ethtool -K %s lro off", word(name)));
+	if (veth && ethtool_value(dev, ETHTOOL_GTXCSUM))
+		report(exam, "checksum-offload", NOTE, name,
+		       say("checksum offload on %s leaves TCP and UDP checksums unfinished, which an XDP program at its peer must finish",
+			   name),
+		       say("ethtool -K %s tx off, and likewise at the peer", word(name)));
+}
+
+static void examine_veth(struct exam *exam, const struct tpi_device *dev)
+{
+	enum severity severity = dev->xdp.program ? PROBLEM : NOTE;
+	const char *name = dev->name;
+	struct tpi_device peer;
+
+	if (!tpi_host_peer(dev, &peer))
+		return;
+	if (peer.mtu < dev->mtu)
+		report(exam, "mtu", severity, name,
+		       say("%s has MTU %u, but its peer %s drops what is over %u", name, dev->mtu,
+			   peer.name, peer.mtu),
+		       say("ip link set dev %s mtu %u", word(name), peer.mtu));
+	if (!dev->takes_redirects && !dev->generic)
+		report(exam, "veth-peer", severity, name,
+		       say("%s, the veth peer of %s, cannot be shown to receive XDP redirects, so packets take the slower way through tc",
+			   peer.name, name),
+		       say("in the peer's namespace, attach an XDP program or (Linux 6.3 and later) run ethtool -K %s gro on; then tpictl refresh",
+			   word(peer.name)));
+}
+
+static void examine_egress(struct exam *exam, const struct tpi_device *dev)
+{
+	struct tpi_link link;
+
+	if (!tpi_links_lookup(exam->node, dev->ifindex, &link))
+		return;
+	if (link.flags & TPI_LINK_XMIT && !dev->takes_redirects)
+		report(exam, "stale-redirect", PROBLEM, dev->name,
+		       say("%s%s no longer receives XDP redirects, and what the node sends there is lost",
+			   dev->kind == TPI_DEVICE_VETH ? "the veth peer of " : "", dev->name),
+		       say("tpictl refresh, or run tpid"));
+}
+
+static void examine_binding(struct exam *exam, const struct tpi_binding *binding)
+{
+	const struct tpi_device *renamed = tpi_binding_renamed(binding, &exam->node->host);
+	const struct tpi_device *dev = tpi_host_named(&exam->node->host, binding->name);
+	const char *name = binding->name;
+
+	if (renamed)
+		report(exam, "device", PROBLEM, name,
+		       say("%s, which the configuration names, has been renamed to %s", name,
+			   renamed->name),
+		       say("change the statements, or ip link set dev %s name %s",
+			   word(renamed->name), word(name)));
+	else if (!dev)
+		report(exam, "device", PROBLEM, name,
+		       say("%s, which the configuration names, has gone", name),
+		       say("create it and run tpictl refresh, or delete its statements"));
+	else if (!binding->present || binding->ifindex != dev->ifindex)
+		report(exam, "device", PROBLEM, name,
+		       say("%s has been created anew, and the node's tables lack it", name),
+		       say("tpictl refresh, or run tpid"));
+}
+
+/* These statements act where packets arrive, and so only on an attached device. */
+static void examine_unattached(struct exam *exam)
+{
+	static const enum tpi_statement_kind kinds[] = { TPI_STATEMENT_LINK, TPI_STATEMENT_HBH,
+							 TPI_STATEMENT_POLICY };
+	const struct tpi_host *host = &exam->node->host;
+
+	for (size_t k = 0; k < ARRAY_SIZE(kinds); k++) {
+		for (size_t i = 0; i < tpi_config_count(&exam->config, kinds[k]); i++) {
+			const void *statement = tpi_config_at(&exam->config, kinds[k], i);
+			const struct tpi_link_statement *link = statement;
+			const struct tpi_device *dev =
+				tpi_host_named(host, tpi_statement_device(kinds[k], statement));
+
+			if (!dev || tpi_host_port(host, dev)->xdp.program ||
+			    (kinds[k] == TPI_STATEMENT_LINK && !link->external && !link->attach))
+				continue;
+			report(exam, "unattached", PROBLEM, dev->name,
+			       say("%s is not attached, so its \"%s\" statement has no effect",
+				   dev->name, tpi_statement_name(kinds[k])),
+			       say("tpictl attach %s", word(tpi_host_port(host, dev)->name)));
+		}
+	}
+}
+
+static int examine_freshness(struct exam *exam, struct tpi_error *err)
+{
+	uint64_t digest = exam->record.head->links_digest;
+	struct tpi_swaps never_run = {};
+	int status = tpi_links_plan(exam->node, &exam->config, &exam->record.bindings,
+				    tpi_live_bank(exam->node), &digest, &never_run, err);
+
+	tpi_swaps_free(&never_run);
+	if (!status && digest != exam->record.head->links_digest)
+		report(exam, "stale", NOTE, NULL,
+		       say("devices or addresses have changed since the node last read them"),
+		       say("tpictl refresh, or run tpid"));
+	return status;
+}
+
+int tpi_examine_devices(struct exam *exam, struct tpi_error *err)
+{
+	vec_for_each(dev, &exam->node->host.devices) {
+		examine_hooks(exam, dev);
+		if (dev->xdp.program)
+			examine_offloads(exam, dev);
+		if (!(dev->flags & IFF_RUNNING) || tpi_host_port(&exam->node->host, dev) != dev)
+			continue;
+		if (dev->kind == TPI_DEVICE_VETH)
+			examine_veth(exam, dev);
+		examine_egress(exam, dev);
+	}
+	vec_for_each(binding, &exam->record.bindings.by_name)
+		examine_binding(exam, binding);
+	examine_unattached(exam);
+	return exam->record.head ? examine_freshness(exam, err) : 0;
+}

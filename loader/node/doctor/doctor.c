@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: MIT
+/* Runs the checks, and examines the node as a whole. */
+#include "loader/node/doctor/doctor.h"
+
+#include <ctype.h>
+#include <stdarg.h>
+#include <string.h>
+
+#include "loader/node/doctor/exam.h"
+#include "loader/node/inventory.h"
+#include "loader/node/object.h"
+
+#define MAX_LISTED 10 /* for each check */
+
+struct tpi_error tpi_exam_say(const char *format, ...)
+{
+	struct tpi_error sentence;
+	char raw[sizeof(sentence.text)];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(raw, sizeof(raw), format, args);
+	va_end(args);
+	tpi_error_set(&sentence, 0, "%s", raw);
+	return sentence;
+}
+
+struct tpi_text tpi_exam_word(const char *name)
+{
+	struct tpi_text quoted = {};
+	char *out = quoted.s;
+
+	for (; *name; name++) {
+		if (isascii(*name) && !isalnum(*name) && !strchr("._-@+", *name))
+			*out++ = '\\';
+		*out++ = *name;
+	}
+	return quoted;
+}
+
+void tpi_exam_report(struct exam *exam, const struct finding *finding)
+{
+	const char *severity = finding->severity == PROBLEM ? "problem" : "note";
+	struct tpi_error group = say("%s %s", finding->check, severity);
+	json_t *listed = json_object_get(exam->listed, group.text), *row;
+
+	exam->problems += finding->severity == PROBLEM;
+	if (!listed) {
+		listed = json_array();
+		json_object_set_new(exam->listed, group.text, listed);
+	}
+	if (json_array_size(listed) == MAX_LISTED) {
+		json_t *more = json_object_get(json_array_get(listed, MAX_LISTED - 1), "more");
+
+		json_integer_set(more, json_integer_value(more) + 1);
+		return;
+	}
+	row = json_pack("{ss ss so ss ss si}", "check", finding->check, "severity", severity, "dev",
+			tpi_name_json(finding->dev ?: ""), "finding", finding->text.text, "fix",
+			finding->fix.text, "more", 0);
+	json_array_append(listed, row);
+	json_array_append_new(exam->findings, row);
+}
+
+static int examine_node(struct exam *exam, struct tpi_error *err)
+{
+	struct tpi_node *node = exam->node;
+
+	if (!node->state_id) {
+		report(exam, "node", NOTE, NULL, say("no device in this namespace is attached"),
+		       say("tpictl attach DEV..."));
+		return 0;
+	}
+	if (!node->state) {
+		report(exam, "layout", PROBLEM, NULL,
+		       say("the node's maps have another layout than this build's"),
+		       say("tpictl attach DEV, with any attached device"));
+		return 0;
+	}
+	if (!node->state->generation)
+		report(exam, "node", NOTE, NULL,
+		       say("the node has no configuration, and passes every packet to the kernel"),
+		       say("tpictl apply FILE"));
+	else if (node->ledger->build != tpi_object_build())
+		report(exam, "build", NOTE, NULL,
+		       say("the data plane is of another build than tpictl"),
+		       say("tpictl attach DEV, with any attached device"));
+	if (node->ledger->dirty)
+		report(exam, "interrupted", PROBLEM, NULL, say("the last change was interrupted"),
+		       say("tpictl refresh"));
+	return tpi_record_open(&exam->record, node, err)
+		       ?: tpi_record_read(&exam->record, &exam->config, err);
+}
+
+json_t *tpi_node_doctor(struct tpi_node *node, struct tpi_error *err)
+{
+	struct exam exam = { .node = node };
+	json_t *result = NULL;
+	int status;
+
+	if (tpi_node_enter(node, TPI_READ | TPI_ANY_NODE, err))
+		return NULL;
+	exam.findings = json_array();
+	exam.listed = json_object();
+	status = tpi_host_scan_forwarding(&node->host, err) ?: examine_node(&exam, err);
+	if (!status) {
+		tpi_examine_kernel(&exam);
+		status = tpi_examine_devices(&exam, err) ?: tpi_examine_policies(&exam, err);
+	}
+	if (!status)
+		result = json_pack("{si sO}", "problems", exam.problems, "findings", exam.findings);
+	json_decref(exam.findings);
+	json_decref(exam.listed);
+	tpi_config_free(&exam.config);
+	tpi_record_close(&exam.record);
+	tpi_node_leave(node);
+	return result;
+}

@@ -1,0 +1,180 @@
+// SPDX-License-Identifier: MIT
+/* Whether the kernel has the routes that each policy needs, and the links room for its header. */
+#include <linux/rtnetlink.h>
+#include <string.h>
+
+#include "loader/node/doctor/exam.h"
+#include "loader/node/entry.h"
+#include "loader/node/netlink.h"
+
+#define IPV6_MIN_MTU 1280
+
+struct route {
+	uint32_t ifindex, mtu;
+	bool local;
+};
+
+struct inquiry {
+	struct exam *exam;
+	struct nl_sock *socket;
+	const struct tpi_policy_statement *policy;
+	struct tpi_text name;
+};
+
+static int read_route(struct nlmsghdr *message, void *context)
+{
+	const struct rtmsg *header = nlmsg_data(message);
+	const struct nlattr *metrics = nlmsg_find_attr(message, sizeof(*header), RTA_METRICS);
+
+	*(struct route *)context = (struct route){
+		.ifindex = tpi_attr_u32(nlmsg_find_attr(message, sizeof(*header), RTA_OIF)),
+		.mtu = tpi_attr_u32(tpi_attr_in(metrics, RTAX_MTU)),
+		.local = header->rtm_type == RTN_LOCAL || header->rtm_type == RTN_ANYCAST,
+	};
+	return 0;
+}
+
+/* The device by which the kernel would send to an address, or NULL. */
+static const struct tpi_device *ask_route(const struct inquiry *inquiry, const union tpi_addr *to,
+					  int version, struct route *route)
+{
+	size_t len = version == 4 ? 4 : sizeof(*to);
+	const struct {
+		struct rtmsg route;
+		struct nlattr destination;
+		struct in6_addr addr;
+	} question = {
+		.route = { .rtm_family = version == 4 ? AF_INET : AF_INET6,
+			   .rtm_dst_len = len * 8 },
+		.destination = { NLA_HDRLEN + len, RTA_DST },
+		.addr.s6_addr32 = { to->words[0], to->words[1], to->words[2], to->words[3] },
+	};
+	const struct tpi_netlink_request request = {
+		.type = RTM_GETROUTE,
+		.single = true,
+		.header = &question,
+		.header_len = sizeof(question) - sizeof(*to) + len,
+	};
+
+	*route = (struct route){};
+	if (tpi_netlink_ask(inquiry->socket, &request, read_route, route))
+		return NULL;
+	return tpi_host_device(&inquiry->exam->node->host, route->ifindex);
+}
+
+/* The size of the packets that come to the policy: a full Ethernet frame, or its link's MTU. */
+static uint32_t inner_mtu(const struct inquiry *inquiry, const struct tpi_device *egress)
+{
+	const struct tpi_host *host = &inquiry->exam->node->host;
+	const struct tpi_device *named = tpi_host_named(host, inquiry->policy->dev);
+	uint32_t mtu = 0;
+
+	vec_for_each(dev, &host->devices)
+		if (dev != egress && dev->ethernet && dev->xdp.program && (!mtu || dev->mtu < mtu))
+			mtu = dev->mtu;
+	return named ? named->mtu : mtu ?: ETH_DATA_LEN;
+}
+
+static void examine_mtu(const struct inquiry *inquiry, const struct tpi_compiled *compiled,
+			const struct tpi_device *egress, uint32_t mtu)
+{
+	uint32_t stated = inquiry->policy->tunnel.mtu, overhead = 0;
+	/* Whoever states the path's MTU knows that senders get Packet Too Big. */
+	uint32_t inner = stated ? IPV6_MIN_MTU : inner_mtu(inquiry, egress);
+
+	vec_for_each(header, &compiled->headers)
+		overhead = header->len > overhead ? header->len : overhead;
+	if (inner + overhead <= mtu && stated <= mtu)
+		return;
+	report(inquiry->exam, "mtu", PROBLEM, egress->name,
+	       say("policy %s adds %u bytes, so packets over %u bytes do not fit the MTU of %u on %s",
+		   inquiry->name.s, overhead, mtu > overhead ? mtu - overhead : 0, mtu,
+		   egress->name),
+	       say("ip link set dev %s mtu %u, and likewise along the path", word(egress->name),
+		   stated > inner + overhead ? stated : inner + overhead));
+}
+
+static bool is_local_sid(const struct tpi_config *config, const union tpi_addr *addr)
+{
+	vec_for_each(sid, &config->sids)
+		if (tpi_prefix_contains(&sid->prefix, addr))
+			return true;
+	return false;
+}
+
+static void examine_first_segment(const struct inquiry *inquiry,
+				  const struct tpi_compiled *compiled)
+{
+	const union tpi_addr *first = compiled->segments.at;
+	struct route route;
+	const struct tpi_device *egress = ask_route(inquiry, first, 6, &route);
+
+	if (egress && !route.local)
+		examine_mtu(inquiry, compiled, egress, route.mtu ?: egress->mtu);
+	else if (!egress && !is_local_sid(&inquiry->exam->config, first))
+		report(inquiry->exam, "segment-route", PROBLEM, NULL,
+		       say("the kernel has no route to %s, the first segment of policy %s",
+			   tpi_addr_text(first).s, inquiry->name.s),
+		       say("ip -6 route add %s via NEXT-HOP, or let the IGP announce it",
+			   tpi_addr_text(first).s));
+}
+
+/* What the node itself sends meets the policy in tc, after the kernel has routed it. */
+static void examine_own_traffic(const struct inquiry *inquiry)
+{
+	const struct tpi_prefix *prefix = &inquiry->policy->prefix;
+	size_t last = prefix->version == 4 ? 3 : sizeof(prefix->addr) - 1;
+	union tpi_addr within = prefix->addr;
+	const struct tpi_device *dev;
+	struct route route;
+
+	if (!prefix->len) /* the zero address is special, so ask for a documentation address */
+		within.words[0] = htonl(prefix->version == 4 ? 0xcb007100 : 0x20010db8);
+	within.bytes[last] |= prefix->len < 8 * (last + 1);
+	dev = ask_route(inquiry, &within, prefix->version, &route);
+	if (route.local || (dev && tpi_host_port(&inquiry->exam->node->host, dev)->xdp.program))
+		return;
+	report(inquiry->exam, "policy-route", NOTE, NULL,
+	       say("the kernel has no route to %s through an attached device, so what this node itself sends there misses the policy",
+		   inquiry->name.s),
+	       say("ip route add %s via NEXT-HOP, on an attached device", inquiry->name.s));
+}
+
+static void examine_policy(const struct inquiry *inquiry, const struct tpi_compiled *compiled)
+{
+	if (compiled->no_path) {
+		report(inquiry->exam, "no-path", PROBLEM, NULL,
+		       say("policy %s drops its traffic: %s", inquiry->name.s, compiled->why.text),
+		       say("compare its constraints with tpictl caps show"));
+		return;
+	}
+	if (compiled->omissions.len)
+		report(inquiry->exam, "egress-gate", NOTE, NULL,
+		       say("policy %s leaves telemetry out", inquiry->name.s),
+		       say("tpictl policy show tells why; a \"peer\" statement can vouch for the egress"));
+	examine_first_segment(inquiry, compiled);
+	if (!*inquiry->policy->dev)
+		examine_own_traffic(inquiry);
+}
+
+int tpi_examine_policies(struct exam *exam, struct tpi_error *err)
+{
+	struct tpi_builder builder = { .node = exam->node, .config = &exam->config };
+	struct inquiry inquiry = { .exam = exam, .socket = tpi_netlink_open(NETLINK_ROUTE, err) };
+	int status = inquiry.socket ? 0 : -1;
+
+	for (size_t i = 0; !status && i < exam->config.policies.len; i++) {
+		struct tpi_compiled compiled;
+
+		inquiry.policy = &exam->config.policies.at[i];
+		inquiry.name = tpi_prefix_text(&inquiry.policy->prefix);
+		status = tpi_builder_compile(&builder, &inquiry.policy->tunnel, &compiled, err);
+		if (!status) {
+			examine_policy(&inquiry, &compiled);
+			tpi_compiled_free(&compiled);
+		}
+	}
+	nl_socket_free(inquiry.socket);
+	tpi_builder_free(&builder);
+	return status;
+}
