@@ -5,7 +5,7 @@
 #include <sys/socket.h>
 
 #define REQUEST_TRIES 8
-#define LEAVE_MS      2500 /* isisd takes up to 2 s to acknowledge */
+#define LEAVE_MS      1500 /* enough to send a withdrawal twice */
 
 static bool is_due(const struct tpi_companion *companion, uint64_t time)
 {
@@ -193,7 +193,7 @@ static bool request_missing(struct tpi_companion *companion)
 		count = TPI_REQUEST_BATCH;
 	companion->ops->send_requests(companion, keys + companion->answered, count);
 	companion->asked = companion->answered + count;
-	companion->request_due = companion->feed.now + companion->ops->retry_ms;
+	companion->request_due = companion->feed.now + TPI_RETRY_MS;
 	companion->feed.status.retransmissions += companion->request_tries > 0;
 	return false;
 }

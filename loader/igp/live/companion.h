@@ -13,12 +13,15 @@
 #define TPI_REQUEST_BATCH 32
 #define TPI_MIN_MTU	  640
 
+#define TPI_RETRY_MS 1000 /* for a packet that wants an answer at once */
+
 struct tpi_companion;
 
 struct tpi_companion_ops {
 	uint32_t first_sequence, last_sequence;
 	uint16_t fresh_age, withdrawn_age;
-	uint32_t refresh_ms, retry_ms;
+	uint32_t refresh_ms;
+	uint32_t ack_ms; /* a little more than FRR may delay an acknowledgement */
 	/* The last hello, with `leaving`, makes the router drop the adjacency at once. */
 	void (*send_hello)(struct tpi_companion *companion, bool leaving);
 	void (*send_update)(struct tpi_companion *companion, const struct tpi_lsa *lsa);

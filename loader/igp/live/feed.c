@@ -166,7 +166,7 @@ bool tpi_feed_wants(const struct tpi_lsa_key *key)
 	return key->protocol == TPI_ISIS || (function != 5 && function != 7);
 }
 
-/* The router's own advertisements name its links. In IS-IS and on a LAN the neighbours' help. */
+/* Link values are tied to the links in the router's advertisements, and its neighbours'. */
 static bool bears_on_links(const struct tpi_feed *feed)
 {
 	return feed->config && (feed->config->hbhs.len || feed->config->ifits.len);
@@ -240,6 +240,10 @@ int tpi_feed_originate(struct tpi_feed *feed, struct tpi_origin *origin, struct 
 
 	if (origin->role == TPI_AS_COMPANION)
 		unmatched = tpi_origin_find_links(origin, feed->config, &feed->db, &err);
+	if (unmatched > 0 && feed->kind->add_links) {
+		feed->kind->add_links(feed, origin);
+		unmatched = tpi_origin_find_links(origin, feed->config, &feed->db, &err);
+	}
 	if (unmatched >= 0)
 		left_out = tpi_originate(origin, feed->config, &made, &err);
 	vec_for_each(lsa, &made.all)
@@ -256,7 +260,7 @@ int tpi_feed_originate(struct tpi_feed *feed, struct tpi_origin *origin, struct 
 	else if (unmatched)
 		tpi_feed_problem(
 			feed, "incomplete",
-			"the values of %d devices are not advertised: no link of the router matches",
+			"no link of the router matches %d of the devices with values of their own",
 			unmatched);
 	return left_out < 0 ? -1 : 0;
 }

@@ -25,6 +25,8 @@ struct tpi_feed_kind {
 	void (*start)(struct tpi_feed *feed);
 	void (*run)(struct tpi_feed *feed);
 	void (*release)(struct tpi_feed *feed);
+	/* Names links that the database does not tie to a device. */
+	void (*add_links)(struct tpi_feed *feed, struct tpi_origin *origin);
 	/* For a statement with `dev` */
 	void (*port_changed)(struct tpi_feed *feed);
 	void (*receive)(struct tpi_feed *feed, const struct tpi_frame *frame);

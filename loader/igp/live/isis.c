@@ -244,7 +244,7 @@ static void start(struct tpi_feed *feed)
 		.fresh_age = ISIS_LIFETIME,
 		.withdrawn_age = 0,
 		.refresh_ms = 900 * 1000,
-		.retry_ms = 2500,
+		.ack_ms = 2500,
 		.send_hello = send_hello,
 		.send_update = tpi_isis_send_update,
 		.send_requests = tpi_isis_send_requests,
@@ -256,14 +256,28 @@ static void start(struct tpi_feed *feed)
 	companion->ops = &ops;
 	companion->id = get_be(feed->status.statement.system_id, ID_LEN);
 	feed->status.router = get_be(feed->status.statement.for_system_id, ID_LEN);
+	tpi_isis_open_ears((struct isis *)feed);
+}
+
+static void run(struct tpi_feed *feed)
+{
+	tpi_isis_overhear((struct isis *)feed);
+	tpi_companion_run(feed);
+}
+
+static void release(struct tpi_feed *feed)
+{
+	tpi_isis_close_ears((struct isis *)feed);
+	tpi_companion_release(feed);
 }
 
 const struct tpi_feed_kind tpi_isis_feed = {
 	.size = sizeof(struct isis),
 	.protocol = TPI_ISIS,
 	.start = start,
-	.run = tpi_companion_run,
-	.release = tpi_companion_release,
+	.run = run,
+	.release = release,
+	.add_links = tpi_isis_add_links,
 	.port_changed = tpi_companion_port_changed,
 	.receive = receive,
 };

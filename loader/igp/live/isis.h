@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What the two halves of the companion's IS-IS share. */
+/* What the parts of the companion's IS-IS share. */
 #ifndef TPI_IGP_LIVE_ISIS_H
 #define TPI_IGP_LIVE_ISIS_H
 
@@ -39,10 +39,17 @@ enum handshake {
 };
 
 struct hello {
-	uint8_t levels; /* level N is bit N - 1, which also makes the mask of a level its number */
+	uint8_t levels; /* 1, 2, or 3 for both: a level's number is also its bit */
 	enum handshake handshake;
 	uint32_t circuit_id, addr4;
 	bool has_handshake, shares_area, authenticated;
+};
+
+struct neighbour {
+	int ifindex;
+	uint8_t levels;
+	struct tpi_vertex_id id;
+	uint64_t until;
 };
 
 struct isis {
@@ -50,6 +57,8 @@ struct isis {
 	struct hello router;
 	uint8_t unlisted; /* the levels whose listing has not ended */
 	bool flooded;	  /* an LSP has come since the adjacency did */
+	int ears[2];
+	VEC(struct neighbour) neighbours; /* of the router */
 };
 
 /* isis.c */
@@ -69,5 +78,11 @@ bool tpi_isis_receive_snp(struct isis *isis, struct tpi_reader *in, const struct
 			  uint8_t type);
 int tpi_isis_originate(struct tpi_companion *companion, struct tpi_origin *origin,
 		       struct tpi_lsdb *out);
+
+/* isis_links.c */
+void tpi_isis_open_ears(struct isis *isis);
+void tpi_isis_close_ears(struct isis *isis);
+void tpi_isis_overhear(struct isis *isis);
+void tpi_isis_add_links(struct tpi_feed *feed, struct tpi_origin *origin);
 
 #endif

@@ -55,7 +55,7 @@ void tpi_isis_exchange(struct tpi_companion *companion)
 		tpi_write(&out, 8, UINT64_MAX);
 		tpi_isis_send_pdu(isis, &out, len_at);
 	}
-	companion->exchange_due = companion->feed.now + companion->ops->retry_ms;
+	companion->exchange_due = companion->feed.now + TPI_RETRY_MS;
 }
 
 static bool has_password(const uint8_t *lsp, size_t len)

@@ -12,7 +12,7 @@
 
 struct tpi_live {
 	VEC(struct tpi_feed *) feeds, leaving;
-	struct tpi_lsdb inherited; /* until the first configuration */
+	struct tpi_lsdb inherited; /* for the feeds of the next configuration */
 	uint64_t changes;	   /* those that no feed counts */
 	int epoll_fd;
 };
@@ -181,7 +181,9 @@ int tpi_live_configure(struct tpi_live *live, const struct tpi_config *config,
 			dismiss(live, *feed);
 	}
 	live->feeds.len = kept;
-	result = config ? add_feeds(live, config) : 0;
+	if (!config)
+		return 0;
+	result = add_feeds(live, config);
 	tpi_lsdb_free(&live->inherited);
 	return result ? tpi_fail(err, ENOMEM, "out of memory") : 0;
 }

@@ -206,7 +206,7 @@ static void start(struct tpi_feed *feed)
 		.fresh_age = 1,
 		.withdrawn_age = OSPF_MAX_AGE,
 		.refresh_ms = 1800 * 1000,
-		.retry_ms = 1100,
+		.ack_ms = 3500,
 		.send_hello = tpi_ospf_send_hello,
 		.send_update = tpi_ospf_send_update,
 		.send_requests = tpi_ospf_send_requests,

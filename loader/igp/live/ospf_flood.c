@@ -18,7 +18,7 @@ static void send_description(struct ospf *ospf)
 	tpi_write_bytes(&out, fixed, version->description_len - 4);
 	tpi_write(&out, 4, ospf->sent.sequence);
 	tpi_ospf_send_packet(ospf, DESCRIPTION, &out);
-	companion->exchange_due = ospf->master ? companion->feed.now + companion->ops->retry_ms : 0;
+	companion->exchange_due = ospf->master ? companion->feed.now + TPI_RETRY_MS : 0;
 }
 
 void tpi_ospf_exchange(struct tpi_companion *companion)

@@ -13,8 +13,8 @@
 /* Routers keep a withdrawn instance for 60 s (ZeroAgeLifetime; FRR's OSPF does alike). */
 #define FORGET_MS 70000
 
-#define PATIENT_TRIES 4
-#define BACKOFF	      4
+#define PATIENT_TRIES 3
+#define BACKOFF	      3
 #define RIVAL_AFTER   4 /* times that another instance overtakes ours */
 
 bool tpi_own_key(const struct tpi_companion *companion, const struct tpi_lsa_key *key)
@@ -56,9 +56,11 @@ static void flood(struct tpi_companion *companion, const struct tpi_lsa *content
 {
 	struct tpi_feed *feed = &companion->feed;
 	struct tpi_lsa_key key = content->header.key;
-	struct tpi_lsa *lsa = NULL;
+	struct tpi_lsa *lsa = tpi_lsdb_find(&feed->own, &key);
+	bool too_soon = lsa && feed->now - lsa->installed_ms < QUIET_MS;
 	uint8_t *bytes = malloc(len);
 
+	lsa = NULL;
 	if (bytes) {
 		memcpy(bytes, content->bytes, len);
 		tpi_lsa_stamp(key.protocol, bytes, len, sequence, age);
@@ -73,7 +75,7 @@ static void flood(struct tpi_companion *companion, const struct tpi_lsa *content
 	lsa->installed_ms = feed->now;
 	lsa->marks = TPI_MARK_UNACKED;
 	companion->ops->send_update(companion, lsa);
-	companion->update_due = feed->now + companion->ops->retry_ms;
+	companion->update_due = feed->now + (too_soon ? QUIET_MS : companion->ops->ack_ms);
 }
 
 /* A purge is a header alone, while OSPF ages the whole LSA. */
@@ -174,7 +176,7 @@ static void retransmit(struct tpi_companion *companion)
 		companion->ops->send_update(companion, *lsa);
 		feed->status.retransmissions++;
 	}
-	companion->update_due = feed->now + companion->ops->retry_ms * (patient ? 1 : BACKOFF);
+	companion->update_due = feed->now + companion->ops->ack_ms * (patient ? 1 : BACKOFF);
 	if (companion->authenticated)
 		tpi_feed_problem(feed, "authentication",
 				 "%s wants authentication of LSPs, which a companion does not have",
