@@ -62,7 +62,7 @@ static void take_hello(struct isis *isis, int ifindex, struct tpi_reader in)
 	entry = in.failed || !heard.id.number ? NULL : entry_for(isis, ifindex, heard.levels);
 	if (!entry)
 		return;
-	feed->outdated |= tpi_vertex_id_compare(entry->id, heard.id) != 0;
+	feed->outdated |= entry->id.number != heard.id.number;
 	*entry = heard;
 }
 
