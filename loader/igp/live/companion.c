@@ -25,6 +25,15 @@ uint32_t tpi_companion_address(uint32_t router, uint32_t mask)
 	return (router & ~3) | (router % 4 == 1 ? 2 : 1);
 }
 
+bool tpi_companion_blame_password(struct tpi_companion *companion)
+{
+	if (companion->passwords)
+		tpi_feed_problem(
+			&companion->feed, "authentication",
+			"the router wants authentication of LSPs, which a companion does not have");
+	return companion->passwords;
+}
+
 void tpi_companion_send(struct tpi_companion *companion, struct tpi_writer *frame)
 {
 	/* A frame that is not sent is as good as lost, which the protocols allow for. */
@@ -56,7 +65,7 @@ void tpi_companion_reset(struct tpi_companion *companion)
 {
 	if (companion->feed.status.state != TPI_FEED_DOWN)
 		companion->ops->send_hello(companion, true);
-	companion->hello_due = companion->dead_at = 0;
+	companion->hello_due = companion->dead_at = companion->passwords = 0;
 	tpi_companion_enter(companion, TPI_FEED_DOWN);
 }
 
@@ -194,7 +203,10 @@ static bool request_missing(struct tpi_companion *companion)
 	companion->ops->send_requests(companion, keys + companion->answered, count);
 	companion->asked = companion->answered + count;
 	companion->request_due = companion->feed.now + TPI_RETRY_MS;
-	companion->feed.status.retransmissions += companion->request_tries > 0;
+	if (companion->request_tries) {
+		companion->feed.status.retransmissions++;
+		tpi_companion_blame_password(companion);
+	}
 	return false;
 }
 

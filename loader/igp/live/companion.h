@@ -51,8 +51,8 @@ struct tpi_companion {
 	/* Flooding our own */
 	uint64_t quiet_until, update_due, leave_by;
 	unsigned int update_tries, overtaken;
-	bool contested;	    /* an instance has overtaken ours since we last sent one */
-	bool authenticated; /* the router's own advertisements carry a password */
+	bool contested;	   /* an instance has overtaken ours since we last sent one */
+	uint8_t passwords; /* the IS-IS levels at which the router has one */
 };
 
 /* The hooks of tpi_feed_kind */
@@ -84,6 +84,9 @@ bool tpi_companion_flooded(struct tpi_companion *companion, const struct tpi_lsa
 
 /* Sends a frame, and releases it. */
 void tpi_companion_send(struct tpi_companion *companion, struct tpi_writer *frame);
+
+/* Names a password as the problem, if the router has one. */
+bool tpi_companion_blame_password(struct tpi_companion *companion);
 
 /* An IPv4 address to speak from: a neighbour of the router's. `mask` is 0 if it is not known. */
 uint32_t tpi_companion_address(uint32_t router, uint32_t mask);

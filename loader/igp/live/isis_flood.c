@@ -58,15 +58,25 @@ void tpi_isis_exchange(struct tpi_companion *companion)
 	companion->exchange_due = companion->feed.now + TPI_RETRY_MS;
 }
 
-static bool has_password(const uint8_t *lsp, size_t len)
+static bool has_password(struct tpi_reader tlvs)
 {
-	struct tpi_reader in = tpi_reader_of(lsp + ISIS_LSP_HEADER_LEN, len - ISIS_LSP_HEADER_LEN);
 	struct tpi_igp_tlv tlv;
 
-	while (tpi_read_tlv(&in, TPI_STYLE_ISIS, &tlv))
+	while (tpi_read_tlv(&tlvs, TPI_STYLE_ISIS, &tlv))
 		if (tlv.type == TLV_AUTHENTICATION)
 			return true;
 	return false;
+}
+
+static void note_password(struct tpi_companion *companion, const struct tpi_lsa_header *header,
+			  const uint8_t *lsp)
+{
+	if (header->key.origin != companion->feed.status.router << 8 || header->key.id)
+		return;
+	companion->passwords &= ~header->key.area;
+	if (has_password(
+		    tpi_reader_of(lsp + ISIS_LSP_HEADER_LEN, header->len - ISIS_LSP_HEADER_LEN)))
+		companion->passwords |= header->key.area;
 }
 
 bool tpi_isis_receive_lsp(struct isis *isis, const struct tpi_frame *frame)
@@ -80,8 +90,7 @@ bool tpi_isis_receive_lsp(struct isis *isis, const struct tpi_frame *frame)
 	if (!tpi_companion_flooded(companion, &header, frame->payload))
 		return true;
 	send_entry(isis, &header);
-	if (header.key.origin == companion->feed.status.router << 8 && !header.key.id)
-		companion->authenticated = has_password(frame->payload, header.len);
+	note_password(companion, &header, frame->payload);
 	if (companion->feed.status.state == TPI_FEED_LOADING && companion->listing) {
 		isis->flooded = true;
 		companion->exchange_due = companion->feed.now + SETTLE_MS;
@@ -142,6 +151,8 @@ bool tpi_isis_receive_snp(struct isis *isis, struct tpi_reader *in, const struct
 		if (companion->feed.status.state == TPI_FEED_UP)
 			mark_range(&companion->feed.own, level, first, last, TPI_MARK_UNACKED);
 	}
+	if (has_password(*in))
+		companion->passwords |= level;
 	read_entries(isis, in, level);
 	if (last == UINT64_MAX)
 		isis->unlisted &= ~level;

@@ -177,11 +177,7 @@ static void retransmit(struct tpi_companion *companion)
 		feed->status.retransmissions++;
 	}
 	companion->update_due = feed->now + companion->ops->ack_ms * (patient ? 1 : BACKOFF);
-	if (companion->authenticated)
-		tpi_feed_problem(feed, "authentication",
-				 "%s wants authentication of LSPs, which a companion does not have",
-				 tpi_companion_router_text(companion).s);
-	else if (!patient)
+	if (!tpi_companion_blame_password(companion) && !patient)
 		tpi_feed_problem(feed, "unacknowledged",
 				 "%s does not acknowledge this node's advertisements",
 				 tpi_companion_router_text(companion).s);
