@@ -77,7 +77,7 @@ static void set_up(void)
 	if (fd < 0 || unlink(secret) || write(fd, "bench", 5) != 5)
 		die("cannot write a secret");
 	snprintf(common, sizeof(common),
-		 "node id 2 source fc00:1::\nhmac 1 secret-file /proc/%d/fd/%d\n"
+		 "node id 2 source fc00:1:: icmp-rate 0\nhmac 1 secret-file /proc/%d/fd/%d\n"
 		 "peer fc00::/16 namespace 0 options prealloc,altmark\n", getpid(), fd);
 	enter_new_namespace();
 	run("set -e; ip tuntap add dev in mode tap; ip tuntap add dev out mode tap;"
