@@ -16,7 +16,7 @@ STAGE(take_header)
 	if (p->header_count >= MAX_EXTENSION_HEADERS)
 		return parameter_problem(p, TOO_MANY_HEADERS, PROBLEM_TOO_MANY_HEADERS,
 					 p->cursor.offset);
-	if (p->cursor.protocol == IPPROTO_HOPOPTS && p->cursor.offset != p->l3 + sizeof(struct ip6))
+	if (p->cursor.protocol == IPPROTO_HOPOPTS && p->cursor.offset != L3 + sizeof(struct ip6))
 		return parameter_problem(p, HBH_MISPLACED, PROBLEM_NEXT_HEADER, p->cursor.named_at);
 	verdict = read_extension(ctx, p, &header);
 	if (verdict)
@@ -57,7 +57,7 @@ static __always_inline int find_srh(CONTEXT *ctx, struct packet *p)
 	const struct srh *srh;
 	int verdict;
 
-	start_chain(p, p->l3, p->cursor.protocol);
+	start_chain(p, L3, p->cursor.protocol);
 	p->header_count = 0;
 	srh = frame_at(ctx, p->cursor.offset, sizeof(*srh));
 	if (unlikely(p->cursor.protocol != IPPROTO_ROUTING || !srh ||

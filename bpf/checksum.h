@@ -59,7 +59,7 @@ STAGE2(sum_bytes, offset, len)
 /* Looks for TCP or UDP through extension headers and tunnels, and sets p->transport. */
 static __always_inline bool find_transport(CONTEXT *ctx, struct packet *p)
 {
-	__u32 protocol = p->version == 4 ? IPPROTO_IPIP : IPPROTO_IPV6, offset = p->l3;
+	__u32 protocol = p->version == 4 ? IPPROTO_IPIP : IPPROTO_IPV6, offset = L3;
 	struct transport *found = &p->transport;
 
 	for (int i = 0; i < 2 * MAX_EXTENSION_HEADERS; i++) {
@@ -112,7 +112,7 @@ STAGE(segment_len)
 	if (!find_transport(ctx, p))
 		return batch_segment_size(ctx);
 	words = frame_at(ctx, p->transport.offset + TCP_OFFSET_AT, 1);
-	return p->transport.offset - p->l3 + batch_segment_size(ctx) +
+	return p->transport.offset - L3 + batch_segment_size(ctx) +
 	       (p->transport.protocol == IPPROTO_TCP && words ? (*words >> 4) * 4 : UDP_HEADER_LEN);
 }
 

@@ -24,7 +24,7 @@ static __always_inline __u32 accepted_version(const struct packet *p)
 /* An outer ECT(1) or CE goes on with the packet (RFC 6040, 4.2). */
 STAGE1(inherit_ecn, outer)
 {
-	struct ip4 *ip4 = ip4_of(ctx, p);
+	struct ip4 *ip4 = ip4_of(ctx);
 	struct ip6 *ip6 = (void *)ip4;
 	__u32 inner, change;
 	__u16 before;
@@ -47,13 +47,13 @@ STAGE1(inherit_ecn, outer)
 
 static __always_inline int decapsulate(CONTEXT *ctx, struct packet *p, __u32 version)
 {
-	const struct ip6 *outer = ip6_of(ctx, p);
+	const struct ip6 *outer = ip6_of(ctx);
 	__u32 ecn = outer ? ip6_class(outer) & ECN_MASK : 0;
 	int verdict;
 
 	if (p->end - p->cursor.offset < (version == 4 ? sizeof(struct ip4) : sizeof(struct ip6)))
 		return drop(TRUNCATED);
-	if (push_room(ctx, p->l3 - p->cursor.offset, false))
+	if (push_room(ctx, L3 - p->cursor.offset, false))
 		return drop(NO_ROOM);
 	p->flags |= PACKET_DECAPSULATED;
 	verdict = reparse(ctx, p, version);

@@ -64,7 +64,7 @@ static __always_inline int take_srh(CONTEXT *ctx, struct packet *p)
 /* End.B6.Encaps (RFC 8986, 4.13), once the packet has its next destination. */
 STAGE(bind_to_policy)
 {
-	const struct ip6 *ip = ip6_of(ctx, p);
+	const struct ip6 *ip = ip6_of(ctx);
 	int verdict;
 
 	if (!ip)
@@ -72,17 +72,17 @@ STAGE(bind_to_policy)
 	if (!addr_is_routable(&ip->source, 6) || !addr_is_routable(&ip->destination, 6))
 		return drop(BAD_ADDRESS);
 	verdict = serve_telemetry(ctx, p, REMOVES_NOTHING);
-	ip = ip6_of(ctx, p);
+	ip = ip6_of(ctx);
 	if (verdict || !ip)
 		return verdict ?: drop(INTERNAL);
 	p->destination = ip->destination;
-	choose_outer(p, p->packets_before);
+	choose_outer(p);
 	return ENCAPSULATE;
 }
 
 STAGE(route_to_segment)
 {
-	const struct ip6 *ip = ip6_of(ctx, p);
+	const struct ip6 *ip = ip6_of(ctx);
 
 	if (!ip)
 		return drop(INTERNAL);
@@ -96,8 +96,7 @@ static __always_inline int move_on(CONTEXT *ctx, struct packet *p, struct ip6 *i
 	int verdict;
 
 	if (likely(p->action.behaviour == TPI_END))
-		verdict = route(ctx, p, &ip->source, &ip->destination,
-				query_scope(main_ifindex(p), 0),
+		verdict = route(ctx, p, &ip->source, &ip->destination, p->main_scope,
 				query_kind(p, ROUTE_MAIN, 6, ip6_class(ip)),
 				ip->flow & bpf_htonl(IP6_FLOW_MASK));
 	else if (is_binding(&p->action))
@@ -116,7 +115,7 @@ static __always_inline int move_on(CONTEXT *ctx, struct packet *p, struct ip6 *i
 /* Gives the packet its next destination, from its own address or from the SRH. */
 static __always_inline int advance(CONTEXT *ctx, struct packet *p)
 {
-	struct ip6 *ip = ip6_of(ctx, p);
+	struct ip6 *ip = ip6_of(ctx);
 	const union tpi_addr *segment;
 	union tpi_addr next;
 	struct srh *srh;
@@ -146,25 +145,18 @@ static __always_inline int advance(CONTEXT *ctx, struct packet *p)
 /* Neighbour discovery for a SID that is also an interface's address belongs to the kernel. */
 STAGE(is_neighbour_discovery)
 {
-	const struct ip6 *ip = ip6_of(ctx, p);
-	const __u8 *type = frame_at(ctx, p->l3 + sizeof(*ip), 1);
+	const struct ip6 *ip = ip6_of(ctx);
+	const __u8 *type = frame_at(ctx, L3 + sizeof(*ip), 1);
 
 	return ip && type && ip->next_header == IPPROTO_ICMPV6 && ip->hop_limit == 255 &&
 	       *type >= ICMP6_ROUTER_SOLICITATION && *type <= ICMP6_REDIRECT &&
 	       !(p->flags & PACKET_DECAPSULATED);
 }
 
-static __always_inline int run_sid(CONTEXT *ctx, struct packet *p)
+static __always_inline int run_behaviour(CONTEXT *ctx, struct packet *p)
 {
-	int verdict = fit_frame(ctx, p);
+	int verdict = find_srh(ctx, p);
 
-	if (verdict)
-		return verdict;
-	if (unlikely(p->cursor.protocol == IPPROTO_ICMPV6) && is_neighbour_discovery(ctx, p) &&
-	    is_node_address(ctx, p))
-		return NOT_OURS;
-	p->packets_before = count_packet(ctx, p, p->action.counter);
-	verdict = find_srh(ctx, p);
 	if (verdict)
 		return verdict;
 	p->walk = 0;
@@ -176,9 +168,25 @@ static __always_inline int run_sid(CONTEXT *ctx, struct packet *p)
 		verdict = check_guards(ctx, p);
 	if (verdict)
 		return verdict;
-	if (is_wanted(TPI_EVENT_SID))
+	if (is_wanted(p, TPI_EVENT_SID))
 		report_decision(ctx, p);
 	return advance(ctx, p);
+}
+
+static __always_inline int run_sid(CONTEXT *ctx, struct packet *p)
+{
+	int verdict = fit_frame(ctx, p);
+
+	if (verdict)
+		return verdict;
+	if (unlikely(p->cursor.protocol == IPPROTO_ICMPV6) && is_neighbour_discovery(ctx, p) &&
+	    is_node_address(ctx, p))
+		return NOT_OURS;
+	p->received = packet_len(p);
+	verdict = run_behaviour(ctx, p);
+	/* Last, so that nothing waits behind the counter's address, which is slow to find. */
+	count_packet(ctx, p->action.counter, p->received);
+	return verdict;
 }
 
 #endif

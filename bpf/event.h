@@ -5,11 +5,9 @@
 
 #include "parse.h"
 
-static __always_inline bool is_wanted(enum tpi_event_kind kind)
+static __always_inline bool is_wanted(const struct packet *p, enum tpi_event_kind kind)
 {
-	const struct tpi_state *state = array_entry(&TPI_STATE_MAP, 0);
-
-	return unlikely(state && state->wanted.all & 0x0101010101010101ULL << kind);
+	return unlikely(p->wanted) && p->wanted & 0x0101010101010101ULL << kind;
 }
 
 /* Fills in what the IP header and the SRH tell. The caller adds the rest and publishes. */
@@ -29,12 +27,12 @@ STAGE2(describe_event, kind, code)
 	event->destination = p->destination;
 	if (p->version == 4) {
 		event->flags = TPI_EVENT_IPV4;
-		ip4 = ip4_of(ctx, p);
+		ip4 = ip4_of(ctx);
 		if (ip4)
 			event->source = addr_from_ip4(ip4->source);
 		return CARRY_ON;
 	}
-	ip6 = ip6_of(ctx, p);
+	ip6 = ip6_of(ctx);
 	if (ip6)
 		event->source = ip6->source;
 	if (p->srh) {
@@ -76,9 +74,8 @@ STAGE(publish_event)
 static __always_inline void report(CONTEXT *ctx, struct packet *p, enum tpi_event_kind kind,
 				   __u32 code)
 {
-	if (!is_wanted(kind))
+	if (!is_wanted(p, kind))
 		return;
-	p->time = 0;
 	describe_event(ctx, p, kind, code);
 	publish_event(ctx, p);
 }

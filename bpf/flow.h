@@ -25,9 +25,9 @@ static __always_inline __u32 ports_at(CONTEXT *ctx, const struct packet *p, __u3
 
 STAGE(ip4_options_sum)
 {
-	const struct ip4 *ip = ip4_of(ctx, p);
+	const struct ip4 *ip = ip4_of(ctx);
 
-	return ip ? sum_bytes(ctx, p, p->l3 + sizeof(*ip), ip4_header_len(ip) - sizeof(*ip)) : 0;
+	return ip ? sum_bytes(ctx, p, L3 + sizeof(*ip), ip4_header_len(ip) - sizeof(*ip)) : 0;
 }
 
 /* Reads the IP header, and checks an IPv4 one as a router must (RFC 1812, 5.2.2). */
@@ -36,7 +36,7 @@ static __always_inline int read_flow(CONTEXT *ctx, struct packet *p, struct flow
 	__u64 rest, sum;
 
 	if (likely(p->version == 6)) {
-		const struct ip6 *ip = ip6_of(ctx, p);
+		const struct ip6 *ip = ip6_of(ctx);
 
 		if (!ip)
 			return drop(TRUNCATED);
@@ -44,9 +44,9 @@ static __always_inline int read_flow(CONTEXT *ctx, struct packet *p, struct flow
 		flow->tos = ip6_class(ip);
 		flow->hop_limit = ip->hop_limit;
 		rest = (ip->flow & bpf_htonl(IP6_FLOW_MASK)) ^ ip->next_header;
-		rest = rest << 32 | ports_at(ctx, p, p->l3 + sizeof(*ip), ip->next_header);
+		rest = rest << 32 | ports_at(ctx, p, L3 + sizeof(*ip), ip->next_header);
 	} else {
-		const struct ip4 *ip = ip4_of(ctx, p);
+		const struct ip4 *ip = ip4_of(ctx);
 		const __u32 *words = (const void *)ip;
 		__u32 len;
 
@@ -60,7 +60,7 @@ static __always_inline int read_flow(CONTEXT *ctx, struct packet *p, struct flow
 		flow->hop_limit = ip->ttl;
 		rest = (__u64)ip->protocol << 32;
 		if (!ip4_is_fragment(ip))
-			rest |= ports_at(ctx, p, p->l3 + len, ip->protocol);
+			rest |= ports_at(ctx, p, L3 + len, ip->protocol);
 		sum = (__u64)words[0] + words[1] + words[2] + words[3] + words[4];
 		if (len > sizeof(*ip))
 			sum += ip4_options_sum(ctx, p);

@@ -26,7 +26,7 @@ static __always_inline bool has_next_hop(const struct tpi_action *sid)
 
 STAGE(exceeds_mtu)
 {
-	const struct ip4 *ip = ip4_of(ctx, p);
+	const struct ip4 *ip = ip4_of(ctx);
 
 	/* Generic XDP cannot tell a long packet from a batch of short ones. tc checks again. */
 	if (IN_XDP && p->link.flags & TPI_LINK_GENERIC)
@@ -58,7 +58,7 @@ static __always_inline int forward(CONTEXT *ctx, struct packet *p, __u32 version
 	int verdict = check_mtu(ctx, p);
 
 	if (!verdict && likely(!kernel_routes_it(p)))
-		verdict = count_hop(ctx, p, p->l3, version);
+		verdict = count_hop(ctx, p, L3, version);
 	return verdict ?: transmit(ctx, p);
 }
 
@@ -71,20 +71,20 @@ static __always_inline int route_as_sid(CONTEXT *ctx, struct packet *p,
 	const struct tpi_action *sid = &p->action;
 	union tpi_addr from = *source, to = *destination;
 	enum route_mode mode = ROUTE_MAIN;
-	__u32 ifindex = main_ifindex(p);
+	__u32 ifindex = p->main_scope;
 
 	if (has_next_hop(sid)) {
 		if (!addr_is_routable(&from, version) || !addr_is_routable(&to, version))
 			return drop(BAD_ADDRESS);
 		mode = sid->ifindex ? ROUTE_ADJACENCY : ROUTE_NEIGHBOUR;
+		/* With no next hop, as in Linux, the packet's destination is the neighbour. */
+		from = addr_is_zero(&sid->next_hop) ? to : sid->next_hop;
 		/*
 		 * The FIB will not look up a link-local address. The packet's own route mostly
 		 * goes by that neighbour, and then gives its MAC address.
 		 */
-		if (sid->behaviour == TPI_END_DX4 || version == 4 ||
-		    !ip6_is_link_local(&sid->next_hop))
-			to = sid->next_hop;
-		from = sid->next_hop;
+		if (version == 4 || !ip6_is_link_local(&from))
+			to = from;
 		version = sid->behaviour == TPI_END_DX4 ? 4 : 6;
 	} else if (sid->table) {
 		mode = sid->ifindex ? ROUTE_VRF : ROUTE_TABLE;

@@ -34,13 +34,14 @@ static __always_inline int punt(CONTEXT *ctx, struct packet *p)
 	if (!rate_allows(p, &p->punt_limit, p->settings.punt_rate))
 		return drop(PUNT_LIMIT);
 	report(ctx, p, TPI_EVENT_PUNT, 0);
+	show_tag(ctx, p);
 	return sent(HOOK_PASS);
 }
 
 /* Forwards a packet that no SID or policy claims, so that the kernel does not read its header. */
 STAGE(forward_in_transit)
 {
-	const struct ip6 *ip = ip6_of(ctx, p);
+	const struct ip6 *ip = ip6_of(ctx);
 	int verdict;
 
 	if (!ip)
@@ -54,7 +55,7 @@ STAGE(forward_in_transit)
 		return verdict;
 	if (kernel_routes_it(p))
 		return serve_telemetry(ctx, p, REMOVES_NOTHING) ?: NOT_OURS;
-	ip = ip6_of(ctx, p);
+	ip = ip6_of(ctx);
 	if (!ip || ip->hop_limit <= 1)
 		return time_exceeded();
 	return serve_telemetry(ctx, p, REMOVES_NOTHING) ?: forward(ctx, p, 6);
@@ -63,7 +64,7 @@ STAGE(forward_in_transit)
 /* Returns CARRY_ON if the SID or policy, whose behaviour is given, is to have the packet. */
 STAGE1(apply_hbh_action, behaviour)
 {
-	const struct ip6 *ip = ip6_of(ctx, p);
+	const struct ip6 *ip = ip6_of(ctx);
 	__u32 action = p->link.hbh.action;
 	struct extension header = {};
 	bool too_long;
@@ -81,7 +82,7 @@ STAGE1(apply_hbh_action, behaviour)
 	if (behaviour == TPI_NOT_OURS &&
 	    (!addr_is_routable(&ip->destination, 6) || !ip->payload_len))
 		return NOT_OURS;
-	start_chain(p, p->l3, IPPROTO_HOPOPTS);
+	start_chain(p, L3, IPPROTO_HOPOPTS);
 	verdict = fit_frame(ctx, p) ?: read_extension(ctx, p, &header);
 	if (verdict)
 		return verdict;

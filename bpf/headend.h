@@ -7,12 +7,15 @@
 #include "patch.h"
 
 /* Chooses among the headers in p->action by the options that are sampled for this packet. */
-static __always_inline void choose_outer(struct packet *p, __u64 packets_before)
+static __always_inline void choose_outer(struct packet *p)
 {
+	const struct tpi_counter *counter =
+		unlikely(p->action.sample[0]) ? find_counter(p->action.counter) : NULL;
+
 	p->outer = p->action.header;
 	p->outer_bank = p->generation;
-	for (int i = 0; i < TPI_SAMPLE_RATES && unlikely(p->action.sample[i]); i++)
-		if (packets_before % p->action.sample[i] == 0)
+	for (int i = 0; counter && i < TPI_SAMPLE_RATES && p->action.sample[i]; i++)
+		if (counter->packets % p->action.sample[i] == 0)
 			p->outer += 1 << i;
 }
 
@@ -32,11 +35,11 @@ static __always_inline int fill_outer(CONTEXT *ctx, struct packet *p,
 {
 	__u32 payload_len = packet_len(p) + len - sizeof(struct ip6);
 
-	if (store_bytes(ctx, p->l3, (void *)header->bytes, len) ||
-	    store(ctx, p->l3, __be32, bpf_htonl(p->outer_flow)) ||
-	    store(ctx, p->l3 + offsetof(struct ip6, payload_len), __be16,
+	if (store_bytes(ctx, L3, (void *)header->bytes, len) ||
+	    store(ctx, L3, __be32, bpf_htonl(p->outer_flow)) ||
+	    store(ctx, L3 + offsetof(struct ip6, payload_len), __be16,
 		  bpf_htons(payload_len > 0xffff ? 0 : payload_len)) ||
-	    store(ctx, p->l3 + header->next_header_at, __u8,
+	    store(ctx, L3 + header->next_header_at, __u8,
 		  p->version == 4 ? IPPROTO_IPIP : IPPROTO_IPV6))
 		return drop(INTERNAL);
 	p->inner_version = p->version;
@@ -84,9 +87,8 @@ STAGE(encapsulate)
 	label = flow.hash & IP6_FLOW_MASK ?: 1;
 	p->outer_flow = 6 << 28 | flow.tos << IP6_CLASS_SHIFT | label;
 	p->inner_source = flow.source;
-	verdict =
-		route(ctx, p, &outer->source, &outer->destination, query_scope(main_ifindex(p), 0),
-		      query_kind(p, ROUTE_TUNNEL, 6, flow.tos), label);
+	verdict = route(ctx, p, &outer->source, &outer->destination, p->main_scope,
+			query_kind(p, ROUTE_TUNNEL, 6, flow.tos), label);
 	if (verdict)
 		return verdict;
 	mtu = header->mtu && header->mtu < p->hop.mtu ? header->mtu : p->hop.mtu;
@@ -95,7 +97,7 @@ STAGE(encapsulate)
 
 	if (unlikely(!make_room(ctx, p, header, len)))
 		return hand_to_tc(ctx, p, ERRAND_ENCAPSULATE);
-	verdict = count_hop(ctx, p, p->l3 + len, p->version);
+	verdict = count_hop(ctx, p, L3 + len, p->version);
 	if (!verdict)
 		verdict = fill_outer(ctx, p, header, len);
 	if (!verdict && header->patch_count)
@@ -110,15 +112,11 @@ static __always_inline int steer(CONTEXT *ctx, struct packet *p)
 
 	if (verdict)
 		return verdict;
-	choose_outer(p, count_packet(ctx, p, p->action.counter));
+	choose_outer(p);
+	count_packet(ctx, p->action.counter, packet_len(p));
 	if (unlikely(p->action.behaviour == TPI_H_NO_PATH))
 		return drop(NO_PATH);
 	return ENCAPSULATE;
-}
-
-static __always_inline bool is_policy(__u32 behaviour)
-{
-	return behaviour == TPI_H_ENCAPS || behaviour == TPI_H_NO_PATH;
 }
 
 /* Whether a router may take the packet off its link. Its destination has been seen to. */
@@ -129,10 +127,10 @@ static __always_inline bool source_is_routable(CONTEXT *ctx, const struct packet
 	union tpi_addr source;
 
 	if (p->version == 6) {
-		ip6 = ip6_of(ctx, p);
+		ip6 = ip6_of(ctx);
 		return ip6 && addr_is_routable(&ip6->source, 6);
 	}
-	ip4 = ip4_of(ctx, p);
+	ip4 = ip4_of(ctx);
 	if (!ip4)
 		return false;
 	source = addr_from_ip4(ip4->source);

@@ -46,7 +46,7 @@ static __always_inline int icmp6_type(CONTEXT *ctx, struct packet *p)
 /* RFC 4443, 2.4 (e) and RFC 1812, 4.3.2.7 */
 STAGE(may_answer)
 {
-	const struct ip4 *ip = ip4_of(ctx, p);
+	const struct ip4 *ip = ip4_of(ctx);
 	const __u8 *type4;
 	int type6;
 
@@ -59,7 +59,7 @@ STAGE(may_answer)
 	}
 	if (ip->fragment & bpf_htons(IP4_FRAGMENT_OFFSET))
 		return false;
-	type4 = frame_at(ctx, p->l3 + ip4_header_len(ip), 1);
+	type4 = frame_at(ctx, L3 + ip4_header_len(ip), 1);
 	return ip->protocol != IPPROTO_ICMP ||
 	       (type4 && (*type4 == ICMP4_ECHO_REPLY || *type4 == ICMP4_ECHO_REQUEST ||
 			  *type4 >= ICMP4_TIMESTAMP));
@@ -75,13 +75,13 @@ static __always_inline bool quote(CONTEXT *ctx, struct packet *p, __u32 headers,
 		__u64 len =
 			bounded_len((packet_len(p) < most ? packet_len(p) : most) - headers, most);
 
-		if (!len || load_bytes(ctx, p->l3, p->scratch, len) ||
-		    store_bytes(ctx, p->l3 + headers, p->scratch, len))
+		if (!len || load_bytes(ctx, L3, p->scratch, len) ||
+		    store_bytes(ctx, L3 + headers, p->scratch, len))
 			return false;
 	}
 	if (packet_len(p) <= most)
 		return true;
-	p->end = p->l3 + most;
+	p->end = L3 + most;
 	return !trim_frame(ctx, p->end);
 }
 
@@ -105,7 +105,7 @@ static __always_inline void choose_source6(const struct packet *p, union tpi_add
 STAGE2(make_icmp6_error, type, code)
 {
 	struct icmp6_message *message = (void *)p->event.data;
-	const struct ip6 *ip = ip6_of(ctx, p);
+	const struct ip6 *ip = ip6_of(ctx);
 	__u32 len;
 	__u64 sum;
 
@@ -123,11 +123,11 @@ STAGE2(make_icmp6_error, type, code)
 	message->icmp = (struct icmp){ .type = type, .code = code };
 	if (type == ICMP6_TOO_BIG || type == ICMP6_PARAMETER_PROBLEM)
 		message->icmp.value = bpf_htonl(p->icmp_value);
-	sum = (__u32)sum_bytes(ctx, p, p->l3 + sizeof(*message), len - sizeof(message->icmp));
+	sum = (__u32)sum_bytes(ctx, p, L3 + sizeof(*message), len - sizeof(message->icmp));
 	sum += addr_sum(&message->ip.source) + addr_sum(&message->ip.destination) +
 	       bpf_htonl(len + IPPROTO_ICMPV6) + *(__u32 *)&message->icmp + message->icmp.value;
 	message->icmp.checksum = ~fold(sum);
-	return (int)store_bytes(ctx, p->l3, message, sizeof(*message));
+	return (int)store_bytes(ctx, L3, message, sizeof(*message));
 }
 
 struct icmp4_message {
@@ -140,7 +140,7 @@ STAGE1(make_icmp4_error, type6)
 {
 	struct icmp4_message *message = (void *)p->event.data;
 	const __u32 *words = (const void *)message;
-	const struct ip4 *ip = ip4_of(ctx, p);
+	const struct ip4 *ip = ip4_of(ctx);
 	__u64 sum;
 
 	if (!ip)
@@ -166,17 +166,17 @@ STAGE1(make_icmp4_error, type6)
 		return -1;
 	message->ip.total_len = bpf_htons(packet_len(p));
 	message->ip.checksum = ~fold((__u64)words[0] + words[1] + words[2] + words[3] + words[4]);
-	sum = (__u32)sum_bytes(ctx, p, p->l3 + sizeof(*message), packet_len(p) - sizeof(*message));
+	sum = (__u32)sum_bytes(ctx, p, L3 + sizeof(*message), packet_len(p) - sizeof(*message));
 	message->icmp.checksum = ~fold(sum + words[5] + words[6]);
-	return (int)store_bytes(ctx, p->l3, message, sizeof(*message));
+	return (int)store_bytes(ctx, L3, message, sizeof(*message));
 }
 
 /* Turns the echo request under the cursor into its reply, with no extension headers. XDP only. */
 STAGE(make_echo_reply)
 {
-	__u32 extensions = p->cursor.offset - p->l3 - sizeof(struct ip6);
+	__u32 extensions = p->cursor.offset - L3 - sizeof(struct ip6);
 	struct icmp6_message *message;
-	struct ip6 *ip = ip6_of(ctx, p);
+	struct ip6 *ip = ip6_of(ctx);
 	union tpi_addr asker;
 	__be32 flow;
 
@@ -187,7 +187,7 @@ STAGE(make_echo_reply)
 	if (push_room(ctx, -extensions, false))
 		return drop(NO_ROOM);
 	p->end -= extensions;
-	message = frame_at(ctx, p->l3, sizeof(*message));
+	message = frame_at(ctx, L3, sizeof(*message));
 	if (!message || packet_len(p) < sizeof(*message))
 		return drop(TRUNCATED);
 	message->ip = (struct ip6){

@@ -10,11 +10,28 @@
 /* How long a CPU trusts what the kernel told it. A route change must take effect within 50 ms. */
 #define EPOCH_MS 32
 
-#define NO_LINK (~0ULL)
+#define LOOPBACK 1
+#define NO_LINK	 (~0ULL)
 
 static __always_inline void *array_entry(void *map, __u32 index)
 {
 	return bpf_map_lookup_elem(map, &index);
+}
+
+/*
+ * A per-CPU cache of 1 << bits entries. The kernel finds each element of a per-CPU array through a
+ * table of pointers, which rows of many entries keep small enough to stay in the CPU's own cache.
+ */
+#define CACHE_ROW 16384
+#define CACHE(name, type, bits)                                                                    \
+	MAP(name, PERCPU_ARRAY, __u32, __u8[CACHE_ROW], (sizeof(type) << (bits)) / CACHE_ROW, 0)
+#define cache_entry(cache, type, index) cache_at(cache, (index) * sizeof(type))
+
+static __always_inline void *cache_at(void *cache, __u32 offset)
+{
+	void *row = array_entry(cache, offset / CACHE_ROW);
+
+	return row ? row + offset % CACHE_ROW : NULL;
 }
 
 /* An entry of a hash, which starts as zeros. They come from a map, to spare the stack. */
@@ -81,6 +98,7 @@ static __always_inline struct packet *begin_packet(CONTEXT *ctx)
 	if (unlikely(generation != p->generation || bpf_jiffies64() >= p->epoch_ends) &&
 	    start_epoch(ctx, p, generation))
 		return NULL;
+	p->wanted = state->wanted.all;
 	return p;
 }
 
@@ -105,6 +123,11 @@ STAGE2(load_link, port, vlan)
 		p->link.ifindex = p->link.port = port;
 	}
 	p->link_key = (__u64)vlan << 32 | port;
+	p->link_tag = (__u64)p->generation << 32 | p->link.ifindex;
+	/* A device in a VRF would lead to that VRF's table. Generic XDP may not use a direct hop.
+	 */
+	p->main_scope = p->link.flags & TPI_LINK_VRF ? LOOPBACK : p->link.ifindex;
+	p->link_kind = (__u64)(p->link.flags & TPI_LINK_GENERIC) << 24;
 	return CARRY_ON;
 }
 
@@ -114,12 +137,24 @@ static __always_inline void select_link(CONTEXT *ctx, struct packet *p, __u32 po
 		load_link(ctx, p, port, vlan);
 }
 
-/* One reading of the wall clock serves all that a packet needs. Clear p->time first. */
+/* One reading of the wall clock serves all that a packet needs. */
 static __always_inline __u64 packet_time(struct packet *p)
 {
 	if (!p->time)
 		p->time = bpf_ktime_get_tai_ns() - p->settings.tai_offset * NS_PER_SECOND;
 	return p->time;
+}
+
+/* The packet's time in seconds and, below them, microseconds. It divides once a second. */
+static __always_inline __u64 packet_timestamp(struct packet *p)
+{
+	__u64 ns = packet_time(p) - p->second * NS_PER_SECOND;
+
+	if (unlikely(ns >= NS_PER_SECOND)) {
+		p->second = p->time / NS_PER_SECOND;
+		ns = p->time % NS_PER_SECOND;
+	}
+	return p->second << 32 | (__u32)ns / 1000;
 }
 
 /* A token bucket that holds 50 ms of `rate`, and no less than a traceroute's burst if it can. */
@@ -152,19 +187,22 @@ static __always_inline void count(enum tpi_count what)
 		stats->counts[what]++;
 }
 
-/* Counts the packet for a SID, policy or rule. Returns how many this CPU had counted before. */
-static __always_inline __u64 count_packet(CONTEXT *ctx, const struct packet *p, __u32 slot)
+static __always_inline struct tpi_counter *find_counter(__u32 slot)
 {
 	void *page = array_entry(&tpi_counters, slot / TPI_COUNTER_PAGE);
-	struct tpi_counter *counter = page ? array_entry(page, slot % TPI_COUNTER_PAGE) : NULL;
-	__u64 before;
 
-	if (!counter)
-		return 0;
-	before = counter->packets;
-	counter->packets += batch_segments(ctx);
-	counter->bytes += packet_len(p);
-	return before;
+	return page ? array_entry(page, slot % TPI_COUNTER_PAGE) : NULL;
+}
+
+/* Counts a packet of `len` bytes for a SID, policy or rule. */
+static __always_inline void count_packet(CONTEXT *ctx, __u32 slot, __u32 len)
+{
+	struct tpi_counter *counter = find_counter(slot);
+
+	if (counter) {
+		counter->packets += batch_segments(ctx);
+		counter->bytes += len;
+	}
 }
 
 #endif

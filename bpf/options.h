@@ -42,7 +42,7 @@ static __always_inline int take_option(CONTEXT *ctx, struct packet *p, __u32 how
 
 STAGE1(take_next_option, how)
 {
-	enum tlv_step step = next_tlv(ctx, p, OPTION_PADN);
+	enum tlv_step step = next_tlv(ctx, p, &p->list, OPTION_PADN);
 
 	if (step == TLV_LIST_ENDS)
 		return CARRY_ON;

@@ -14,6 +14,8 @@
 #include "maps.h"
 #include "wire.h"
 
+#define L3 ETH_HLEN /* where the IP header is */
+
 enum packet_flag {
 	PACKET_DECAPSULATED = 1 << 0,
 	PACKET_FROM_STACK = 1 << 1,	/* this node's kernel sent it */
@@ -122,7 +124,11 @@ struct packet {
 	__u32 generation;
 	__u32 epoch; /* of the caches: entries from any other are void */
 	__u64 epoch_ends;
-	__u64 link_key;
+	__u64 link_key;	  /* the port and VLAN that `link` was looked up by */
+	__u64 link_tag;	  /* the generation and the link, for the destination cache */
+	__u64 main_scope; /* a route_query's scope for the main table, and what its kind starts from
+			   */
+	__u64 link_kind;
 
 	/* Offsets count from the start of the frame. */
 	union {
@@ -130,22 +136,22 @@ struct packet {
 			__u8 flags;
 			__u8 note_count;
 			__u8 version;
-			__u8 l3;
+			bool tag_hidden;
 			__u16 srh;	    /* 0 if there is none */
 			__u8 segments_left; /* as it arrived */
 			__u8 walk;
 		};
 		__u64 fresh;
 	};
-	__u32 end;	  /* of the IP packet */
-	__u32 readable;	  /* as much of it as frame_at() reaches */
-	struct macs macs; /* as they arrived */
-	__u32 icmp_value;
+	__u64 time;		    /* CLOCK_REALTIME ns, or 0 until someone asks */
+	__u64 wanted;		    /* as in tpi_state */
+	__u32 end;		    /* of the IP packet */
+	__u32 readable;		    /* as much of it as frame_at() reaches */
+	struct macs macs;	    /* as they arrived */
+	__u32 received;		    /* its length as the SID got it */
 	union tpi_addr destination; /* as it arrived */
 	struct tpi_action action;
 	struct hop hop;
-
-	__u64 packets_before; /* at this SID, on this CPU */
 
 	struct cursor cursor;
 	__u32 srh_named_at;
@@ -177,13 +183,16 @@ struct packet {
 	__u32 outer_bank;
 	__u32 outer_flow;
 
-	__u64 time; /* CLOCK_REALTIME ns, or 0 until someone asks */
 	struct transport transport;
 	struct gateway gateway;
 	struct route_query query;
 	struct bpf_fib_lookup fib;
 	struct rate_limit icmp_limit;
 	struct rate_limit punt_limit;
+	__u64 second;	  /* of the last timestamp */
+	__u32 trace_type; /* the last one, and its NodeLen */
+	__u32 node_len;
+	__u32 icmp_value; /* the pointer or MTU of the error that a verdict asks for */
 	__u32 next_ticket;
 	__u32 sids_visited;
 	__u64 zeros[8];
@@ -218,7 +227,7 @@ enum {
 #define time_exceeded()		   reject(HOP_LIMIT, ICMP6_TIME_EXCEEDED, 0)
 #define too_big(p, mtu)		   ((p)->icmp_value = (mtu), reject(TOO_BIG, ICMP6_TOO_BIG, 0))
 #define parameter_problem(p, reason, code, offset)                                                 \
-	((p)->icmp_value = (offset) - (p)->l3, reject(reason, ICMP6_PARAMETER_PROBLEM, code))
+	((p)->icmp_value = (offset)-L3, reject(reason, ICMP6_PARAMETER_PROBLEM, code))
 
 /*
  * STAGE defines a function of (ctx, p) and up to two numbers that is not inlined. It is global,
@@ -287,19 +296,19 @@ static __always_inline __u64 bounded_index(__u64 index, __u64 size)
 	return index;
 }
 
-static __always_inline struct ip6 *ip6_of(CONTEXT *ctx, const struct packet *p)
+static __always_inline struct ip6 *ip6_of(CONTEXT *ctx)
 {
-	return frame_at(ctx, p->l3, sizeof(struct ip6));
+	return frame_at(ctx, L3, sizeof(struct ip6));
 }
 
-static __always_inline struct ip4 *ip4_of(CONTEXT *ctx, const struct packet *p)
+static __always_inline struct ip4 *ip4_of(CONTEXT *ctx)
 {
-	return frame_at(ctx, p->l3, sizeof(struct ip4));
+	return frame_at(ctx, L3, sizeof(struct ip4));
 }
 
 static __always_inline __u32 packet_len(const struct packet *p)
 {
-	return p->end - p->l3;
+	return p->end - L3;
 }
 
 #endif

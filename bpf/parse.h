@@ -7,83 +7,96 @@
 
 #define MAX_EXTENSION_HEADERS 8
 
-/* Reads Ethernet, one 802.1Q tag and the IP destination, and selects the link. */
-static __always_inline int parse_frame(CONTEXT *ctx, struct packet *p, __u32 port, __u32 vlan)
-{
-	const struct ethernet *ethernet = frame_at(ctx, 0, ETH_HLEN + sizeof(struct ip4));
-	const struct vlan_tag *tag = (const void *)ethernet + ETH_HLEN;
-	__u32 l3 = ETH_HLEN;
-	__be16 type;
-
-	if (!ethernet)
-		return NOT_OURS;
-	p->macs = *(const struct macs *)ethernet;
-	type = ethernet->type;
-	p->fresh = 0;
-	if (unlikely(is_vlan(type))) {
-		vlan = vlan_id(tag);
-		if (vlan && type != bpf_htons(ETH_P_8021Q))
-			return NOT_OURS;
-		/* Linux sees through any number of priority tags, which must not hide a packet. */
-		if (is_vlan(tag->type) && (!vlan || !vlan_id(tag + 1))) {
-			select_link(ctx, p, port, vlan);
-			return drop(STACKED_TAGS);
-		}
-		type = tag->type;
-		l3 += sizeof(*tag);
-	}
-	p->l3 = l3;
-	if (likely(type == bpf_htons(ETH_P_IPV6))) {
-		const struct ip6 *ip = frame_at(ctx, l3, sizeof(*ip));
-
-		if (!ip || *(const __u8 *)ip >> 4 != 6)
-			return NOT_OURS;
-		p->version = 6;
-		p->destination = ip->destination;
-		p->end = l3 + sizeof(*ip) + bpf_ntohs(ip->payload_len);
-		p->cursor.protocol = ip->next_header;
-	} else if (type == bpf_htons(ETH_P_IP)) {
-		const struct ip4 *ip = frame_at(ctx, l3, sizeof(*ip));
-
-		if (!ip || ip->version_len >> 4 != 4)
-			return NOT_OURS;
-		p->version = 4;
-		p->destination = addr_from_ip4(ip->destination);
-		p->end = l3 + bpf_ntohs(ip->total_len);
-		p->cursor.protocol = IPPROTO_NONE;
-	} else {
-		return NOT_OURS;
-	}
-	select_link(ctx, p, port, vlan);
-	return CARRY_ON;
-}
-
-/* Does for the IP header at p->l3 what parse_frame() did, once the packet has become another. */
-static __always_inline int reparse(CONTEXT *ctx, struct packet *p, __u32 version)
+static __always_inline int parse_ip(CONTEXT *ctx, struct packet *p, __u32 version)
 {
 	const struct ip6 *ip6;
 	const struct ip4 *ip4;
 
+	if (likely(version == 6)) {
+		ip6 = ip6_of(ctx);
+		if (!ip6 || *(const __u8 *)ip6 >> 4 != 6)
+			return NOT_OURS;
+		p->destination = ip6->destination;
+		p->end = L3 + sizeof(*ip6) + bpf_ntohs(ip6->payload_len);
+		p->cursor.protocol = ip6->next_header;
+	} else {
+		ip4 = ip4_of(ctx);
+		if (!ip4 || ip4->version_len >> 4 != 4)
+			return NOT_OURS;
+		p->destination = addr_from_ip4(ip4->destination);
+		p->end = L3 + bpf_ntohs(ip4->total_len);
+		p->cursor.protocol = IPPROTO_NONE;
+	}
+	p->version = version;
+	return CARRY_ON;
+}
+
+/*
+ * Moves the frame's start past one 802.1Q tag, so that the IP header is always at L3. The bytes
+ * stay where they are, and show_tag() brings them back.
+ */
+STAGE1(hide_tag, port)
+{
+	const struct ethernet *ethernet = frame_at(ctx, 0, ETH_HLEN + 2 * sizeof(struct vlan_tag));
+	const struct vlan_tag *tag = (const void *)ethernet + ETH_HLEN;
+	__u32 vlan;
+
+	/* The kernel takes one tag out of the frame before tc, so there this is a second. */
+	if (!IN_XDP || !ethernet || !is_vlan(ethernet->type))
+		return NOT_OURS;
+	vlan = vlan_id(tag);
+	if (vlan && ethernet->type != bpf_htons(ETH_P_8021Q))
+		return NOT_OURS;
+	/* Linux sees through any number of priority tags, which must not hide a packet. */
+	if (is_vlan(tag->type) && (!vlan || !vlan_id(tag + 1))) {
+		select_link(ctx, p, port, vlan);
+		return drop(STACKED_TAGS);
+	}
+	if (tag->type != bpf_htons(ETH_P_IPV6) && tag->type != bpf_htons(ETH_P_IP))
+		return NOT_OURS;
+	p->version = tag->type == bpf_htons(ETH_P_IP) ? 4 : 6;
+	select_link(ctx, p, port, vlan);
+	if (push_room(ctx, -(__u32)sizeof(*tag), false))
+		return NOT_OURS;
+	p->tag_hidden = true;
+	return parse_ip(ctx, p, p->version);
+}
+
+static __always_inline void show_tag(CONTEXT *ctx, const struct packet *p)
+{
+	if (IN_XDP && unlikely(p->tag_hidden))
+		push_room(ctx, sizeof(struct vlan_tag), false);
+}
+
+/* Reads Ethernet and the IP header, and selects the link. `vlan` is a tag that the kernel took. */
+static __always_inline int parse_frame(CONTEXT *ctx, struct packet *p, __u32 port, __u32 vlan)
+{
+	const struct ethernet *ethernet = frame_at(ctx, 0, ETH_HLEN);
+	int verdict;
+
+	p->fresh = 0;
+	p->time = 0;
+	if (!ethernet)
+		return NOT_OURS;
+	p->macs = *(const struct macs *)ethernet;
+	if (likely(ethernet->type == bpf_htons(ETH_P_IPV6)))
+		verdict = parse_ip(ctx, p, 6);
+	else if (ethernet->type == bpf_htons(ETH_P_IP))
+		verdict = parse_ip(ctx, p, 4);
+	else
+		return hide_tag(ctx, p, port);
+	select_link(ctx, p, port, vlan);
+	return verdict;
+}
+
+/* Starts afresh once the packet has become another. */
+static __always_inline int reparse(CONTEXT *ctx, struct packet *p, __u32 version)
+{
 	p->version = version;
 	p->srh = 0;
 	p->note_count = 0;
 	p->flags &= ~(PACKET_ROUTED | PACKET_HOP_COUNTED);
-	if (version == 4) {
-		ip4 = ip4_of(ctx, p);
-		if (!ip4 || ip4->version_len >> 4 != 4)
-			return drop(INNER_MALFORMED);
-		p->destination = addr_from_ip4(ip4->destination);
-		p->end = p->l3 + bpf_ntohs(ip4->total_len);
-		p->cursor.protocol = IPPROTO_NONE;
-		return CARRY_ON;
-	}
-	ip6 = ip6_of(ctx, p);
-	if (!ip6 || *(const __u8 *)ip6 >> 4 != 6)
-		return drop(INNER_MALFORMED);
-	p->destination = ip6->destination;
-	p->end = p->l3 + sizeof(*ip6) + bpf_ntohs(ip6->payload_len);
-	p->cursor.protocol = ip6->next_header;
-	return CARRY_ON;
+	return parse_ip(ctx, p, version) ? drop(INNER_MALFORMED) : CARRY_ON;
 }
 
 static __always_inline void measure_readable(CONTEXT *ctx, struct packet *p)
@@ -184,12 +197,12 @@ static __always_inline bool is_later_fragment(const struct packet *p,
 /* Moves the cursor to the upper layer of an IPv6 packet. Returns 0 if this packet holds that. */
 STAGE(find_upper_layer)
 {
-	const struct ip6 *ip = ip6_of(ctx, p);
+	const struct ip6 *ip = ip6_of(ctx);
 	struct extension header;
 
 	if (!ip)
 		return -1;
-	start_chain(p, p->l3, ip->next_header);
+	start_chain(p, L3, ip->next_header);
 	/* Twice the limit, so that a packet with too many headers can still be answered. */
 	for (int i = 0; i < 2 * MAX_EXTENSION_HEADERS; i++) {
 		const struct extension *at = frame_at(ctx, p->cursor.offset, sizeof(*at));

@@ -41,7 +41,7 @@ static __always_inline __u32 class_of(const struct packet *p, const union tpi_ad
 
 static __always_inline enum carrier carrier_at(CONTEXT *ctx, const struct packet *p, __u32 offset)
 {
-	__u32 first = p->l3 + sizeof(struct ip6);
+	__u32 first = L3 + sizeof(struct ip6);
 	const struct extension *header = frame_at(ctx, first, sizeof(*header));
 
 	if (header && p->cursor.protocol == IPPROTO_HOPOPTS &&
@@ -68,27 +68,25 @@ static __always_inline int mark_packet(CONTEXT *ctx, struct packet *p, __u32 off
 		mark |= ALTMARK_DELAY;
 	if (store(ctx, offset, __be32, bpf_htonl(mark)))
 		return drop(INTERNAL);
-	p->note_count = 0;
 	take_note(p, carrier_at(ctx, p, offset), NOTE_ALTMARK, offset, offset, sizeof(*word));
-	return serve_altmark(ctx, p, 0);
+	return CARRY_ON;
 }
 
-static __always_inline int record_at_headend(CONTEXT *ctx, struct packet *p, __u32 offset)
+static __always_inline int note_trace(CONTEXT *ctx, struct packet *p, __u32 offset)
 {
 	const struct option_ioam *option = frame_at(ctx, offset - sizeof(*option), sizeof(*option));
 
 	if (!option)
 		return drop(INTERNAL);
-	p->note_count = 0;
 	take_note(p, IN_HOP_BY_HOP, IOAM_PREALLOC, offset - sizeof(*option), offset,
 		  option->tlv.len + sizeof(struct tlv) - sizeof(*option));
-	return serve_note(ctx, p, 0, REMOVES_NOTHING);
+	return CARRY_ON;
 }
 
 /* `where` is a tpi_patch's kind and offset, 16 bits each. */
 STAGE2(apply_patch, where, arg)
 {
-	__u32 offset = p->l3 + (__u16)where;
+	__u32 offset = L3 + (__u16)where;
 	__u64 value;
 
 	switch (where >> 16) {
@@ -105,13 +103,12 @@ STAGE2(apply_patch, where, arg)
 		value = next_in_sequence(arg);
 		goto wide;
 	case TPI_PATCH_TIMESTAMP:
-		value = packet_time(p);
-		value = value / NS_PER_SECOND << 32 | value % NS_PER_SECOND / 1000;
+		value = packet_timestamp(p);
 		goto wide;
 	case TPI_PATCH_ALTMARK:
 		return mark_packet(ctx, p, offset, arg);
 	case TPI_PATCH_TRACE:
-		return record_at_headend(ctx, p, offset);
+		return note_trace(ctx, p, offset);
 	default:
 		return drop(INTERNAL);
 	}
@@ -123,7 +120,7 @@ wide:
 static __always_inline int apply_patches(CONTEXT *ctx, struct packet *p,
 					 const struct tpi_header *header)
 {
-	p->time = 0;
+	p->note_count = 0;
 	for (__u32 i = 0; i < TPI_MAX_PATCHES && i < up_to(header->patch_count); i++) {
 		const struct tpi_patch *patch = &header->patches[i];
 		int verdict =
@@ -132,7 +129,8 @@ static __always_inline int apply_patches(CONTEXT *ctx, struct packet *p,
 		if (verdict)
 			return verdict;
 	}
-	return CARRY_ON;
+	/* The headend counts what it marks, and is the first to record in a Hop-by-Hop trace. */
+	return serve_telemetry(ctx, p, REMOVES_NOTHING);
 }
 
 #endif

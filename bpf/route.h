@@ -14,8 +14,11 @@
 #define FLOW_BUCKETS	 64
 #define CACHED_HOPS	 4 /* per route; flows on any further path ask the FIB each time */
 
+/* The FIB does not tell how many paths a route has, so the buckets' answers must. */
+#define ANSWERS_FOR_ONE_PATH 8	/* that agree, and stand for all buckets */
+#define ANSWERS_TO_DISPROVE  32 /* likewise, for a route that has shown several paths */
+
 #define FIB_LOOKUP_TBID (1U << 3) /* Linux 6.5 */
-#define LOOPBACK	1
 
 enum route_mode {
 	ROUTE_MAIN,	 /* by the kernel's rules, as a packet from `ifindex` */
@@ -28,13 +31,15 @@ enum route_mode {
 
 struct cached_route {
 	struct route_query query;
-	__u64 hop_count;
-	__u64 unused;
-	__u8 choice[FLOW_BUCKETS]; /* an index in `hops` plus 1, or 0 */
+	__u32 epoch;
+	__u32 hop_count;
+	__u32 answers;	 /* in this epoch, while all named hops[0] */
+	__u32 multipath; /* some epoch had another answer, and none since has disproved it */
+	__u8 choice[FLOW_BUCKETS] __attribute__((aligned(8))); /* an index in `hops` plus 1, or 0 */
 	struct hop hops[CACHED_HOPS];
 };
 
-MAP(tpi_route_cache, PERCPU_ARRAY, __u32, struct cached_route, 1 << ROUTE_CACHE_BITS, 0);
+CACHE(tpi_route_cache, struct cached_route, ROUTE_CACHE_BITS);
 
 /* When each neighbour is next due to be shown to the kernel, in jiffies. */
 MAP(tpi_neighbours, LRU_HASH, struct gateway, __u64, 8192, 0);
@@ -48,9 +53,7 @@ static __always_inline __u64 query_scope(__u32 ifindex, __u32 table)
 static __always_inline __u64 query_kind(const struct packet *p, enum route_mode mode, __u32 version,
 					__u32 tos)
 {
-	/* The link's flags are there because generic XDP may not use a direct hop. */
-	return (__u64)p->epoch << 32 | (__u32)p->link.flags << 24 | (tos & ~ECN_MASK) << 16 |
-	       version << 8 | mode;
+	return p->link_kind | (tos & ~ECN_MASK) << 16 | version << 8 | mode;
 }
 
 #define QUERY_IFINDEX(query) ((__u32)(query)->scope)
@@ -228,29 +231,52 @@ static __always_inline bool same_hop(const struct hop *a, const struct hop *b)
 	return x[0] == y[0] && x[1] == y[1] && x[2] == y[2] && x[3] == y[3];
 }
 
-STAGE2(resolve_and_keep, slot, bucket)
+/* Returns the place of p->hop in the entry plus 1, or 0 if it is not to be kept. */
+static __always_inline __u32 keep_hop(const struct packet *p, struct cached_route *cached)
 {
-	struct cached_route *cached = array_entry(&tpi_route_cache, slot);
-	const struct route_query *query = &p->query;
-	int verdict = resolve(ctx, p, bucket);
-
-	/* The others need p->gateway, or the kernel is about to give a better answer. */
-	if (verdict || !cached || p->hop.kind == HOP_VIA_TC)
-		return verdict;
-	if (!same_query(&cached->query, &query->source, &query->destination, query->scope,
-			query->kind)) {
-		__builtin_memset(cached, 0, offsetof(struct cached_route, hops));
-		cached->query = *query;
-	}
+	/* It needs p->gateway, or the kernel is about to give a better answer. */
+	if (p->hop.kind == HOP_VIA_TC)
+		return 0;
 	for (__u32 i = 0; i < CACHED_HOPS; i++) {
 		if (i == cached->hop_count) {
 			cached->hops[i] = p->hop;
-			cached->hop_count++;
-		} else if (!same_hop(&cached->hops[i], &p->hop)) {
-			continue;
+			return ++cached->hop_count;
 		}
-		cached->choice[bounded_index(bucket, FLOW_BUCKETS)] = i + 1;
-		break;
+		if (same_hop(&cached->hops[i], &p->hop))
+			return i + 1;
+	}
+	return 0;
+}
+
+STAGE2(resolve_and_keep, slot, bucket)
+{
+	const struct route_query *query = &p->query;
+	int verdict = resolve(ctx, p, bucket);
+	struct cached_route *cached = cache_entry(&tpi_route_cache, struct cached_route, slot);
+	__u32 choice;
+
+	if (verdict || !cached)
+		return verdict;
+	if (!same_query(&cached->query, &query->source, &query->destination, query->scope,
+			query->kind)) {
+		cached->query = *query;
+		cached->multipath = false;
+		cached->epoch = p->epoch - 1;
+	}
+	if (cached->epoch != p->epoch) {
+		cached->epoch = p->epoch;
+		cached->hop_count = cached->answers = 0;
+		__builtin_memset(cached->choice, 0, sizeof(cached->choice));
+	}
+	choice = keep_hop(p, cached);
+	cached->choice[bounded_index(bucket, FLOW_BUCKETS)] = choice;
+	if (choice != 1) {
+		cached->multipath = true;
+		cached->answers = FLOW_BUCKETS;
+	} else if (++cached->answers ==
+		   (cached->multipath ? ANSWERS_TO_DISPROVE : ANSWERS_FOR_ONE_PATH)) {
+		cached->multipath = false;
+		__builtin_memset(cached->choice, 1, sizeof(cached->choice));
 	}
 	return CARRY_ON;
 }
@@ -264,10 +290,11 @@ static __always_inline int route(CONTEXT *ctx, struct packet *p, const union tpi
 	__u32 slot = mix(addr_hash(scope ^ (__u32)kind, destination),
 			 source->halves[0] ^ source->halves[1] ^ source->words[3]) >>
 		     (64 - ROUTE_CACHE_BITS);
-	const struct cached_route *cached = array_entry(&tpi_route_cache, slot);
+	const struct cached_route *cached =
+		cache_entry(&tpi_route_cache, struct cached_route, slot);
 
 	p->flags |= PACKET_ROUTED;
-	if (likely(IN_XDP && cached &&
+	if (likely(IN_XDP && cached && cached->epoch == p->epoch &&
 		   same_query(&cached->query, source, destination, scope, kind))) {
 		choice = cached->choice[bounded_index(bucket, FLOW_BUCKETS)] - 1;
 		if (likely(choice < CACHED_HOPS)) {
@@ -280,12 +307,6 @@ static __always_inline int route(CONTEXT *ctx, struct packet *p, const union tpi
 	p->query.scope = scope;
 	p->query.kind = kind;
 	return IN_XDP ? resolve_and_keep(ctx, p, slot, bucket) : resolve(ctx, p, bucket);
-}
-
-/* The device to ask the main table by. One in a VRF would lead to that VRF's table. */
-static __always_inline __u32 main_ifindex(const struct packet *p)
-{
-	return unlikely(p->link.flags & TPI_LINK_VRF) ? LOOPBACK : p->link.ifindex;
 }
 
 #endif

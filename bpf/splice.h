@@ -8,17 +8,17 @@
 /* Opens a gap of `change` bytes at `offset`, or if that is negative removes as many from there. */
 STAGE2(splice, offset, change)
 {
-	__u64 len = bounded_len(offset - p->l3, SCRATCH_LEN);
+	__u64 len = bounded_len(offset - L3, SCRATCH_LEN);
 	struct ip6 *copy = (void *)p->scratch;
 
-	if (!len || load_bytes(ctx, p->l3, copy, len) || push_room(ctx, change, false))
+	if (!len || load_bytes(ctx, L3, copy, len) || push_room(ctx, change, false))
 		return drop(NO_ROOM);
 	copy->payload_len = bpf_htons(bpf_ntohs(copy->payload_len) + change);
 	p->end += change;
 	p->readable += change;
 	if (p->cursor.offset >= offset && p->cursor.offset != p->srh)
 		p->cursor.offset += change;
-	return store_bytes(ctx, p->l3, copy, len) ? drop(INTERNAL) : CARRY_ON;
+	return store_bytes(ctx, L3, copy, len) ? drop(INTERNAL) : CARRY_ON;
 }
 
 STAGE(pop_srh)

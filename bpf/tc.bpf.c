@@ -16,16 +16,13 @@ static __always_inline int parse_skb(CONTEXT *ctx, struct packet *p)
 	__u32 vlan = ctx->vlan_present ? ctx->vlan_tci & VLAN_ID_MASK : 0;
 
 	make_readable(ctx, ETH_HLEN + sizeof(struct ip6));
-	if (parse_frame(ctx, p, ctx->ifindex, vlan))
-		return NOT_OURS;
-	/* The kernel takes a tag out of the frame before tc, so this one is a second. */
-	return p->l3 == ETH_HLEN ? CARRY_ON : NOT_OURS;
+	return parse_frame(ctx, p, ctx->ifindex, vlan);
 }
 
 /* Neighbour discovery and OSPF may use routable addresses, and still belong to their link. */
 static __always_inline bool is_link_protocol(CONTEXT *ctx, struct packet *p)
 {
-	const struct ip4 *ip = ip4_of(ctx, p);
+	const struct ip4 *ip = ip4_of(ctx);
 	int type;
 
 	if (p->version == 4)

@@ -23,64 +23,79 @@
 
 /* The bitmap is not authenticated, so a guard also sees the TLVs that it leaves out. */
 static __always_inline int take_up(CONTEXT *ctx, struct packet *p, struct tpi_stats *stats,
-				   bool selected)
+				   const struct tlv_list *list, bool selected)
 {
-	__u32 type = p->list.type, kind = kind_of(p, type);
+	__u32 kind = kind_of(p, list->type);
 
-	if (kind == TPI_TLV_TPI || (!selected && !guards_of(p, kind)))
+	if (unlikely(kind == TPI_TLV_TPI) || (!selected && !guards_of(p, kind)))
 		return CARRY_ON;
 	if (likely(selected) || guards_of(p, kind) == TPI_REQUIRE_HMAC) {
-		stats->tlvs[bounded_index(type, 256)]++;
-		p->taken[bounded_index(p->taken_count++, TPI_MAX_TLVS)] = type;
+		stats->tlvs[list->type]++;
+		if (unlikely(p->wanted))
+			p->taken[bounded_index(p->taken_count++, TPI_MAX_TLVS)] = list->type;
 	} else {
 		p->walk |= WALK_CLASS_UNSELECTED;
 	}
-	return handle_tlv(ctx, p, kind, p->list.offset, p->list.next);
+	return kind == TPI_TLV_UNKNOWN ? CARRY_ON
+				       : handle_tlv(ctx, p, kind, list->offset, list->next);
 }
 
-/* One step of the walk. Bit 0 of p->bitmap stands for the next TLV; padding has no position. */
-static __always_inline int visit_tlv(CONTEXT *ctx, struct packet *p, struct tpi_stats *stats)
-{
-	enum tlv_step step = next_tlv(ctx, p, SRH_TLV_PADN);
-	const struct tlv_list *list = &p->list;
-	int verdict = CARRY_ON;
-	bool selected;
-
-	if (step == TLV_LIST_ENDS)
-		return CARRY_ON;
-	if (unlikely(step == TLV_OVERRUNS))
-		return tlv_overrun(p);
-	if (unlikely(step != TLV_FOUND || p->position++ == TPI_MAX_TLVS))
-		return too_many_tlvs(p, list->offset);
-	selected = p->bitmap & 1;
-	p->bitmap >>= 1;
-	if (selected || unlikely(p->action.flags & GUARDS))
-		verdict = take_up(ctx, p, stats, selected);
-	return verdict ?: p->bitmap || p->walk & WALK_TO_END ? MORE : CARRY_ON;
-}
-
-/* A call costs more than a TLV, so each takes several. The guards have the last word. */
-STAGE(visit_tlvs)
+/*
+ * Walks a few TLVs, and returns MORE if the walk goes on. Bit 0 of the bitmap stands for the next
+ * TLV, and padding has no position. The walk ends at the last selected TLV.
+ */
+static __always_inline int walk_tlvs(CONTEXT *ctx, struct packet *p, struct tlv_list list,
+				     __u64 bitmap)
 {
 	struct tpi_stats *stats = cpu_stats();
-	int verdict = p->bitmap || p->walk & WALK_TO_END ? MORE : CARRY_ON;
 
 	if (!stats)
 		return drop(INTERNAL);
-	for (int i = 0; i < TLVS_PER_CALL && verdict == MORE; i++) {
-		verdict = visit_tlv(ctx, p, stats);
-		barrier();
+	for (int i = 0; i < TLVS_PER_CALL; i++, bitmap >>= 1) {
+		enum tlv_step step;
+		int verdict;
+
+		if (!bitmap && !(p->walk & WALK_TO_END))
+			return CARRY_ON;
+		step = next_tlv(ctx, p, &list, SRH_TLV_PADN);
+		if (step == TLV_LIST_ENDS)
+			return CARRY_ON;
+		if (unlikely(step != TLV_FOUND))
+			return step == TLV_OVERRUNS ? tlv_overrun(p)
+						    : too_many_tlvs(p, list.offset);
+		if (bitmap & 1 || unlikely(p->action.flags & GUARDS)) {
+			verdict = take_up(ctx, p, stats, &list, bitmap & 1);
+			if (unlikely(verdict))
+				return verdict;
+		}
 	}
-	return verdict ?: check_guards(ctx, p);
+	if (!bitmap && !(p->walk & WALK_TO_END))
+		return CARRY_ON;
+	p->list.next = list.next;
+	p->list.end = list.end;
+	p->bitmap = bitmap;
+	return MORE;
 }
 
-STAGE(visit_other_tlvs)
+STAGE(walk_on)
 {
+	return walk_tlvs(ctx, p, p->list, p->bitmap);
+}
+
+/* A call costs more than a TLV, so each takes several, and the first few need none. */
+static __always_inline int walk_the_rest(CONTEXT *ctx, struct packet *p)
+{
+	enum tlv_step step;
 	int verdict = MORE;
 
-	for (int i = 0; i < TPI_MAX_TLVS / TLVS_PER_CALL && verdict == MORE; i++)
-		verdict = visit_tlvs(ctx, p);
-	return verdict;
+	for (int i = 1; i < TPI_MAX_TLVS / TLVS_PER_CALL && verdict == MORE; i++)
+		verdict = walk_on(ctx, p);
+	if (verdict != MORE)
+		return verdict;
+	step = next_tlv(ctx, p, &p->list, SRH_TLV_PADN);
+	if (step == TLV_LIST_ENDS)
+		return CARRY_ON;
+	return step == TLV_OVERRUNS ? tlv_overrun(p) : too_many_tlvs(p, p->list.offset);
 }
 
 /* A bitmap of several bytes goes to p->bitmap. A bit past the limit sends the walk to the end. */
@@ -176,9 +191,10 @@ static __always_inline int take_up_selected(CONTEXT *ctx, struct packet *p, __u3
 
 	if (p->action.flags & GUARDS)
 		p->walk |= WALK_TO_END;
-	start_list(p, offset, end);
-	verdict = visit_tlvs(ctx, p);
-	return unlikely(verdict == MORE) ? visit_other_tlvs(ctx, p) : verdict;
+	verdict = walk_tlvs(ctx, p, (struct tlv_list){ .next = offset, .end = end }, p->bitmap);
+	if (unlikely(verdict == MORE))
+		verdict = walk_the_rest(ctx, p);
+	return verdict || !p->walk ? verdict : check_guards(ctx, p);
 }
 
 /* Handles the TLVs of the SRH, which lie from `first` to `end`, for a SID that READS_TLVS. */
@@ -222,7 +238,6 @@ STAGE(report_decision)
 	bool read = p->decision == TPI_ENTRY_MATCHED || p->decision == TPI_ENTRY_MISMATCHED;
 	const struct tlv_tpi *tpi;
 
-	p->time = 0;
 	describe_event(ctx, p, TPI_EVENT_SID, p->decision);
 	tpi = has_tlvs ? frame_at(ctx, first, sizeof(*tpi)) : NULL;
 	if (tpi && kind_of(p, tpi->tlv.type) == TPI_TLV_TPI) {

@@ -42,8 +42,7 @@ STAGE(answer)
 	verdict = reparse(ctx, p, p->version);
 	if (verdict)
 		return verdict;
-	look_up_destination(ctx, p);
-	if (is_policy(p->action.behaviour))
+	if (is_policy(look_up_destination(ctx, p)))
 		return steer(ctx, p);
 	p->action = (struct tpi_action){ .behaviour = TPI_END_T };
 	if (sid.behaviour != TPI_END_X && sid.table) {
@@ -102,6 +101,7 @@ STAGE1(conclude, verdict)
 static __always_inline int finish(CONTEXT *ctx, struct packet *p, int verdict)
 {
 	if (verdict == NOT_OURS || verdict == CARRY_ON) {
+		show_tag(ctx, p);
 		if (IN_XDP)
 			count(TPI_COUNT_PASSED);
 		return HOOK_PASS;

@@ -6,39 +6,49 @@
 #include "../checksum.h"
 #include "../ticket.h"
 
-/* Returns 0 unless there is no room for the tag. */
-static __always_inline int write_ethernet(CONTEXT *ctx, struct packet *p, const struct macs *macs,
-					  __u32 vlan)
+static __always_inline int write_ethernet(CONTEXT *ctx, const struct macs *macs, __be16 type)
 {
-	__u32 len = ETH_HLEN + (vlan ? sizeof(struct vlan_tag) : 0);
+	struct ethernet *ethernet = frame_at(ctx, 0, ETH_HLEN);
+
+	if (!ethernet)
+		return drop(INTERNAL);
+	*(struct macs *)ethernet = *macs;
+	ethernet->type = type;
+	return CARRY_ON;
+}
+
+/* The last change to a frame, since it moves the IP header from L3. */
+STAGE1(add_tag, vlan)
+{
 	struct ethernet *ethernet;
 	struct vlan_tag *tag;
 
-	if (unlikely(p->l3 != len)) {
-		if (bpf_xdp_adjust_head(ctx, (int)(p->l3 - len)))
-			return -1;
-		p->end += len - p->l3;
-		p->l3 = len;
-	}
+	if (push_room(ctx, sizeof(*tag), false))
+		return drop(NO_ROOM);
 	ethernet = frame_at(ctx, 0, ETH_HLEN + sizeof(*tag));
 	if (!ethernet)
-		return -1;
-	*(struct macs *)ethernet = *macs;
-	ethernet->type = ethertype_of(p->version);
-	if (unlikely(vlan)) {
-		tag = (void *)ethernet + ETH_HLEN;
-		tag->control = bpf_htons(vlan);
-		tag->type = ethernet->type;
-		ethernet->type = bpf_htons(ETH_P_8021Q);
-	}
-	return 0;
+		return drop(INTERNAL);
+	for (int i = 0; i < 3; i++)
+		((__u32 *)ethernet)[i] = ((__u32 *)ethernet)[i + 1];
+	ethernet->type = bpf_htons(ETH_P_8021Q);
+	tag = (void *)ethernet + ETH_HLEN;
+	tag->control = bpf_htons(vlan);
+	return CARRY_ON;
+}
+
+static __always_inline int address_frame(CONTEXT *ctx, struct packet *p, const struct macs *macs,
+					 __u32 vlan)
+{
+	int verdict = write_ethernet(ctx, macs, ethertype_of(p->version));
+
+	return unlikely(vlan) && !verdict ? add_tag(ctx, p, vlan) : verdict;
 }
 
 STAGE1(hand_to_tc, errand)
 {
 	struct claim claim;
 
-	if (!issue_ticket(p, errand, &claim) || write_ethernet(ctx, p, (struct macs *)&claim, 0))
+	if (!issue_ticket(p, errand, &claim) || address_frame(ctx, p, (struct macs *)&claim, 0))
 		return drop(INTERNAL);
 	count(TPI_COUNT_HANDED_OFF);
 	return sent(XDP_PASS);
@@ -47,7 +57,7 @@ STAGE1(hand_to_tc, errand)
 /* Shows the packet to the kernel as if it had arrived as it is now. */
 STAGE(hand_to_kernel)
 {
-	if (write_ethernet(ctx, p, &p->macs, p->link.vlan))
+	if (address_frame(ctx, p, &p->macs, p->link.vlan))
 		return drop(NO_ROOM);
 	count(TPI_COUNT_TO_KERNEL);
 	return sent(XDP_PASS);
@@ -69,10 +79,10 @@ static __always_inline int send_to_hop(CONTEXT *ctx, struct packet *p)
 {
 	if (unlikely(p->hop.kind != HOP_DIRECT))
 		return send_indirectly(ctx, p);
-	if (unlikely(write_ethernet(ctx, p, &p->hop.macs, p->hop.vlan)))
-		return drop(NO_ROOM);
 	if (p->link.flags & TPI_LINK_VIRTUAL)
 		finish_checksum(ctx, p);
+	if (unlikely(address_frame(ctx, p, &p->hop.macs, p->hop.vlan)))
+		return drop(NO_ROOM);
 	count(TPI_COUNT_REDIRECTED);
 	return sent(bpf_redirect(p->hop.port, 0));
 }
@@ -82,7 +92,7 @@ STAGE(reflect)
 {
 	if (!(p->link.flags & TPI_LINK_XMIT) || p->link.flags & TPI_LINK_GENERIC)
 		return hand_to_tc(ctx, p, ERRAND_REFLECT);
-	return write_ethernet(ctx, p, &p->macs, p->link_key >> 32) ? drop(NO_ROOM) : sent(XDP_TX);
+	return address_frame(ctx, p, &p->macs, p->link_key >> 32) ? drop(NO_ROOM) : sent(XDP_TX);
 }
 
 #endif

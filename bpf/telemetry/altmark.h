@@ -8,7 +8,7 @@
 STAGE1(serve_altmark, index)
 {
 	const __be32 *word = frame_at(ctx, note_at(p, index)->offset, sizeof(*word));
-	const struct ip6 *ip = ip6_of(ctx, p);
+	const struct ip6 *ip = ip6_of(ctx);
 	struct tpi_altmark_slice *slice;
 	struct tpi_altmark_key key;
 	__u64 now, packets = batch_segments(ctx);
@@ -37,7 +37,7 @@ STAGE1(serve_altmark, index)
 	if (likely(!(mark & ALTMARK_DELAY)))
 		return CARRY_ON;
 	slice->marked = now;
-	return is_wanted(TPI_EVENT_ALTMARK) ? export_note(ctx, p, index, 0) : CARRY_ON;
+	return is_wanted(p, TPI_EVENT_ALTMARK) ? export_note(ctx, p, index, 0) : CARRY_ON;
 }
 
 #endif

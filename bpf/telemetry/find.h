@@ -9,7 +9,7 @@
 
 STAGE(search_next_tlv)
 {
-	enum tlv_step step = next_tlv(ctx, p, SRH_TLV_PADN);
+	enum tlv_step step = next_tlv(ctx, p, &p->list, SRH_TLV_PADN);
 
 	if (step == TLV_LIST_ENDS)
 		return CARRY_ON;
@@ -46,7 +46,7 @@ STAGE1(search_header, tunnels_too)
 	const struct ip6 *ip;
 	int verdict;
 
-	if (p->cursor.protocol == IPPROTO_IPV6 && (tunnels_too || p->cursor.offset == p->l3)) {
+	if (p->cursor.protocol == IPPROTO_IPV6 && (tunnels_too || p->cursor.offset == L3)) {
 		make_readable(ctx, p->cursor.offset + sizeof(*ip));
 		ip = frame_at(ctx, p->cursor.offset, sizeof(*ip));
 		if (!ip)
@@ -81,7 +81,7 @@ static __always_inline int find_telemetry(CONTEXT *ctx, struct packet *p, bool t
 	int verdict = CARRY_ON;
 
 	p->note_count = 0;
-	p->cursor.offset = p->l3;
+	p->cursor.offset = L3;
 	p->cursor.protocol = IPPROTO_IPV6;
 	for (int i = 0; i < 2 * MAX_EXTENSION_HEADERS && !verdict; i++)
 		verdict = search_header(ctx, p, tunnels_too);

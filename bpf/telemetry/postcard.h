@@ -21,12 +21,12 @@ STAGE1(serve_dex, index)
 	if (note->len < len)
 		return malformed_telemetry();
 	count(TPI_COUNT_IOAM_DEX);
-	if (!is_wanted(TPI_EVENT_IOAM))
+	if (!is_wanted(p, TPI_EVENT_IOAM))
 		return CARRY_ON;
 	type = bpf_ntohl(dex->type);
 	note->len = len;
 	build_record(ctx, p, type, space);
-	return export_note(ctx, p, index, record_words(type));
+	return export_note(ctx, p, index, record_words(p, type));
 }
 
 STAGE1(serve_e2e, index)
@@ -45,7 +45,7 @@ STAGE1(serve_e2e, index)
 	    (type & IOAM_E2E_SEQUENCE64 && type & IOAM_E2E_SEQUENCE32))
 		return malformed_telemetry();
 	count(TPI_COUNT_IOAM_E2E);
-	return is_wanted(TPI_EVENT_IOAM) ? export_note(ctx, p, index, 0) : CARRY_ON;
+	return is_wanted(p, TPI_EVENT_IOAM) ? export_note(ctx, p, index, 0) : CARRY_ON;
 }
 
 #endif

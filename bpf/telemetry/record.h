@@ -11,14 +11,24 @@
 
 #define COMMON_FIELDS (IOAM_NODE_ID | IOAM_IF_IDS | IOAM_SECONDS | IOAM_FRACTION)
 
-static __always_inline __u32 record_words(__u32 type)
+/* BPF has no instruction that counts bits, and the type seldom changes. */
+static __always_inline __u32 node_len(struct packet *p, __u32 type)
 {
-	return ioam_node_len(type) + !!(type & IOAM_OPAQUE);
+	if (unlikely(p->trace_type != type)) {
+		p->trace_type = type;
+		p->node_len = ioam_node_len(type);
+	}
+	return p->node_len;
+}
+
+static __always_inline __u32 record_words(struct packet *p, __u32 type)
+{
+	return node_len(p, type) + !!(type & IOAM_OPAQUE);
 }
 
 static __always_inline __u32 record_hop_limit(CONTEXT *ctx, const struct packet *p)
 {
-	const struct ip6 *ip = ip6_of(ctx, p);
+	const struct ip6 *ip = ip6_of(ctx);
 
 	return ip ? (__u8)(ip->hop_limit - owes_hop(p)) : 0;
 }
@@ -34,7 +44,7 @@ STAGE2(add_rare_fields, type, place)
 {
 	const struct tpi_namespace *space =
 		&p->link.namespaces[bounded_index(place, TPI_MAX_NAMESPACES)];
-	__u32 used = __builtin_popcount(type & COMMON_FIELDS), words = record_words(type);
+	__u32 used = __builtin_popcount(type & COMMON_FIELDS), words = record_words(p, type);
 
 	/* Transit delay, queue depth, checksum, buffers and the undefined bits stay like this. */
 	for (__u32 i = 0; i < MAX_RECORD_WORDS - 4; i++)
@@ -76,10 +86,14 @@ static __always_inline void build_record(CONTEXT *ctx, struct packet *p, __u32 t
 		used = add_field(p, used,
 				 (p->flags & PACKET_FROM_STACK ? 0xffffU : p->link.id) << 16 |
 					 (p->flags & PACKET_ROUTED ? p->hop.id : 0xffff));
-	if (type & IOAM_SECONDS)
-		used = add_field(p, used, packet_time(p) / NS_PER_SECOND);
-	if (type & IOAM_FRACTION)
-		add_field(p, used, (__u32)(packet_time(p) % NS_PER_SECOND) / 1000);
+	if (type & (IOAM_SECONDS | IOAM_FRACTION)) {
+		__u64 timestamp = packet_timestamp(p);
+
+		if (type & IOAM_SECONDS)
+			used = add_field(p, used, timestamp >> 32);
+		if (type & IOAM_FRACTION)
+			add_field(p, used, timestamp);
+	}
 	if (unlikely(type & (IOAM_FIXED_FIELDS | IOAM_OPAQUE) & ~COMMON_FIELDS))
 		add_rare_fields(ctx, p, type, space - p->link.namespaces);
 }

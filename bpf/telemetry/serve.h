@@ -48,10 +48,9 @@ static __always_inline int serve_telemetry(CONTEXT *ctx, struct packet *p, __u32
 {
 	int verdict = CARRY_ON;
 
-	p->time = 0;
 	for (__u32 i = 0; i < MAX_NOTES && unlikely(i < unseen(p->note_count)) && !verdict; i++)
 		verdict = serve_note(ctx, p, i, removes);
-	if (removes && !verdict && is_wanted(TPI_EVENT_IOAM))
+	if (removes && !verdict && is_wanted(p, TPI_EVENT_IOAM))
 		export_ending_traces(ctx, p, removes);
 	return verdict;
 }

@@ -78,11 +78,13 @@ static __always_inline int set_lengths(CONTEXT *ctx, const struct note *note, __
 		       : CARRY_ON;
 }
 
-static __always_inline bool trace_is_sound(const struct note *note, __u32 lengths, __u32 type)
+static __always_inline bool trace_is_sound(struct packet *p, const struct note *note, __u32 lengths,
+					   __u32 type)
 {
 	__u32 free = (lengths & IOAM_REMAINING_MASK) * 4;
 
-	return lengths >> IOAM_NODE_LEN_SHIFT == ioam_node_len(type) && record_words(type) &&
+	return lengths >> IOAM_NODE_LEN_SHIFT == node_len(p, type) &&
+	       type & (IOAM_FIXED_FIELDS | IOAM_OPAQUE) &&
 	       (note->type == IOAM_INCREMENTAL || sizeof(struct ioam_trace) + free <= note->len);
 }
 
@@ -101,9 +103,9 @@ static __always_inline int serve_trace(CONTEXT *ctx, struct packet *p, __u32 ind
 		return not_served();
 	lengths = bpf_ntohs(trace->lengths);
 	type = bpf_ntohl(trace->type);
-	if (!trace_is_sound(note, lengths, type))
+	if (!trace_is_sound(p, note, lengths, type))
 		return malformed_telemetry();
-	words = record_words(type);
+	words = record_words(p, type);
 	left = lengths & IOAM_REMAINING_MASK;
 
 	if (lengths & IOAM_OVERFLOW || left < words ||
@@ -120,7 +122,7 @@ static __always_inline int serve_trace(CONTEXT *ctx, struct packet *p, __u32 ind
 	    set_lengths(ctx, note, lengths - words))
 		return drop(INTERNAL);
 	count(TPI_COUNT_IOAM_RECORDS);
-	if (left < 2 * words && !exported && is_wanted(TPI_EVENT_IOAM))
+	if (left < 2 * words && !exported && is_wanted(p, TPI_EVENT_IOAM))
 		export_note(ctx, p, index, 0);
 	return CARRY_ON;
 }
@@ -134,7 +136,7 @@ STAGE2(export_trace, index, carriers)
 	if (carriers >> note->carrier & 1 && note->type <= IOAM_INCREMENTAL && trace &&
 	    note->len >= sizeof(*trace) &&
 	    served(p, bpf_ntohs(trace->namespace_id), trace_option(note)) &&
-	    trace_is_sound(note, bpf_ntohs(trace->lengths), bpf_ntohl(trace->type)))
+	    trace_is_sound(p, note, bpf_ntohs(trace->lengths), bpf_ntohl(trace->type)))
 		export_note(ctx, p, index, 0);
 	return CARRY_ON;
 }

@@ -43,7 +43,7 @@ static __always_inline int guard_firewall(CONTEXT *ctx, struct packet *p)
 	rule = table_lookup(p, &tpi_rules, &key);
 	if (!rule)
 		return drop(FIREWALL_NO_RULE);
-	count_packet(ctx, p, rule->counter);
+	count_packet(ctx, rule->counter, packet_len(p));
 	return rule->permit ? CARRY_ON : drop(FIREWALL_DENIED);
 }
 

@@ -13,17 +13,18 @@
 /* Folds the block at p->scratch + offset into p->digest. */
 STAGE1(hash_block, offset)
 {
-	__u32 *block = (void *)(p->scratch + bounded_index(offset, SCRATCH_LEN));
+	const __be32 *text = (const void *)(p->scratch + bounded_index(offset, SCRATCH_LEN));
+	__u32 block[16];
 
 #pragma unroll
 	for (int i = 0; i < 16; i++)
-		block[i] = bpf_ntohl(block[i]);
+		block[i] = bpf_ntohl(text[i]);
 	sha256_compress(p->digest, block);
 	return CARRY_ON;
 }
 
 /* Pads and hashes `len` bytes of p->scratch, which follow the key's block. */
-STAGE1(hash_text, len)
+static __always_inline void hash_text(CONTEXT *ctx, struct packet *p, __u32 len)
 {
 	__u64 *tail = (void *)(p->scratch + bounded_index(len, SCRATCH_LEN));
 	__u32 end = (len + SHA256_TRAILER + SHA256_BLOCK - 1) & -SHA256_BLOCK;
@@ -34,7 +35,6 @@ STAGE1(hash_text, len)
 		bpf_cpu_to_be64((__u64)(SHA256_BLOCK + len) * 8);
 	for (__u32 i = 0; i < HMAC_BLOCKS && i * SHA256_BLOCK < up_to(end); i++)
 		hash_block(ctx, p, i * SHA256_BLOCK);
-	return CARRY_ON;
 }
 
 /* Lays the signed text out in p->scratch and returns its length, or 0. */
@@ -42,7 +42,7 @@ static __always_inline __u32 gather_text(CONTEXT *ctx, struct packet *p, const s
 					 const struct tlv_hmac *hmac, bool compat_linux)
 {
 	__u64 len = bounded_len((srh->last_entry + 1) * sizeof(union tpi_addr), SRH_MAX_LEN);
-	const struct ip6 *ip = ip6_of(ctx, p);
+	const struct ip6 *ip = ip6_of(ctx);
 	__u8 *text = p->scratch;
 
 	if (!ip || !len)

@@ -63,11 +63,10 @@ STAGE2(skip_padding, offset, bounds)
 	return (int)offset;
 }
 
-/* Moves p->list to the next TLV that is not padding. */
-static __always_inline enum tlv_step next_tlv(CONTEXT *ctx, struct packet *p, __u32 padn)
+/* Moves to the next TLV that is not padding. */
+static __always_inline enum tlv_step next_tlv(CONTEXT *ctx, struct packet *p, struct tlv_list *list,
+					      __u32 padn)
 {
-	struct tlv_list *list = &p->list;
-
 	for (int tries = 0; tries < 2; tries++) {
 		list->offset =
 			tries ? (__u32)skip_padding(ctx, p, list->offset, padn << 16 | list->end)

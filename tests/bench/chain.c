@@ -97,7 +97,7 @@ static double send_round(struct chain *chain)
 	start = clock_ns(CLOCK_MONOTONIC);
 	for (int batch = 0; batch < BATCHES; batch++) {
 		for (int i = 0; i < BATCH; i++)
-			put_be(frames[i] + chain->frame.label_at, 2, batch * BATCH + i);
+			put_be(frames[i] + chain->frame.label_at + 2, 2, batch * BATCH + i);
 		if (sendmmsg(chain->socket, messages, BATCH, 0) < 0)
 			die("cannot send: %s", strerror(errno));
 	}

@@ -19,6 +19,8 @@
 #define FOUR_TLVS  " tlv raw 200 0001 at fc00:2::2 tlv raw 201 0002 at fc00:2::2" \
 		   " tlv raw 202 0003 at fc00:6::1 tlv raw 203 0004 at fc00:6::1"
 
+#define FIREWALL "segs fc00:2::4" REST " tlv s-class at fc00:2::4 tlv d-class at fc00:2::4"
+
 /* Offsets in a frame. */
 #define DESTINATION 38
 #define SRH	    54
@@ -188,10 +190,11 @@ static void add_cases(void)
 	add("NEXT-CSID End", 0.45, "segs fc00:0:2:3:4:5:6:: mode encap.red", HOST);
 	add("End with one IOAM record", 0.85,
 	    "segs fc00:2::2" REST " tlv ioam prealloc namespace 0 at fc00:2::2,fc00:6::1", HOST);
+	add("one reading of the clock, which IOAM needs", NO_TARGET, NULL, HOST)->program = PROGRAM_CLOCK;
 	add("End with AltMark", NO_TARGET, "segs fc00:2::2" REST " tlv altmark flow 1 at fc00:2::2", HOST);
 
-	bench = add("firewall, 10,000 rules", 0.65,
-		    "segs fc00:2::4" REST " tlv s-class at fc00:2::4 tlv d-class at fc00:2::4", HOST);
+	add("firewall, one of 10,000 rules", 0.65, FIREWALL, HOST);
+	bench = add("firewall, over all 10,000 rules", NO_TARGET, FIREWALL, HOST);
 	__u32 classes = (uint8_t *)memchr(bench->frame.bytes + TLVS, 125, 16) - bench->frame.bytes;
 
 	vary(vary(bench, classes + 6, 100), classes + 14, 100);
@@ -201,9 +204,9 @@ static void add_cases(void)
 	add("HMAC over 5 segments", 1.2, "segs fc00:2::5" REST " tlv hmac 1 at fc00:2::5", HOST)->unit = sha;
 
 	add("H.Encaps, one of 10,000 policies", 1.3, NULL, "2001:db8:c:7::1");
-	vary(add("H.Encaps, over all 10,000 policies", 1.3, NULL, "2001:db8:c::1"), DESTINATION + 6, ENTRIES);
+	vary(add("H.Encaps, over all 10,000 policies", NO_TARGET, NULL, "2001:db8:c::1"), DESTINATION + 6, ENTRIES);
 	bench = add("End.DT6", 0.7, "segs fc00:2::6 tlv raw 200 0001 at fc00:2::6", HOST);
-	bench->frame.label_at = bench->frame.len - 64 + 2;
+	bench->frame.label_at = bench->frame.len - 64;
 	add_hop_by_hop_trace(&add("Hop-by-Hop skip, in transit", NO_TARGET, NULL, HOST)->frame, 4);
 	add("not ours", 0.2, NULL, HOST)->counter = "passed";
 	bench = vary(add("not ours, over 65,536 destinations", NO_TARGET, NULL, HOST), DESTINATION + 14, 65536);

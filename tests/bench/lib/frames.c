@@ -68,7 +68,7 @@ void build_frame(struct frame *frame, const char *statements, const char *policy
 	inet_pton(AF_INET6, destination, &ip.ip6_dst);
 	memcpy(ethernet.ether_dhost, ether_aton(LINK_MAC), ETH_ALEN);
 
-	*frame = (struct frame){ .program = PROGRAM_NODE, .label_at = ETH_HLEN + 2 };
+	*frame = (struct frame){ .program = PROGRAM_NODE, .label_at = ETH_HLEN };
 	append(frame, &ethernet, sizeof(ethernet));
 	if (policy_words)
 		append_outer(frame, statements, policy_words);

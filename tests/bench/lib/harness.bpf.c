@@ -51,7 +51,7 @@ int wrapper(struct xdp_md *ctx)
 	    bpf_xdp_store_bytes(ctx, 0, frame.bytes, len))
 		return XDP_ABORTED;
 	pass = cpu->passes++;
-	if (store(ctx, frame.label_at, __be16, bpf_htons(pass % FLOW_LABELS)))
+	if (store(ctx, frame.label_at, __be32, bpf_htonl(6 << 28 | pass % FLOW_LABELS)))
 		return XDP_ABORTED;
 	for (int i = 0; i < VARIATIONS; i++) {
 		const struct variation *variation = &frame.variations[i];
@@ -95,8 +95,12 @@ __noinline int hash_one_block(void)
 {
 	struct per_cpu *cpu = this_cpu();
 
-	if (cpu)
-		sha256_compress(cpu->digest, cpu->block);
+	__u32 block[16];
+
+	if (!cpu)
+		return 0;
+	__builtin_memcpy(block, cpu->block, sizeof(block));
+	sha256_compress(cpu->digest, block);
 	return 0;
 }
 
@@ -107,6 +111,13 @@ int sha256(struct xdp_md *ctx)
 	for (int i = 0; i < 3; i++)
 		hash_one_block();
 	return XDP_DROP;
+}
+
+/* What a timestamp cannot do without. */
+SEC("xdp.frags")
+int read_clock(struct xdp_md *ctx)
+{
+	return bpf_ktime_get_tai_ns() ? XDP_DROP : XDP_ABORTED;
 }
 
 /* The end of a chain of veths. */

@@ -18,7 +18,7 @@ struct variation {
 struct frame {
 	__u32 len;
 	__u32 program;	/* its place in the wrapper's table */
-	__u32 label_at; /* the low 16 bits of a flow label */
+	__u32 label_at; /* the IPv6 header whose flow label varies */
 	struct variation variations[VARIATIONS];
 	__u8 bytes[MAX_FRAME];
 };
@@ -27,6 +27,7 @@ enum program {
 	PROGRAM_NOTHING,
 	PROGRAM_REFERENCE,
 	PROGRAM_SHA256,
+	PROGRAM_CLOCK,
 	PROGRAM_NODE,
 	PROGRAMS,
 };

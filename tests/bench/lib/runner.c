@@ -24,6 +24,7 @@ void runner_start(const char *dev)
 		[PROGRAM_NOTHING] = bpf_program__fd(harness()->progs.nothing),
 		[PROGRAM_REFERENCE] = bpf_program__fd(harness()->progs.reference),
 		[PROGRAM_SHA256] = bpf_program__fd(harness()->progs.sha256),
+		[PROGRAM_CLOCK] = bpf_program__fd(harness()->progs.read_clock),
 		[PROGRAM_NODE] = attached_program(dev),
 	};
 
