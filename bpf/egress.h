@@ -55,7 +55,7 @@ static __always_inline int decapsulate(CONTEXT *ctx, struct packet *p, __u32 ver
 		return drop(TRUNCATED);
 	if (push_room(ctx, L3 - p->cursor.offset, false))
 		return drop(NO_ROOM);
-	p->flags |= PACKET_DECAPSULATED;
+	p->flags = (p->flags | PACKET_DECAPSULATED) & ~PACKET_ENCAPSULATED;
 	verdict = reparse(ctx, p, version);
 	if (verdict)
 		return verdict;

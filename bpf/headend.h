@@ -43,13 +43,14 @@ static __always_inline int fill_outer(CONTEXT *ctx, struct packet *p,
 		  p->version == 4 ? IPPROTO_IPIP : IPPROTO_IPV6))
 		return drop(INTERNAL);
 	p->inner_version = p->version;
+	p->inner_len = packet_len(p);
 	p->inner_destination = p->destination;
 	p->destination = ((const struct ip6 *)header->bytes)->destination;
 	p->cursor.protocol = ((const struct ip6 *)header->bytes)->next_header;
 	p->version = 6;
 	p->srh = 0;
 	p->end += len;
-	p->flags |= PACKET_HOP_COUNTED;
+	p->flags |= PACKET_HOP_COUNTED | PACKET_ENCAPSULATED;
 	return CARRY_ON;
 }
 

@@ -24,6 +24,7 @@ enum packet_flag {
 	PACKET_IGNORE_OPTIONS = 1 << 4, /* the Hop-by-Hop action `ignore` */
 	PACKET_HOP_COUNTED = 1 << 5,	/* its hop limit is not to be decremented again */
 	PACKET_IS_ERROR = 1 << 6,	/* it tells of a drop, which has been counted */
+	PACKET_ENCAPSULATED = 1 << 7,	/* its outer header is this node's */
 };
 
 /* What the TLV walk has met. */
@@ -179,6 +180,7 @@ struct packet {
 	union tpi_addr inner_source;
 	union tpi_addr inner_destination;
 	__u32 inner_version;
+	__u32 inner_len;
 	__u32 outer; /* the key of the header to push, and its bank */
 	__u32 outer_bank;
 	__u32 outer_flow;

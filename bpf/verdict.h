@@ -52,6 +52,22 @@ STAGE(answer)
 	return forward_inner(ctx, p);
 }
 
+/*
+ * A policy's first segment may be a local SID, which can still fail. The error is then for the
+ * packet's sender, who knows nothing of the outer header. Returns 0 once that is off again.
+ */
+STAGE1(undo_encapsulation, type)
+{
+	__u32 overhead = packet_len(p) - p->inner_len;
+
+	p->flags &= ~PACKET_ENCAPSULATED;
+	if (!IN_XDP || type == ICMP6_PARAMETER_PROBLEM || push_room(ctx, -overhead, false) ||
+	    reparse(ctx, p, p->inner_version))
+		return -1;
+	p->icmp_value = inner_mtu(p, p->icmp_value, overhead);
+	return 0;
+}
+
 STAGE1(drop_packet, verdict)
 {
 	__u8 reason = verdict, type = verdict >> 8, code = verdict >> 16;
@@ -61,7 +77,8 @@ STAGE1(drop_packet, verdict)
 		return sent(HOOK_DROP);
 	stats->drops[bounded_index(reason, TPI_DROPS)] += batch_segments(ctx);
 	report(ctx, p, TPI_EVENT_DROP, reason);
-	if (!type || !may_answer(ctx, p))
+	if (!type || (p->flags & PACKET_ENCAPSULATED && undo_encapsulation(ctx, p, type)) ||
+	    !may_answer(ctx, p))
 		return sent(HOOK_DROP);
 	if (!rate_allows(p, &p->icmp_limit, p->settings.icmp_rate)) {
 		count(TPI_COUNT_ICMP_LIMITED);
