@@ -177,6 +177,19 @@ def test_monitor_and_tpid_both_get_every_record(net, stream):
     metrics.check()
 
 
+def test_rules_and_hop_by_hop_actions_have_metrics(net, stream):
+    steer(net, f"tlv s-class at {LAST} tlv d-class at {LAST} hop-by-hop altmark flow 5")
+    with Daemon(net["n3"], f"{EGRESS}\nfirewall s-class 0 d-class 0 permit") as daemon:
+        link = {"dev": "to-n2", "action": "process"}
+        before = sum(daemon.metrics().values("tpi_hbh_packets_total", **link))
+        deliver(stream, 9)
+        metrics = daemon.metrics()
+    assert metrics.value("tpi_hbh_packets_total", **link) == before + 9
+    assert metrics.value("tpi_firewall_packets_total", s_class="0", action="permit") == 9
+    assert metrics.value("tpi_tlvs_total", type="125") == 9
+    metrics.check()
+
+
 def test_a_stalled_reader_costs_neither_packets_nor_another_readers_events(net, stream):
     steer(net, f"tlv ioam prealloc namespace 0 fields node-id at {LAST} " * 16)
     count = 10_000  # times 16 events, which is more than a ring holds
