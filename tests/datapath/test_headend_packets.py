@@ -226,3 +226,22 @@ def test_the_nodes_own_traffic_follows_a_policy(node, family, dst):
     same(sent, srv6(PATH, inner, src=SOURCE, hop_limit=64, label=flow_label(sent)))
     assert sent.endswith(b"from the node itself")
     assert inner.data[model.hop_limit_at(inner.data)] == 64
+
+
+def test_the_nodes_own_tunnel_is_steered_or_counted_and_never_leaks(node):
+    """The kernel refuses tc a second tunnel header on a packet with an offloaded checksum."""
+    node.configure(f"policy {EDGE.host} segs {OUT.sid}")
+    with node.changed(f"link add vx0 type vxlan id 5 remote {EDGE.host} dstport 4789",
+                      "link del vx0"):
+        node.namespace.sysctl("ipv6/conf/vx0/disable_ipv6", 1)
+        node.namespace.ip("link set vx0 up", "address add 172.16.0.1/24 dev vx0",
+                          "neighbour add 172.16.0.2 dev vx0 lladdr 02:00:00:00:09:09")
+        with (node.counting() as added, node.capture(OUT) as steered, node.capture(EDGE) as native,
+              socket.socket(type=socket.SOCK_DGRAM) as sender):
+            sender.sendto(b"in two tunnels", ("172.16.0.2", 9))
+            for link in (OUT, EDGE):
+                sender.sendto(b"after it", (link.host4, 9))
+            first = [capture.next(lambda frame: frame.endswith((b"in two tunnels", b"after it")))
+                     for capture in (steered, native)]
+    assert first[1].endswith(b"after it")
+    assert added["drops"] == ({"no-room": 1} if first[0].endswith(b"after it") else {})
