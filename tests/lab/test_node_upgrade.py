@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: MIT
+"""Attaching another build over a running node, with the same map layout and with another."""
+import pytest
+
+from tests.lib.line import B, B_NET, configure, line
+from tests.lib.node import other_build, state_map, statements, tc_programs, xdp_program
+from tests.lib.traffic import UdpStream
+
+
+@pytest.fixture
+def row(network):
+    a, head, tail, b = line(network, 2)
+    secret = head.write("secret", "hunter2")
+    key = f"hmac 9 secret-file {secret}"
+    configure({head: f"node source fc00:1::\n{key}",
+               tail: f"{key}\nsid fc00:2::1 action End.DT6 require hmac"})
+    secret.unlink()
+    head.tpictl(f"policy add {B_NET} segs fc00:2::1 tlv hmac 9 at fc00:2::1")
+    assert a.pings(B)
+    return a, head, tail, b
+
+
+def test_an_upgrade_loses_no_packet_and_keeps_config_and_counters(network, row):
+    a, head, tail, b = row
+    newer = other_build(network.directory, b"int tpi_xdp(struct", b"INT tpi_xdp(struct")
+    config, program, state = statements(head), xdp_program(head, "to-a"), state_map(head, "to-a")
+    head.run(newer, "sid add fc00:1::1 action End")
+    head.run(newer, "sid del fc00:1::1")
+    assert xdp_program(head, "to-a") == program
+
+    with UdpStream(a, b, B).flowing() as stream:
+        head.run(newer, "attach to-a")
+        tail.run(newer, "attach to-b")
+    assert stream.lost() == 0
+    assert xdp_program(head, "to-n2") == xdp_program(head, "to-a") != program
+    assert state_map(head, "to-a")["id"] == state["id"] and statements(head) == config
+    assert head.stats()["policies"][0]["packets"] == 1 + stream.sent
+    assert len(tc_programs(head, "to-n2")) == 2
+
+
+def test_another_layout_is_refused_until_attach_migrates_it(network, row):
+    a, head, tail, b = row
+    name = state_map(head, "to-a")["name"]
+    newer = other_build(network.directory, name.encode(), name[:-1].encode() + b"X")
+    config = statements(head)
+    for command in ("stats", "showconf", "sid add fc00:1::1 action End", "link show", "apply -"):
+        result = head.run(newer, command, check=False)
+        assert result.returncode == 1 and name in result.stderr and "attach" in result.stderr
+
+    with UdpStream(a, b, B).flowing() as stream:
+        head.run(newer, "attach to-a")
+        tail.run(newer, "attach to-b")
+    assert stream.lost() == 0
+    assert {state_map(head, dev)["name"][-1] for dev in ("to-a", "to-n2")} == {"X"}
+    assert head.run(newer, "showconf").stdout.splitlines() == config
+    assert "layout" in head.tpictl("stats", check=False).stderr
+    head.tpictl("detach to-a to-n2")
+    assert xdp_program(head, "to-a") is None

@@ -1,0 +1,81 @@
+# SPDX-License-Identifier: MIT
+"""What the tests of tpictl's core share: looking at a node from outside, and other builds."""
+import json
+import socket
+import struct
+
+from tests.lib.paths import TPICTL
+from tests.lib.process import run
+
+ECHO_REQUEST, ECHO_REPLY = 128, 129
+
+
+def xdp_program(namespace, dev):
+    """The id of the XDP program on a device, or None."""
+    return namespace.ip_json(f"link show dev {dev}")[0].get("xdp", {}).get("prog", {}).get("id")
+
+
+def bpftool(*arguments):
+    return json.loads(run("bpftool", "-j", *arguments).stdout)
+
+
+def maps_of(namespace, dev):
+    """The maps that the device's XDP program holds, by name."""
+    ids = bpftool("prog", "show", "id", xdp_program(namespace, dev))["map_ids"]
+    return {found["name"]: found for found in bpftool("map", "show") if found["id"] in ids}
+
+
+def state_map(namespace, dev):
+    return next(found for name, found in maps_of(namespace, dev).items()
+                if name.startswith("tpi_state"))
+
+
+def generation(namespace, dev):
+    value = bpftool("map", "dump", "id", state_map(namespace, dev)["id"])[0]["value"]
+    return struct.unpack("=I", bytes(int(byte, 16) for byte in value[:4]))[0]
+
+
+def tc_programs(namespace, dev):
+    shown = [namespace.run(f"tc filter show dev {dev} {side}").stdout
+             for side in ("ingress", "egress")]
+    return [name for name in ("tpi_tc_ingress", "tpi_tc_egress") if name in "".join(shown)]
+
+
+def links(namespace, *arguments):
+    return {row["dev"]: row for row in namespace.tpictl_json("link show", *arguments)}
+
+
+def statements(namespace):
+    return namespace.tpictl("showconf").stdout.splitlines()
+
+
+class Prober:
+    """Tells which SIDs the data plane has, by pinging them and then one that it surely has."""
+
+    def __init__(self, host, barrier):
+        self._socket = host.socket(kind=socket.SOCK_RAW, protocol=socket.IPPROTO_ICMPV6)
+        self._socket.settimeout(10)
+        self._barrier = barrier
+        self._round = 0
+
+    def answering(self, sids):
+        self._round += 1
+        tag = struct.pack("!I", self._round)
+        for sid in [*sids, self._barrier]:
+            self._socket.sendto(bytes([ECHO_REQUEST, 0, 0, 0]) + tag, (sid, 0))
+        found = set()
+        while self._barrier not in found:
+            message, (source, *_) = self._socket.recvfrom(2000)
+            if message[0] == ECHO_REPLY and message[4:8] == tag:
+                found.add(source)
+        return found - {self._barrier}
+
+
+def other_build(directory, old, new):
+    """A copy of tpictl, the embedded object included, with one string changed in it."""
+    binary = TPICTL.read_bytes()
+    assert old in binary and len(old) == len(new)
+    path = directory / f"tpictl-{new.hex()}"
+    path.write_bytes(binary.replace(old, new))
+    path.chmod(0o700)
+    return path
