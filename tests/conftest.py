@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: MIT
 """Fixtures for every test, clean-up on signals, and the run's closing line."""
+import contextlib
 import os
 import signal
 
@@ -54,10 +55,16 @@ def network(root):
 
 
 @pytest.fixture(scope="module")
-def module_network(root):
+def new_network(root):
+    """Makes empty Networks, which last until the file's tests are done."""
+    with contextlib.ExitStack() as stack:
+        yield lambda: stack.enter_context(Network())
+
+
+@pytest.fixture(scope="module")
+def module_network(new_network):
     """An empty Network that the tests of one file share."""
-    with Network() as made:
-        yield made
+    return new_network()
 
 
 @pytest.fixture

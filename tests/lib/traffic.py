@@ -81,3 +81,31 @@ class UdpStream:
         finally:
             stop.set()
             thread.join()
+
+
+def delivers(source, sink, address, count=5, **options):
+    """Whether a few datagrams all arrive."""
+    return UdpStream(source, sink, address, **options).send(count).lost() == 0
+
+
+def tcp_transfer(source, sink, address, data, bind=None, timeout=30):
+    """Sends `data` over one connection, and returns what the other end read."""
+    listener = sink.socket(family(address), socket.SOCK_STREAM)
+    client = source.socket(family(address), socket.SOCK_STREAM)
+    listener.bind((address, 0))
+    listener.listen()
+    client.bind((bind or "", 0))
+    client.settimeout(timeout)
+    client.connect(listener.getsockname())
+    listener.settimeout(timeout)
+
+    def write():
+        with contextlib.suppress(OSError):
+            client.sendall(data)
+            client.shutdown(socket.SHUT_WR)
+
+    with listener.accept()[0] as server, server.makefile("rb") as stream:
+        server.settimeout(timeout)
+        with uninterrupted():
+            threading.Thread(target=write, daemon=True).start()
+        return stream.read()
