@@ -1,0 +1,258 @@
+# SPDX-License-Identifier: MIT
+"""One router and its tpid: what keeps them apart, and what they ride out."""
+import http.client
+import signal
+
+import pytest
+
+from tests.lib.frames import Capture
+from tests.lib.frr import Frr, Tpid, eventually, known_routers
+from tests.lib.process import run
+
+METRICS_PORT = 9754
+DAEMONS = {"isis": "isisd", "ospfv2": "ospfd", "ospfv3": "ospf6d"}
+ROUTERS = {"isis": "0000.0000.0001", "ospfv2": "10.0.0.1", "ospfv3": "10.0.0.1"}
+STATEMENTS = {
+    "isis": "isis dev igp-tpid net 49.0001.0000.0000.0101.00 for 0000.0000.0001",
+    # Below the router's ID, where the lab's are above: here the router is the master.
+    "ospfv2": "ospfv2 dev igp-tpid router-id 9.0.0.1 area 1 for 10.0.0.1",
+    "ospfv3": "ospfv3 dev igp-tpid router-id 9.0.0.1 area 1 for 10.0.0.1",
+}
+CONFIGS = {
+    "isis": """router isis one
+ lsp-gen-interval 1
+ net 49.0001.0000.0000.0001.00
+exit
+interface igp-frr
+ ip router isis one
+ isis network point-to-point
+ isis hello-interval 1
+exit
+""",
+    "ospfv2": """router ospf
+ ospf router-id 10.0.0.1
+ capability opaque
+ timers throttle lsa all 0
+exit
+interface igp-frr
+ ip ospf area 1
+ ip ospf network point-to-point
+ ip ospf hello-interval 1
+ ip ospf dead-interval 7
+exit
+""",
+    "ospfv3": """router ospf6
+ ospf6 router-id 10.0.0.1
+exit
+interface igp-frr
+ ipv6 ospf6 area 1
+ ipv6 ospf6 network point-to-point
+ ipv6 ospf6 hello-interval 1
+ ipv6 ospf6 dead-interval 7
+exit
+""",
+}
+BASE = "link data attach\nnode source fc00:1::\nsid fc00:1::1 action End service 7\n"
+VETH = ("link add igp-frr up type veth peer name igp-tpid", "link set igp-tpid up",
+        "address add 10.2.0.1/30 dev igp-frr")
+
+
+def config_with(protocol, *lines):
+    """The usual configuration, with more lines in the router's block."""
+    return CONFIGS[protocol].replace("exit", "\n".join((*lines, "exit")), 1)
+
+
+def start_frr(network, node, protocol, config):
+    network.directory.chmod(0o711)
+    folder = network.directory / f"frr-{node.label}"
+    folder.mkdir()
+    (folder / "zebra.conf").touch()
+    (folder / f"{DAEMONS[protocol]}.conf").write_text(config)
+    frr = Frr(node, folder)
+    frr.start()
+    return frr
+
+
+class Router:
+    """tpid runs from the start, and FRR from start_frr() on."""
+
+    def __init__(self, network, protocol, statement=None):
+        self.network = network
+        self.protocol = protocol
+        self.node = network.router("r")
+        self.node.ip("link add data up type veth peer name data-end", "link set data-end up", *VETH)
+        config = self.node.write("tpid.conf", f"{BASE}igp {statement or STATEMENTS[protocol]}\n")
+        self.tpid = Tpid(self.node, config).start()
+        eventually(lambda: "ready" in self.log, "tpid to start")
+
+    def start_frr(self, config=None):
+        self.frr = start_frr(self.network, self.node, self.protocol,
+                             CONFIGS[self.protocol] if config is None else config)
+        return self
+
+    @property
+    def log(self):
+        return self.tpid.process.stderr
+
+    def ask(self, *commands):
+        return self.frr.ask(DAEMONS[self.protocol], *commands)
+
+    def on_link(self, *commands):
+        self.ask("configure terminal", "interface igp-frr", *commands, "end")
+
+    def explains(self, reason, *words):
+        row = self.tpid.wait_for(reason=reason)
+        assert all(word in row["problem"] for word in words), row
+        return row
+
+    def known(self, at=None):
+        return known_routers(at or self.node).get(ROUTERS[self.protocol], {})
+
+    def wait_until_advertised(self, at=None):
+        eventually(lambda: self.known(at).get("services"), "the router to have the service")
+
+    def metrics(self):
+        connection = http.client.HTTPConnection("127.0.0.1", METRICS_PORT, timeout=10)
+        with self.node.entered():
+            connection.connect()
+        connection.request("GET", "/metrics")
+        return connection.getresponse().read().decode()
+
+
+@pytest.mark.parametrize("protocol", DAEMONS)
+def test_each_obstacle_is_named(network, protocol):
+    router = Router(network, protocol)
+    statement = STATEMENTS[protocol]
+    ospf = {"ospfv2": "ip ospf", "ospfv3": "ipv6 ospf6"}.get(protocol)
+    router.explains("silence", "igp-tpid")
+    row = router.start_frr().tpid.wait_for(state="up", problem=None)
+    assert (row["protocol"], row["router"]) == (protocol, ROUTERS[protocol])
+    assert row["dead_ms"] == (7000 if ospf else 10000)
+
+    router.node.tpictl("igp replace",
+                       statement.replace("49.0001", "49.0002").replace("area 1", "area 2"))
+    row = router.explains("area", "area")
+    assert row["state"] == "down" and row["problem"] in router.log
+    router.node.tpictl("igp replace", statement[:-1] + "9")
+    router.explains("router", ROUTERS[protocol], ROUTERS[protocol][:-1] + "9")
+
+    router.node.ip("link set igp-tpid mtu 1400")
+    router.node.tpictl("igp replace", statement)
+    router.explains("mtu", "1500", "1400")
+    router.node.ip("link set igp-tpid mtu 1600")
+
+    password = {"isis": "isis password md5 secret", "ospfv2": "ip ospf authentication",
+                "ospfv3": "ipv6 ospf6 authentication key-id 1 hash-algo hmac-sha-256 key secret"}
+    router.on_link(password[protocol])
+    router.explains("authentication", "authentication")
+    assert 'reason="authentication"} 1' in router.metrics()
+    router.on_link("no " + password[protocol])
+
+    if ospf:
+        router.on_link(f"{ospf} dead-interval 1")
+        router.explains("timers", "hello 1 s", "dead 1 s")
+        router.on_link(f"{ospf} dead-interval 2", f"{ospf} network broadcast")
+    else:
+        router.on_link("no isis network point-to-point")
+    router.explains("network-type", "point-to-point")
+    router.on_link(f"{ospf or 'isis'} network point-to-point")
+
+    router.node.ip("link delete igp-frr")
+    router.explains("device", "igp-tpid does not exist")
+    router.node.ip(*VETH)
+    router.tpid.wait_for(state="up", problem=None)
+    metrics = router.metrics()
+    assert f'tpi_igp_up{{protocol="{protocol}",mode="companion",dev="igp-tpid"}} 1' in metrics
+    run("promtool", "check", "metrics", input=metrics)
+
+
+def test_ospfv2_needs_the_opaque_capability(network):
+    router = Router(network, "ospfv2").start_frr(CONFIGS["ospfv2"].replace("capability opaque", ""))
+    router.explains("opaque", "capability opaque")
+
+
+def test_isis_names_a_password_on_lsps(network):
+    router = Router(network, "isis").start_frr(config_with("isis", "area-password md5 secret"))
+    router.explains("authentication", "LSPs")
+
+
+@pytest.mark.parametrize("protocol", ["ospfv2", "ospfv3"])
+def test_a_stub_area_gets_the_service_in_area_scope(network, protocol):
+    router = Router(network, protocol).start_frr(config_with(protocol, "area 1 stub"))
+    router.wait_until_advertised()
+    assert router.tpid.wait_for(state="up")["advertised"] == 2
+
+
+def test_isis_finds_a_link_that_has_only_link_local_addresses(network):
+    router = Router(network, "isis")
+    peer = network.router("p")
+    network.link(router.node, peer)
+    router.node.tpictl("hbh add dev to-p action drop")
+    link = ("interface {}\n ipv6 router isis one\n isis network point-to-point\n"
+            " isis hello-interval 1\nexit\n")
+    router.start_frr(CONFIGS["isis"] + link.format("to-p"))
+    router.explains("incomplete", "no link")
+    start_frr(network, peer, "isis", CONFIGS["isis"].replace("0001.00", "0002.00").replace(
+        "49.0002", "49.0001") + link.format("to-r"))
+    eventually(lambda: {(link["neighbour"], link["hbh"]["action"])
+                        for link in router.known().get("links", []) if link["hbh"]}
+               == {("0000.0000.0002", "drop")}, "the link's value")
+
+
+def test_a_reload_is_advertised_and_a_bad_file_is_not(network):
+    router = Router(network, "ospfv2").start_frr()
+    router.wait_until_advertised()
+    good = router.tpid.config.read_text()
+
+    def reload(text):
+        router.tpid.config.write_text(text)
+        router.tpid.process.send_signal(signal.SIGHUP)
+
+    def ospfd_shows(command, word):
+        return word in router.ask(f"show ip ospf {command}")
+
+    reload(good + "hbh action explode\n")
+    eventually(lambda: "explode" in router.log, "the error")
+
+    # So many SIDs take several LSAs, and those that are no longer needed must be flushed.
+    reload(good + "".join(f"sid fc00:1::1:{n} action End\n" for n in range(200)))
+    eventually(lambda: ospfd_shows("database", "4.0.0.2 "), "a third Router Information LSA")
+    reload(good)
+    eventually(lambda: ospfd_shows("database max-age", "4.0.0.2"), "its flush")
+    assert router.tpid.wait_for(state="up", advertised=3)["times_up"] == 1
+
+    router.node.tpictl("igp del", STATEMENTS["ospfv2"])
+    eventually(lambda: not ospfd_shows("neighbor", "Full"), "the goodbye")
+    eventually(lambda: not known_routers(router.node), "the database to go with its statement")
+
+
+def test_the_api_waits_for_ospfd_and_yields_area_scope_to_it(network):
+    router = Router(network, "ospfv2", "ospfv2 api").start_frr("")
+    router.explains("connection", "router ospf")
+    assert "no authentication" in router.log
+
+    router.ask("configure terminal", *config_with("ospfv2", "router-info area").splitlines())
+    assert router.tpid.wait_for(mode="api", advertised=1, problem=None)["router"] == "10.0.0.1"
+    assert "4.0.0.0" in router.ask("show ip ospf database opaque-as self-originate")
+
+
+@pytest.mark.parametrize("protocol", DAEMONS)
+def test_a_listener_learns_and_sends_nothing(network, protocol):
+    """A bridge stands between the router and its companion, and the listener on the bridge."""
+    router = Router(network, protocol)
+    ear = network.host("ear")
+    network.link(router.node, ear)
+    router.node.tpictl("igp del", STATEMENTS[protocol])
+    router.node.tpictl("igp add", STATEMENTS[protocol].replace("igp-tpid", "to-ear"))
+    router.node.ip(f"link set igp-tpid netns {ear.name}")
+    ear.sysctl("ipv6/conf/default/disable_ipv6", 1)
+    ear.ip("link add lan up type bridge mcast_snooping 0", "link set igp-tpid master lan up",
+           "link set to-r master lan", "link add data up type veth peer name data-end")
+    sent = Capture(ear, "lan", outgoing=True)
+    listener = Tpid(ear, ear.write("tpid.conf", "link data attach\nigp listen dev lan\n")).start()
+    eventually(lambda: "igp listen lan: up" in listener.process.stderr, "the listener")
+
+    router.start_frr().wait_until_advertised(at=ear)
+    router.tpid.process.send_signal(signal.SIGTERM)
+    eventually(lambda: not router.known(ear)["services"], "the service's withdrawal")
+    assert sent.drain() == []
