@@ -99,7 +99,6 @@ static __always_inline bool find_transport(CONTEXT *ctx, struct packet *p)
 			return protocol == IPPROTO_TCP || protocol == IPPROTO_UDP;
 		}
 		offset = forget(p, offset);
-		protocol = forget(p, protocol);
 	}
 	return false;
 }

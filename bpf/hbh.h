@@ -39,7 +39,7 @@ static __always_inline int punt(CONTEXT *ctx, struct packet *p)
 }
 
 /* Forwards a packet that no SID or policy claims, so that the kernel does not read its header. */
-STAGE(forward_in_transit)
+static __always_inline int forward_in_transit(CONTEXT *ctx, struct packet *p)
 {
 	const struct ip6 *ip = ip6_of(ctx);
 	int verdict;

@@ -51,7 +51,7 @@ STAGE1(take_next_option, how)
 	if (step != TLV_FOUND || p->position++ == MAX_OPTIONS)
 		return parameter_problem(p, TOO_MANY_OPTIONS, PROBLEM_TOO_MANY_OPTIONS,
 					 p->list.offset);
-	return take_option(ctx, p, how) ?: MORE;
+	return take_option(ctx, p, how) ?: p->list.next < p->list.end ? MORE : CARRY_ON;
 }
 
 /* Goes through the header under the cursor, which is `len` bytes long. */

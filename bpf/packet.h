@@ -272,13 +272,16 @@ static __always_inline __u32 forget(struct packet *p, __u32 value)
 /* A loop's bound. Unless it is hidden, the optimiser merges it with the verifier's fixed one. */
 static __always_inline __u32 up_to(__u32 count)
 {
-	opaque(count);
+	if (!__builtin_constant_p(count))
+		opaque(count);
 	return count;
 }
 
 /* A length from 1 to `most` that a helper accepts, or 0. */
 static __always_inline __u64 bounded_len(__u64 len, __u64 most)
 {
+	if (__builtin_constant_p(len))
+		return len <= most ? len : 0;
 	len -= 1;
 	opaque(len);
 	if (len >= most)
@@ -292,6 +295,8 @@ static __always_inline __u64 bounded_len(__u64 len, __u64 most)
 /* An index below `size`, which is a power of two. */
 static __always_inline __u64 bounded_index(__u64 index, __u64 size)
 {
+	if (__builtin_constant_p(index))
+		return index % size;
 	opaque(index);
 	index &= size - 1;
 	opaque(index);

@@ -92,10 +92,11 @@ STAGE1(drop_packet, verdict)
 }
 
 /* Takes one step after another until the packet is done with. */
-STAGE1(conclude, verdict)
+static __always_inline int conclude(CONTEXT *ctx, struct packet *p, __u32 verdict)
 {
 	p->sids_visited = 0;
 	for (int i = 0; i < MAX_STEPS; i++) {
+		verdict = forget(p, verdict);
 		if (verdict & SENT)
 			return (int)verdict;
 		if (verdict & DROPPED)

@@ -8,7 +8,7 @@
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
 /* What a link can say of a packet before its SID or policy has it. */
-STAGE1(admit, behaviour)
+static __always_inline int admit(CONTEXT *ctx, struct packet *p, __u32 behaviour)
 {
 	int verdict = CARRY_ON;
 

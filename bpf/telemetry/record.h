@@ -14,6 +14,8 @@
 /* BPF has no instruction that counts bits, and the type seldom changes. */
 static __always_inline __u32 node_len(struct packet *p, __u32 type)
 {
+	if (__builtin_constant_p(type))
+		return ioam_node_len(type);
 	if (unlikely(p->trace_type != type)) {
 		p->trace_type = type;
 		p->node_len = ioam_node_len(type);
@@ -100,10 +102,15 @@ static __always_inline void build_record(CONTEXT *ctx, struct packet *p, __u32 t
 
 static __always_inline int store_record(CONTEXT *ctx, struct packet *p, __u32 offset, __u32 words)
 {
-	for (__u32 i = 0; i < MAX_RECORD_WORDS && i < up_to(words); i++)
-		if (store(ctx, offset + i * sizeof(__be32), __be32, p->record[i]))
-			return drop(INTERNAL);
-	return CARRY_ON;
+	__u64 len = bounded_len(words * sizeof(__be32), sizeof(p->record));
+	__be32 *slot;
+
+	if (!IN_XDP || !__builtin_constant_p(words))
+		return len && !store_bytes(ctx, offset, p->record, len) ? CARRY_ON : drop(INTERNAL);
+	slot = frame_at(ctx, offset, words * sizeof(*slot));
+	for (__u32 i = 0; slot && i < words; i++)
+		slot[i] = p->record[i];
+	return slot ? CARRY_ON : drop(INTERNAL);
 }
 
 #endif

@@ -24,7 +24,7 @@ STAGE2(serve_note, index, removes)
 		if (note->carrier != IN_SRH &&
 		    (note->carrier != IN_HOP_BY_HOP || note->type == IOAM_INCREMENTAL))
 			break;
-		return serve_trace(ctx, p, index, removes >> note->carrier & 1);
+		return serve_trace(ctx, p, index, removes);
 	case IOAM_DEX:
 		return note->carrier != IN_DESTINATION ? serve_dex(ctx, p, index) : not_served();
 	case IOAM_E2E:

@@ -6,6 +6,8 @@
 #include "../splice.h"
 #include "record.h"
 
+#define USUAL_FIELDS (IOAM_NODE_ID | IOAM_SECONDS | IOAM_FRACTION)
+
 /* A PadN of one word, which comes and goes to keep a growing SRH a multiple of 8 bytes long. */
 #define PAD_WORD bpf_htonl(SRH_TLV_PADN << 24 | 2 << 16)
 
@@ -65,9 +67,9 @@ STAGE1(shift_notes, index)
 	return CARRY_ON;
 }
 
-static __always_inline __u32 trace_option(const struct note *note)
+static __always_inline __u32 trace_option(bool grows)
 {
-	return note->type == IOAM_PREALLOC ? TPI_IFIT_PREALLOC : TPI_IFIT_INCREMENTAL;
+	return grows ? TPI_IFIT_INCREMENTAL : TPI_IFIT_PREALLOC;
 }
 
 static __always_inline int set_lengths(CONTEXT *ctx, const struct note *note, __u32 lengths)
@@ -85,44 +87,67 @@ static __always_inline bool trace_is_sound(struct packet *p, const struct note *
 
 	return lengths >> IOAM_NODE_LEN_SHIFT == node_len(p, type) &&
 	       type & (IOAM_FIXED_FIELDS | IOAM_OPAQUE) &&
-	       (note->type == IOAM_INCREMENTAL || sizeof(struct ioam_trace) + free <= note->len);
+	       (sizeof(struct ioam_trace) + free <= note->len || note->type == IOAM_INCREMENTAL);
 }
 
-/* Adds this node's record. `exported` says that the trace will be exported here in any case. */
-static __always_inline int serve_trace(CONTEXT *ctx, struct packet *p, __u32 index, bool exported)
+/* Adds this node's record, and returns MORE if that was the last that fits. */
+static __always_inline int add_record(CONTEXT *ctx, struct packet *p, __u32 index,
+				      const struct ioam_trace *trace, __u32 type, bool grows)
 {
+	__u32 lengths = bpf_ntohs(trace->lengths), left = lengths & IOAM_REMAINING_MASK;
+	const struct tpi_namespace *space =
+		served(p, bpf_ntohs(trace->namespace_id), trace_option(grows));
 	const struct note *note = note_at(p, index);
-	const struct ioam_trace *trace = frame_at(ctx, note->offset, sizeof(*trace));
-	const struct tpi_namespace *space;
-	__u32 lengths, type, words, left, slot = 0;
+	__u32 words = record_words(p, type);
 
-	if (!trace || note->len < sizeof(*trace))
-		return malformed_telemetry();
-	space = served(p, bpf_ntohs(trace->namespace_id), trace_option(note));
 	if (!space)
 		return not_served();
-	lengths = bpf_ntohs(trace->lengths);
-	type = bpf_ntohl(trace->type);
 	if (!trace_is_sound(p, note, lengths, type))
 		return malformed_telemetry();
-	words = record_words(p, type);
-	left = lengths & IOAM_REMAINING_MASK;
-
 	if (lengths & IOAM_OVERFLOW || left < words ||
-	    (note->type == IOAM_INCREMENTAL && (!IN_XDP || grow_trace(ctx, p, index, words * 4)))) {
+	    (grows && (!IN_XDP || grow_trace(ctx, p, index, words * 4)))) {
 		count(TPI_COUNT_IOAM_OVERFLOW);
 		return set_lengths(ctx, note, lengths | IOAM_OVERFLOW);
 	}
-	if (note->type == IOAM_INCREMENTAL)
+	if (grows)
 		shift_notes(ctx, p, index);
-	else
-		slot = left - words;
 	build_record(ctx, p, type, space);
-	if (store_record(ctx, p, note->offset + sizeof(*trace) + slot * 4, words) ||
-	    set_lengths(ctx, note, lengths - words))
+	if (set_lengths(ctx, note, lengths - words) ||
+	    store_record(ctx, p, note->offset + sizeof(*trace) + (grows ? 0 : left - words) * 4,
+			 words))
 		return drop(INTERNAL);
 	count(TPI_COUNT_IOAM_RECORDS);
-	if (left < 2 * words && !exported && is_wanted(p, TPI_EVENT_IOAM))
+	return left < 2 * words ? MORE : CARRY_ON;
+}
+
+STAGE1(add_any_record, index)
+{
+	const struct note *note = note_at(p, index);
+	const struct ioam_trace *trace = frame_at(ctx, note->offset, sizeof(*trace));
+
+	if (!trace)
+		return drop(INTERNAL);
+	return add_record(ctx, p, index, trace, bpf_ntohl(trace->type),
+			  note->type == IOAM_INCREMENTAL);
+}
+
+/* `removes` are the carriers whose traces this node will export in any case. */
+static __always_inline int serve_trace(CONTEXT *ctx, struct packet *p, __u32 index, __u32 removes)
+{
+	const struct note *note = note_at(p, index);
+	const struct ioam_trace *trace = frame_at(ctx, note->offset, sizeof(*trace));
+	int verdict;
+
+	if (!trace || note->len < sizeof(*trace))
+		return malformed_telemetry();
+	/* With constants, the compiler makes a copy for the headend's default with few branches. */
+	if (likely(trace->type == bpf_htonl(USUAL_FIELDS) && note->type == IOAM_PREALLOC))
+		verdict = add_record(ctx, p, index, trace, USUAL_FIELDS, false);
+	else
+		verdict = add_any_record(ctx, p, index);
+	if (verdict != MORE)
+		return verdict;
+	if (is_wanted(p, TPI_EVENT_IOAM) && !(removes >> note_at(p, index)->carrier & 1))
 		export_note(ctx, p, index, 0);
 	return CARRY_ON;
 }
@@ -135,7 +160,8 @@ STAGE2(export_trace, index, carriers)
 
 	if (carriers >> note->carrier & 1 && note->type <= IOAM_INCREMENTAL && trace &&
 	    note->len >= sizeof(*trace) &&
-	    served(p, bpf_ntohs(trace->namespace_id), trace_option(note)) &&
+	    served(p, bpf_ntohs(trace->namespace_id),
+		   trace_option(note->type == IOAM_INCREMENTAL)) &&
 	    trace_is_sound(p, note, bpf_ntohs(trace->lengths), bpf_ntohl(trace->type)))
 		export_note(ctx, p, index, 0);
 	return CARRY_ON;

@@ -46,7 +46,7 @@ STAGE2(skip_padding, offset, bounds)
 {
 	__u32 end = (__u16)bounds, padn = bounds >> 16;
 
-	for (int i = 0; i < MAX_PADDING_RUN && offset < end; i++) {
+	for (int i = 2; i < MAX_PADDING_RUN && offset < end; i++) {
 		const struct tlv *tlv = frame_at(ctx, offset, sizeof(*tlv));
 		__u32 type, next;
 
@@ -67,18 +67,17 @@ STAGE2(skip_padding, offset, bounds)
 static __always_inline enum tlv_step next_tlv(CONTEXT *ctx, struct packet *p, struct tlv_list *list,
 					      __u32 padn)
 {
-	for (int tries = 0; tries < 2; tries++) {
+	/* One padding TLV is usual, and only a second is worth a call. */
+	for (int tries = 0; tries < 3; tries++) {
 		list->offset =
-			tries ? (__u32)skip_padding(ctx, p, list->offset, padn << 16 | list->end)
-			      : list->next;
+			tries < 2 ? list->next
+				  : (__u32)skip_padding(ctx, p, list->next, padn << 16 | list->end);
 		if (list->offset >= list->end)
 			return TLV_LIST_ENDS;
 		if (!read_tlv(ctx, list))
 			return TLV_OVERRUNS;
 		if (likely(!is_padding(list->type, padn)))
 			return TLV_FOUND;
-		if (list->next == list->end)
-			return TLV_LIST_ENDS;
 	}
 	return TLV_TOO_MUCH_PADDING;
 }

@@ -10,7 +10,6 @@
 
 #include "loader/bytes.h"
 #include "loader/clock.h"
-#include "loader/vec.h"
 #include "tests/bench/lib/runner.h"
 
 #define ROUNDS	  15
@@ -18,19 +17,28 @@
 #define BATCHES	  300
 #define LONG_HOPS 9
 
+enum forwarder {
+	KERNEL,
+	OURS,
+	BARE_XDP,
+	FORWARDERS,
+};
+
 struct chain {
-	bool ours, ioam;
+	enum forwarder forwarder;
+	bool ioam;
 	int hops;
 	int socket;
 	struct frame frame;
-	double ns[ROUNDS];
 };
 
 static void set_up_hop(const struct chain *chain, int hop)
 {
 	run("set -e; ip address add fd00::1/64 dev out; ip route add default via fd00::2;"
 	    "ip neighbour add fd00::2 lladdr " LINK_MAC " dev out");
-	if (chain->ours) {
+	if (chain->forwarder == BARE_XDP) {
+		runner_attach_bare_hop("in");
+	} else if (chain->forwarder == OURS) {
 		FILE *config;
 
 		run("tpictl attach in");
@@ -57,8 +65,8 @@ static void build(struct chain *chain)
 	for (int hop = chain->hops; hop >= 0; hop--) {
 		int own = enter_new_namespace();
 
-		run("ip link add name out up type veth peer name in address " LINK_MAC
-		    " netns /proc/%d/fd/%d", getpid(), next);
+		run("ip link add name out index %d up type veth peer name in index %d address " LINK_MAC
+		    " netns /proc/%d/fd/%d", CHAIN_OUT, CHAIN_OUT + 1, getpid(), next);
 		enter_namespace(next);
 		run("ip link set in up");
 		if (hop == chain->hops)
@@ -68,6 +76,7 @@ static void build(struct chain *chain)
 		enter_namespace(own);
 		next = own;
 	}
+	runner_attach_burst("out");
 	link.sll_ifindex = (int)if_nametoindex("out");
 	chain->socket = socket(AF_PACKET, SOCK_RAW, 0);
 	if (chain->socket < 0 || bind(chain->socket, (struct sockaddr *)&link, sizeof(link)))
@@ -82,13 +91,16 @@ static void build(struct chain *chain)
 }
 
 /* The whole chain runs on the sender's CPU. Returns the time for each packet that arrived. */
-static double send_round(struct chain *chain)
+static double send_round(const struct chain *chain, bool bursts)
 {
 	static uint8_t frames[BATCH][MAX_FRAME];
 	uint64_t before = runner_delivered(), start;
 	struct mmsghdr messages[BATCH];
+	int mark = bursts ? BURST_MARK : 0;
 	struct iovec parts[BATCH];
 
+	if (setsockopt(chain->socket, SOL_SOCKET, SO_MARK, &mark, sizeof(mark)))
+		die("cannot mark: %s", strerror(errno));
 	for (int i = 0; i < BATCH; i++) {
 		memcpy(frames[i], chain->frame.bytes, chain->frame.len);
 		parts[i] = (struct iovec){ frames[i], chain->frame.len };
@@ -98,7 +110,7 @@ static double send_round(struct chain *chain)
 	for (int batch = 0; batch < BATCHES; batch++) {
 		for (int i = 0; i < BATCH; i++)
 			put_be(frames[i] + chain->frame.label_at + 2, 2, batch * BATCH + i);
-		if (sendmmsg(chain->socket, messages, BATCH, 0) < 0)
+		if (sendmmsg(chain->socket, messages, bursts ? BATCH / BURST : BATCH, 0) < 0)
 			die("cannot send: %s", strerror(errno));
 	}
 	if (runner_delivered() - before < BATCH * BATCHES / 2)
@@ -106,39 +118,43 @@ static double send_round(struct chain *chain)
 	return (double)(clock_ns(CLOCK_MONOTONIC) - start) / (double)(runner_delivered() - before);
 }
 
-static void compare(const char *what, bool ioam)
+/* Each forwarder has a chain of one hop and a long one. */
+static void compare(struct chain chains[FORWARDERS][2], const char *what, bool bursts)
 {
-	struct chain chains[] = {
-		{ .ioam = ioam, .hops = 1 },
-		{ .ioam = ioam, .hops = LONG_HOPS },
-		{ .ioam = ioam, .hops = 1, .ours = true },
-		{ .ioam = ioam, .hops = LONG_HOPS, .ours = true },
-	};
-	double kernel[ROUNDS], ours[ROUNDS], ratios[ROUNDS];
-	char name[80];
+	static const char *const names[] = { "the kernel's", "our", "a bare redirect for" };
+	double ns[FORWARDERS][ROUNDS], ratios[FORWARDERS][ROUNDS];
 
-	for (size_t i = 0; i < ARRAY_SIZE(chains); i++)
-		build(&chains[i]);
-	sleep(1); /* a new veth takes up to a second to carry traffic */
 	for (int round = 0; round < ROUNDS; round++) {
-		for (size_t i = 0; i < ARRAY_SIZE(chains); i++)
-			chains[i].ns[round] = send_round(&chains[i]);
-		kernel[round] = (chains[1].ns[round] - chains[0].ns[round]) / (LONG_HOPS - 1);
-		ours[round] = (chains[3].ns[round] - chains[2].ns[round]) / (LONG_HOPS - 1);
-		ratios[round] = ours[round] / kernel[round];
+		for (int i = 0; i < FORWARDERS; i++) {
+			ns[i][round] = (send_round(&chains[i][1], bursts) - send_round(&chains[i][0], bursts)) / (LONG_HOPS - 1);
+			ratios[i][round] = ns[i][round] / ns[KERNEL][round];
+		}
 	}
-	snprintf(name, sizeof(name), "one more veth hop: the kernel's %s", what);
-	print_figure(name, median(kernel, ROUNDS), "ns", NO_TARGET);
-	snprintf(name, sizeof(name), "one more veth hop: our %s", what);
-	print_figure(name, median(ours, ROUNDS), "ns", NO_TARGET);
-	snprintf(name, sizeof(name), "one more veth hop: our %s, as a ratio", what);
-	print_figure(name, median(ratios, ROUNDS), "of the kernel's", 0.6);
+	for (int i = 0; i < FORWARDERS; i++) {
+		char name[80];
+
+		snprintf(name, sizeof(name), "veth hop, %s: %s %s", bursts ? "bursts" : "singly", names[i], what);
+		print_cost(name, median(ns[i], ROUNDS), median(ratios[i], ROUNDS), "the kernel's", i == OURS ? 0.6 : NO_TARGET);
+	}
+}
+
+static void measure(const char *what, bool ioam)
+{
+	struct chain chains[FORWARDERS][2];
+
+	for (int i = 0; i < 2 * FORWARDERS; i++) {
+		chains[i / 2][i % 2] = (struct chain){ .forwarder = i / 2, .ioam = ioam, .hops = i % 2 ? LONG_HOPS : 1 };
+		build(&chains[i / 2][i % 2]);
+	}
+	sleep(1); /* a new veth takes up to a second to carry traffic */
+	compare(chains, what, false);
+	compare(chains, what, true);
 }
 
 int main(void)
 {
 	pin_to_cpu(0);
-	compare("End", false);
-	compare("IOAM transit", true);
+	measure("End", false);
+	measure("IOAM transit", true);
 	return 0;
 }

@@ -261,12 +261,7 @@ static void print_case(const struct bench_case *bench)
 	double net[ROUNDS];
 
 	memcpy(net, bench->net, sizeof(net));
-	printf("{\"case\": \"%s\", \"ns\": %.1f, \"value\": %.3f, \"unit\": \"of %s\"", bench->name,
-	       median(net, ROUNDS), ratio(bench, bench->unit ?: &cases[0]),
-	       bench->unit ? bench->unit->name : "the reference");
-	if (bench->target != NO_TARGET)
-		printf(", \"at_most\": %g", bench->target);
-	puts("}");
+	print_cost(bench->name, median(net, ROUNDS), ratio(bench, bench->unit ?: &cases[0]), bench->unit ? bench->unit->name : "the reference", bench->target);
 }
 
 struct worker {

@@ -120,6 +120,25 @@ int read_clock(struct xdp_md *ctx)
 	return bpf_ktime_get_tai_ns() ? XDP_DROP : XDP_ABORTED;
 }
 
+/* The least that a hop can do. In a chain, every node's way out has one ifindex. */
+SEC("xdp")
+int bare_hop(struct xdp_md *ctx)
+{
+	return (int)bpf_redirect(CHAIN_OUT, 0);
+}
+
+/* Multiplies a frame while softirqs wait, so that the copies travel together, as under load. */
+SEC("tc")
+int burst(struct __sk_buff *skb)
+{
+	if (skb->mark != BURST_MARK)
+		return 0;
+	skb->mark = 0;
+	for (int i = 1; i < BURST; i++)
+		bpf_clone_redirect(skb, skb->ifindex, 0);
+	return 0;
+}
+
 /* The end of a chain of veths. */
 SEC("xdp")
 int sink(struct xdp_md *ctx)

@@ -128,12 +128,24 @@ double median(double *values, size_t count)
 	return values[count / 2];
 }
 
-void print_figure(const char *name, double value, const char *unit, double target)
+static void end_figure(double target)
 {
-	printf("{\"case\": \"%s\", \"value\": %.6g, \"unit\": \"%s\"", name, value, unit);
 	if (target != NO_TARGET)
 		printf(", \"%s\": %g", target > 0 ? "at_most" : "at_least",
 		       target > 0 ? target : -target);
 	puts("}");
 	fflush(stdout);
+}
+
+void print_figure(const char *name, double value, const char *unit, double target)
+{
+	printf("{\"case\": \"%s\", \"value\": %.6g, \"unit\": \"%s\"", name, value, unit);
+	end_figure(target);
+}
+
+void print_cost(const char *name, double ns, double ratio, const char *against, double target)
+{
+	printf("{\"case\": \"%s\", \"ns\": %.1f, \"value\": %.3f, \"unit\": \"of %s\"", name, ns,
+	       ratio, against);
+	end_figure(target);
 }

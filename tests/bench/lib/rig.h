@@ -33,6 +33,9 @@ double median(double *values, size_t count);
 /* Prints one JSON line. A target is the most that the value may be, or if negative the least. */
 void print_figure(const char *name, double value, const char *unit, double target);
 
+/* Likewise for a time that is held against another. */
+void print_cost(const char *name, double ns, double ratio, const char *against, double target);
+
 /* ---- Frames ---- */
 
 #define LINK_MAC "02:00:00:00:00:01" /* to which every frame is sent */

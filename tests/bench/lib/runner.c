@@ -54,11 +54,30 @@ double runner_time(const char *dev, uint32_t passes)
 	return (double)(clock_ns(CLOCK_THREAD_CPUTIME_ID) - start) / passes;
 }
 
+static void attach(const char *dev, const struct bpf_program *program)
+{
+	if (bpf_xdp_attach((int)if_nametoindex(dev), bpf_program__fd(program), 0, NULL))
+		die("cannot attach %s: %s", bpf_program__name(program), strerror(errno));
+}
+
 void runner_attach_sink(const char *dev)
 {
-	if (bpf_xdp_attach((int)if_nametoindex(dev), bpf_program__fd(harness()->progs.sink), 0,
-			   NULL))
-		die("cannot attach the sink: %s", strerror(errno));
+	attach(dev, harness()->progs.sink);
+}
+
+void runner_attach_bare_hop(const char *dev)
+{
+	attach(dev, harness()->progs.bare_hop);
+}
+
+void runner_attach_burst(const char *dev)
+{
+	LIBBPF_OPTS(bpf_tc_hook, hook, .ifindex = (int)if_nametoindex(dev),
+		    .attach_point = BPF_TC_EGRESS);
+	LIBBPF_OPTS(bpf_tc_opts, options, .prog_fd = bpf_program__fd(harness()->progs.burst));
+
+	if (bpf_tc_hook_create(&hook) || bpf_tc_attach(&hook, &options))
+		die("cannot attach the burst: %s", strerror(errno));
 }
 
 uint64_t runner_delivered(void)

@@ -16,4 +16,10 @@ double runner_time(const char *dev, uint32_t passes);
 void runner_attach_sink(const char *dev);
 uint64_t runner_delivered(void);
 
+/* Attaches a program that sends all that `dev` receives out of CHAIN_OUT. */
+void runner_attach_bare_hop(const char *dev);
+
+/* From now on, a frame that is sent by `dev` with BURST_MARK leaves BURST times. */
+void runner_attach_burst(const char *dev);
+
 #endif
