@@ -3,6 +3,8 @@
 #include <bpf/bpf.h>
 #include <unistd.h>
 
+#include "loader/clock.h"
+#include "loader/config/compile.h"
 #include "loader/node/hooks.h"
 #include "loader/node/internal.h"
 #include "loader/node/object.h"
@@ -35,11 +37,15 @@ static int load_tc(struct tpi_node *node, struct tpi_error *err)
 
 int tpi_node_create(struct tpi_node *node, struct tpi_error *err)
 {
-	tpi_node_unbind(node);
-	if (!load_tc(node, err) && !tpi_node_bind(node, err))
-		return 0;
-	tpi_node_unbind(node);
-	return -1;
+	tpi_object_forget_layout(&node->maps);
+	if (load_tc(node, err) || tpi_node_bind(node, err)) {
+		tpi_node_unbind(node);
+		return -1;
+	}
+	/* A packet on its way from the earlier layout's XDP must not find another policy's header.
+	 */
+	node->ledger->next_header = (uint32_t)clock_ns(CLOCK_MONOTONIC) * TPI_HEADER_VARIANTS;
+	return 0;
 }
 
 int tpi_want(struct tpi_node *node, struct tpi_wanted *wanted, const char *name,
@@ -163,6 +169,13 @@ static int make_generic(struct plan *plan, const struct tpi_device *dev, struct 
 	return tpi_xdp_detach(dev, err) ?: tpi_xdp_attach(xdp, &bare, true, err);
 }
 
+static int renew_xdp(struct plan *plan, const struct tpi_device *dev, struct tpi_error *err)
+{
+	if (plan->wanted->generic && !dev->generic && is_wanted(plan, dev))
+		return make_generic(plan, dev, err);
+	return is_in_order(plan, &dev->xdp) ? 0 : tpi_xdp_replace(xdp_of(plan), dev, err);
+}
+
 static int bring_in_line(struct plan *plan, const struct tpi_device *dev, struct tpi_error *err)
 {
 	if (dev->joining)
@@ -171,11 +184,11 @@ static int bring_in_line(struct plan *plan, const struct tpi_device *dev, struct
 		plan->changed |= tpi_has_filters(dev);
 		return tpi_has_filters(dev) ? tpi_tc_detach(dev, err) : 0;
 	}
-	if (place_tc(plan, dev, err))
-		return -1;
-	if (plan->wanted->generic && !dev->generic && is_wanted(plan, dev))
-		return make_generic(plan, dev, err);
-	return is_in_order(plan, &dev->xdp) ? 0 : tpi_xdp_replace(xdp_of(plan), dev, err);
+	/* Replacing XDP may wait for the verifier, and running filters must not change before that.
+	 */
+	if (tpi_has_filters(dev))
+		return renew_xdp(plan, dev, err) ?: place_tc(plan, dev, err);
+	return place_tc(plan, dev, err) ?: renew_xdp(plan, dev, err);
 }
 
 static void undo_joins(struct tpi_node *node)

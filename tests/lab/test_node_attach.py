@@ -154,8 +154,8 @@ def test_namespaces_share_nothing(network):
     one.apply(SID)
     two.apply("sid fc00:2::1 action End")
     assert Prober(a, "fc00:1::1").answering([]) == set()
-    assert [(row["sid"], row["packets"]) for node in (one, two) for row in node.stats()["sids"]] == [
-        ("fc00:1::1", 1), ("fc00:2::1", 0)]
+    rows = one.stats()["sids"] + two.stats()["sids"]
+    assert [(row["sid"], row["packets"]) for row in rows] == [("fc00:1::1", 1), ("fc00:2::1", 0)]
 
 
 def test_a_device_that_moves_does_not_take_its_node_along(network, node):

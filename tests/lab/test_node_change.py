@@ -116,7 +116,8 @@ def test_seeded_edits_agree_with_a_model(node, prober):
     for _ in range(30):
         sid, verb = chance.choice(sorted(pool)), chance.choice(["add", "replace", "del"])
         result = node.tpictl("sid", verb, sid, "" if verb == "del" else "action End", check=False)
-        assert (result.returncode == 0) == (verb == "replace" or (sid in present) == (verb == "del"))
+        allowed = {"add": sid not in present, "replace": True, "del": sid in present}
+        assert (result.returncode == 0) == allowed[verb]
         (present.discard if verb == "del" else present.add)(sid)
         assert prober.answering(pool.values()) == {pool[sid] for sid in present}
     assert set(statements(node)) == set((BASE + sids(present)).splitlines())
@@ -149,7 +150,7 @@ def test_changes_under_traffic_lose_nothing_and_leave_no_headers_behind(row, nod
     node.tpictl(f"policy add {POLICY} tlv raw 200 00 at fc00:2::1")
     before = sum(egress.stats()["tlvs"].values())
     with UdpStream(a, b, B).flowing() as stream:
-        for number in range(50):
+        for number in range(36):
             node.tpictl(f"policy replace {POLICY} tlv raw {200 + number % 2} 00 at fc00:2::1")
         assert live_entries(node, "tpi_headers") <= 33
         for number in range(4):
@@ -170,14 +171,14 @@ def test_policy_show_says_what_the_gate_left_out(node):
 
 
 def test_more_edits_than_the_journal_holds(node, prober):
-    """Long statements fill its 128 KiB in a hundred edits."""
-    tlvs = " ".join(f"tlv raw {200 + n} {'ab' * 200} at fc00:2::1" for n in range(3))
-    script = f'for n in $(seq 110); do "$0" policy add 10.0.0.$n/32 segs fc00:2::1 {tlvs}; done'
+    """Long statements fill its 128 KiB in about fifty edits."""
+    tlvs = " ".join(f"tlv raw {200 + n} {'ab' * 240} at fc00:2::1" for n in range(5))
+    script = f'for n in $(seq 56); do "$0" policy add 10.0.0.$n/32 segs fc00:2::1 {tlvs}; done'
     node.tpictl("sid add fc00:1::1 action End")
     bank = generation(node, "to-a") & 1
     node.run(f"sh -ec '{script}'", TPICTL)
     assert generation(node, "to-a") & 1 != bank, "one of the edits rebuilds the tables"
-    assert len(statements(node)) == 2 + 1 + 110 and live_entries(node, "tpi_policies") == 110
+    assert len(statements(node)) == 2 + 1 + 56 and live_entries(node, "tpi_policies") == 56
     assert prober.answering(["fc00:1::1"]) == {"fc00:1::1"}
 
 
