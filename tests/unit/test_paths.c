@@ -1,0 +1,374 @@
+// SPDX-License-Identifier: MIT
+/* Compares computed paths with a search through every list of segments, on seeded small graphs. */
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+
+#include <cmocka.h>
+
+#include "tests/unit/igp_routers.h"
+
+#define GRAPHS	     1500
+#define MAX_ROUTERS  9
+#define MAX_SERVICES 2
+#define FAR	     1000000
+
+/* Router 0 is the headend. Router R has the ID R + 1, and its SIDs are fc00:ID::FUNCTION. */
+enum function {
+	END = 1,
+	DECAPSULATE = 6,
+	FIRST_SERVICE = 0x10,
+};
+
+struct world {
+	int count;
+	int metric[MAX_ROUTERS][MAX_ROUTERS];	 /* 0 with no link */
+	bool stops[MAX_ROUTERS][MAX_ROUTERS];	 /* a Hop-by-Hop header, from one to the other */
+	bool untraced[MAX_ROUTERS][MAX_ROUTERS]; /* the receiver serves no trace there */
+	bool end[MAX_ROUTERS], tpi[MAX_ROUTERS]; /* it has an End SID; its SIDs have the flavor */
+	bool offers[MAX_ROUTERS][MAX_SERVICES];
+	int distance[MAX_ROUTERS][MAX_ROUTERS];
+
+	int target, services[3], service_count;
+	unsigned int named; /* routers that take up the trace, as bits */
+	bool everywhere, hop_by_hop;
+};
+
+static void find_distances(struct world *w)
+{
+	for (int u = 0; u < w->count; u++)
+		for (int v = 0; v < w->count; v++)
+			w->distance[u][v] = u == v ? 0 : w->metric[u][v] ?: FAR;
+	for (int via = 0; via < w->count; via++)
+		for (int u = 0; u < w->count; u++)
+			for (int v = 0; v < w->count; v++)
+				if (w->distance[u][via] + w->distance[via][v] < w->distance[u][v])
+					w->distance[u][v] =
+						w->distance[u][via] + w->distance[via][v];
+}
+
+static struct world make_world(uint64_t *seed)
+{
+	struct world w = { .count = 4 + random_below(seed, MAX_ROUTERS - 3) };
+	uint32_t spread = 1 + 2 * random_below(seed, 3);
+
+	for (int u = 0; u < w.count; u++) {
+		w.end[u] = random_below(seed, 6);
+		w.tpi[u] = random_below(seed, 10);
+		for (int service = 0; service < MAX_SERVICES; service++)
+			w.offers[u][service] = !random_below(seed, 3);
+		for (int v = 0; v < w.count; v++) {
+			w.stops[u][v] = !random_below(seed, 4);
+			w.untraced[u][v] = !random_below(seed, 7);
+			if (v < u && !random_below(seed, 2)) {
+				w.metric[u][v] = 1 + random_below(seed, spread);
+				w.metric[v][u] = 1 + random_below(seed, spread);
+			}
+		}
+	}
+	find_distances(&w);
+	w.target = 1 + random_below(seed, w.count - 1);
+	w.service_count = random_below(seed, 4);
+	for (int i = 0; i < w.service_count; i++)
+		w.services[i] = random_below(seed, MAX_SERVICES);
+	w.hop_by_hop = random_below(seed, 3);
+	w.everywhere = !random_below(seed, 5);
+	for (int i = w.everywhere ? 0 : random_below(seed, 4); i; i--)
+		w.named |= 1U << (1 + random_below(seed, w.count - 1));
+	return w;
+}
+
+static void advertise(const struct world *w, int u, enum tpi_protocol protocol, struct tpi_lsdb *db)
+{
+	static const char *const stopping[] = { "drop", "punt", "process max-eh-len 0" };
+	const char *flavors = w->tpi[u] ? " flavors tpi" : "";
+	struct tpi_origin origin = origin_of(protocol, u + 1);
+	char text[4096];
+	FILE *out = fmemopen(text, sizeof(text), "w");
+
+	fprintf(out, "ifit namespace 0 options prealloc,dex\n");
+	fprintf(out, "sid fc00:%d::%x action End.DT6%s\n", u + 1, DECAPSULATE, flavors);
+	if (w->end[u])
+		fprintf(out, "sid fc00:%d::%x action End%s\n", u + 1, END, flavors);
+	for (int service = 0; service < MAX_SERVICES; service++)
+		if (w->offers[u][service])
+			fprintf(out, "sid fc00:%d::%x action End.X nh6 fd00::1 service %d%s\n",
+				u + 1, FIRST_SERVICE + service, service, flavors);
+	for (int v = 0; v < w->count; v++) {
+		if (!w->metric[u][v])
+			continue;
+		add_neighbour(&origin, v + 1, w->metric[u][v]);
+		if (w->stops[v][u])
+			fprintf(out, "hbh dev to-%d action %s\n", v + 1, stopping[(u + v) % 3]);
+		if (w->untraced[v][u])
+			fprintf(out, "ifit dev to-%d namespace 0 options dex\n", v + 1);
+	}
+	fclose(out);
+	flood(db, &origin, text);
+}
+
+static struct tpi_tunnel constraints(const struct world *w)
+{
+	const char *lead = " tlv ioam prealloc namespace 0 at ";
+	char text[512];
+	FILE *out = fmemopen(text, sizeof(text), "w");
+
+	fprintf(out, "to fc00:%d::%x", w->target + 1, DECAPSULATE);
+	for (int i = 0; i < w->service_count; i++)
+		fprintf(out, " service %d", w->services[i]);
+	if (w->everywhere)
+		fprintf(out, "%sall", lead);
+	for (int u = 0; u < w->count; u++)
+		if (w->named >> u & 1) {
+			fprintf(out, "%sfc00:%d::%x", lead, u + 1, DECAPSULATE);
+			lead = ",";
+		}
+	if (w->hop_by_hop)
+		fputs(" hop-by-hop ioam dex namespace 0", out);
+	fclose(out);
+	return tunnel_of(text);
+}
+
+/* Whether one segment can follow another, by every link that lies on a shortest path. */
+static bool leg_works(const struct world *w, int from, int to, bool takes)
+{
+	if (from == to || w->distance[from][to] >= FAR || (takes && !w->tpi[to]))
+		return false;
+	for (int u = 0; u < w->count; u++)
+		for (int v = 0; v < w->count; v++) {
+			if (!w->metric[u][v] ||
+			    w->distance[from][u] + w->metric[u][v] + w->distance[v][to] !=
+				    w->distance[from][to])
+				continue;
+			if ((w->hop_by_hop && w->stops[u][v]) || (w->everywhere && v != to) ||
+			    (takes && v == to && w->untraced[u][v]))
+				return false;
+		}
+	return true;
+}
+
+struct best {
+	int cost, segments;
+};
+
+struct trial {
+	const struct world *w;
+	bool works[MAX_ROUTERS][MAX_ROUTERS][2];
+	struct best best;
+	struct best seen[MAX_ROUTERS][4][1 << MAX_ROUTERS];
+};
+
+static bool improves(struct best *best, struct best other)
+{
+	if (best->segments && (best->cost < other.cost ||
+			       (best->cost == other.cost && best->segments <= other.segments)))
+		return false;
+	*best = other;
+	return true;
+}
+
+/* Tries every next segment. It turns back only where it has been before, and no worse off. */
+/* NOLINTNEXTLINE(misc-no-recursion) */
+static void extend(struct trial *t, int at, int served, unsigned int left, struct best so_far)
+{
+	const struct world *w = t->w;
+
+	for (int next = 0; next < w->count; next++)
+		for (int takes = w->everywhere; takes <= (w->everywhere || left >> next & 1);
+		     takes++) {
+			struct best now = { so_far.cost + w->distance[at][next],
+					    so_far.segments + 1 };
+			unsigned int rest = left & ~((unsigned int)takes << next);
+			bool serves =
+				served < w->service_count && w->offers[next][w->services[served]];
+
+			if (!t->works[at][next][takes])
+				continue;
+			if (next == w->target && served == w->service_count && !rest)
+				improves(&t->best, now);
+			if (next == w->target && rest != left)
+				continue; /* the destination takes its TLV up as the last segment */
+			if (serves && improves(&t->seen[next][served + 1][rest], now))
+				extend(t, next, served + 1, rest, now);
+			if (w->end[next] && improves(&t->seen[next][served][rest], now))
+				extend(t, next, served, rest, now);
+		}
+}
+
+static struct best brute_force(const struct world *w)
+{
+	static struct trial t;
+
+	memset(&t, 0, sizeof(t));
+	t.w = w;
+	for (int u = 0; u < w->count; u++)
+		for (int v = 0; v < w->count; v++)
+			for (int takes = 0; takes < 2; takes++)
+				t.works[u][v][takes] = leg_works(w, u, v, takes);
+	extend(&t, 0, 0, w->named, (struct best){});
+	return t.best;
+}
+
+/* Walks the tunnel as a packet would, and returns its cost. */
+static int check_tunnel(const struct world *w, const struct tpi_tunnel *found)
+{
+	int at = 0, served = 0, cost = 0;
+	unsigned int traced = 0;
+
+	vec_for_each(sid, &found->segments) {
+		int next = sid->bytes[3] - 1, function = sid->bytes[15];
+		bool selected = false;
+
+		vec_for_each(item, &found->items)
+			vec_for_each(where, &item->at)
+				selected |= tpi_addr_equal(where, sid);
+		assert_true(leg_works(w, at, next, w->everywhere));
+		assert_true(selected || !w->everywhere);
+		if (selected && leg_works(w, at, next, true))
+			traced |= 1U << next;
+		if (function >= FIRST_SERVICE)
+			assert_int_equal(function - FIRST_SERVICE, w->services[served++]);
+		assert_int_equal(function == DECAPSULATE,
+				 sid == &found->segments.at[found->segments.len - 1]);
+		cost += w->distance[at][next];
+		at = next;
+	}
+	assert_int_equal(at, w->target);
+	assert_int_equal(served, w->service_count);
+	if (!w->everywhere)
+		assert_int_equal(traced, w->named);
+	return cost;
+}
+
+/* Returns the number of segments, or 0 if there is no path. */
+static int compare(const struct world *w, enum tpi_protocol protocol)
+{
+	struct tpi_tunnel wanted = constraints(w), found;
+	struct best best = brute_force(w);
+	struct tpi_network *network;
+	struct tpi_lsdb db = {};
+	struct tpi_error why;
+	struct tpi_path path;
+
+	for (int u = 0; u < w->count; u++)
+		advertise(w, u, protocol, &db);
+	db.self[protocol] = 1;
+	network = tpi_network_of(&db, NULL, &why);
+	assert_non_null(network);
+	if (tpi_path_find(network, &wanted, &path, &found, &why)) {
+		if (best.segments)
+			fail_msg("%s: %s", tpi_tunnel_text(&wanted), why.text);
+	} else {
+		assert_int_equal(check_tunnel(w, &found), best.cost);
+		assert_int_equal(path.cost, best.cost);
+		assert_int_equal(found.segments.len, best.segments);
+		vec_free(&path.edges);
+		tpi_tunnel_free(&found);
+	}
+	tpi_tunnel_free(&wanted);
+	tpi_network_free(network);
+	tpi_lsdb_free(&db);
+	return best.segments;
+}
+
+static void paths_equal_brute_force(void **state)
+{
+	int solved = 0, steered = 0;
+	uint64_t seed = 0x5eed;
+
+	for (int graph = 0; graph < GRAPHS; graph++) {
+		struct world w = make_world(&seed);
+		int segments = compare(&w, graph % TPI_PROTOCOLS);
+
+		solved += segments > 0;
+		steered += !w.everywhere &&
+			   segments > w.service_count + __builtin_popcount(w.named) + 1;
+	}
+	/* The graphs have to exercise all three outcomes. */
+	assert_in_range(solved, GRAPHS / 5, GRAPHS - GRAPHS / 5);
+	assert_in_range(steered, GRAPHS / 50, GRAPHS);
+}
+
+/* A row of three routers. The middle one offers service 7, and the last is as the caller says. */
+static struct tpi_network *row(const char *middle, const char *last)
+{
+	const char *configs[] = { "", middle, last };
+	struct tpi_network *network;
+	struct tpi_lsdb db = { .self[TPI_ISIS] = 1 };
+	struct tpi_error err;
+
+	for (uint32_t number = 1; number <= 3; number++) {
+		struct tpi_origin origin = origin_of(TPI_ISIS, number);
+
+		if (number > 1)
+			add_neighbour(&origin, number - 1, 10);
+		if (number < 3)
+			add_neighbour(&origin, number + 1, 10);
+		flood(&db, &origin, configs[number - 1]);
+	}
+	network = tpi_network_of(&db, NULL, &err);
+	tpi_lsdb_free(&db);
+	return network;
+}
+
+static void expect_route(struct tpi_network *network, const char *words, int outcome,
+			 const char *segments, const char *reason)
+{
+	struct tpi_tunnel wanted = tunnel_of(words), found;
+	struct tpi_error why;
+	char *text;
+
+	assert_int_equal(tpi_network_route(network, &wanted, &found, &why), outcome);
+	assert_string_equal(why.text, reason);
+	text = tpi_tunnel_text(&found);
+	if (outcome >= 0)
+		assert_string_equal(text, segments);
+	free(text);
+	tpi_tunnel_free(&found);
+	tpi_tunnel_free(&wanted);
+}
+
+static void telemetry_is_given_up_but_never_a_service(void **state)
+{
+	struct tpi_network *network = row(
+		"sid fc00:2::1 action End flavors tpi require firewall service 7\nhbh action drop\n",
+		"sid fc00:3::6 action End.DT6 flavors tpi\n");
+
+	expect_route(
+		network,
+		"to fc00:3::6 service 7 hop-by-hop altmark flow 1 tlv altmark flow 2 at fc00:3::6",
+		1,
+		"segs fc00:2::1,fc00:3::6 tlv altmark flow 2 at fc00:3::6 "
+		"tlv s-class at fc00:2::1 tlv d-class at fc00:2::1",
+		"no path avoids the link from 0000.0000.0001 to 0000.0000.0002: "
+		"its Hop-by-Hop action is drop");
+	expect_route(network, "to fc00:3::6 service 8 hop-by-hop altmark flow 1", -1, NULL,
+		     "no router offers service 8");
+	expect_route(network, "to 0000.0000.0003", 0, "segs fc00:3::6", "");
+	tpi_network_free(network);
+}
+
+static void the_gate_asks_the_owner(void **state)
+{
+	struct tpi_network *network = row("", "sid fc00:3::/48 action End.DT6\n"
+					      "ifit namespace 1 options dex\n"
+					      "ifit namespace 2 options altmark\n");
+	union tpi_addr inside, outside;
+
+	assert_true(tpi_addr_parse(&inside, "fc00:3::5") && tpi_addr_parse(&outside, "fc00:4::5"));
+	assert_int_equal(tpi_network_ifit(network, &inside, 1), TPI_IFIT_DEX | TPI_IFIT_ALTMARK);
+	assert_int_equal(tpi_network_ifit(network, &inside, 0), TPI_IFIT_ALTMARK);
+	assert_int_equal(tpi_network_ifit(network, &outside, 1), -1);
+	tpi_network_free(network);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(paths_equal_brute_force),
+		cmocka_unit_test(telemetry_is_given_up_but_never_a_service),
+		cmocka_unit_test(the_gate_asks_the_owner),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
