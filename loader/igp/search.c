@@ -30,11 +30,21 @@ enum move {
 	MOVES = 1 << 3,
 };
 
+#define MAX_IN_A_ROW 8 /* local SIDs that the data plane runs for one packet */
+
+/* The segments that one router has in a row, and the state that they lead to. */
+struct stay {
+	uint32_t moves; /* digits to the base of MOVES, the first lowest */
+	uint8_t count;
+	uint8_t against; /* edge marks that rule it out */
+	uint32_t next;
+};
+
 struct state {
 	struct tpi_key cost; /* its major part is 0 until the state is reached, but for the first */
 	struct tpi_key due;  /* its place in the queue */
 	uint32_t previous;
-	uint8_t move;
+	uint32_t moves; /* as in a stay */
 };
 
 struct search {
@@ -47,8 +57,10 @@ struct search {
 	struct tpi_leg leg;
 	bool hurried;
 
+	uint32_t layer; /* that is being worked on */
+
 	/* The state that is being expanded, up to a bound on the metric of the whole path. */
-	uint32_t from, layer;
+	uint32_t from;
 	uint64_t bound;
 	struct tpi_key beyond; /* the best of what the bound left out */
 };
@@ -63,12 +75,11 @@ static size_t served_in(const struct search *s, uint32_t layer)
 	return layer >> s->request->waypoint_count;
 }
 
-static struct tpi_key travel(const struct search *s, uint32_t layer, uint64_t metric,
-			     unsigned int segments)
+static struct tpi_key travel(const struct search *s, uint64_t metric, unsigned int segments)
 {
-	return (struct tpi_key){ (metric << METRIC_SHIFT) + segments,
-				 metric *
-					 (s->request->wanted->services.len - served_in(s, layer)) };
+	size_t waiting = s->request->wanted->services.len - served_in(s, s->layer);
+
+	return (struct tpi_key){ (metric << METRIC_SHIFT) + segments, metric * waiting };
 }
 
 /* Works out a move's segment and the state that it leads to. False if it is not possible. */
@@ -113,24 +124,43 @@ static unsigned int moves_at(const struct search *s, uint32_t vertex)
 	return s->vertices[vertex].services.len ? MOVE_TAKE : MOVE_SERVE;
 }
 
-static uint8_t marks_against(unsigned int move)
+/* Calls `found` for each way to go on from `so_far`. Steering is a stay of its own. */
+/* NOLINTNEXTLINE(misc-no-recursion): at most MAX_IN_A_ROW deep. */
+static void each_stay(struct search *s, uint32_t vertex, struct stay so_far,
+		      void (*found)(struct search *s, uint32_t vertex, struct stay stay))
 {
-	return TPI_EDGE_BLOCKED | (move & (MOVE_TAKE | MOVE_END) ? TPI_EDGE_UNFIT : 0);
+	uint32_t layer = so_far.count ? so_far.next / s->count : s->layer;
+	struct tpi_segment segment;
+
+	for (unsigned int move = 1, end = moves_at(s, vertex); move < end; move++) {
+		struct stay stay = { .moves = so_far.moves | move << 3 * so_far.count,
+				     .count = so_far.count + 1,
+				     .against = so_far.against | TPI_EDGE_BLOCKED };
+
+		if (!make_move(s, layer, vertex, move, &segment, &stay.next))
+			continue;
+		if (move & (MOVE_TAKE | MOVE_END))
+			stay.against |= TPI_EDGE_UNFIT;
+		found(s, vertex, stay);
+		if (stay.next != s->goal && stay.count < MAX_IN_A_ROW)
+			each_stay(s, vertex, stay, found);
+	}
 }
 
-/* Offers `rest`, the cost from `vertex` on, to the vertices that have an edge to it. */
-static void estimate_arrivals(struct search *s, uint32_t layer, uint32_t vertex, unsigned int move,
-			      struct tpi_key rest)
+/* Offers the cost from `vertex` on to the vertices that have an edge to it. */
+static void estimate_arrivals(struct search *s, uint32_t vertex, struct stay stay)
 {
 	const struct tpi_network *network = s->request->network;
-	bool segment = move || (s->request->everywhere && !s->vertices[vertex].id.lan);
-	struct tpi_key *estimates = &s->estimates[(size_t)layer * s->count];
+	struct tpi_key *estimates = &s->estimates[(size_t)s->layer * s->count];
+	struct tpi_key rest = s->estimates[stay.next];
 
+	if (rest.major == NEVER)
+		return;
 	for (uint32_t i = network->first_in.at[vertex]; i < network->first_in.at[vertex + 1]; i++) {
 		const struct tpi_edge *edge = &network->edges.at[network->incoming.at[i]];
-		struct tpi_key cost = key_add(rest, travel(s, layer, edge->metric, segment));
+		struct tpi_key cost = key_add(rest, travel(s, edge->metric, stay.count));
 
-		if (s->request->marks[network->incoming.at[i]] & marks_against(move) ||
+		if (s->request->marks[network->incoming.at[i]] & stay.against ||
 		    !key_less(cost, estimates[edge->from]))
 			continue;
 		estimates[edge->from] = cost;
@@ -139,23 +169,23 @@ static void estimate_arrivals(struct search *s, uint32_t layer, uint32_t vertex,
 }
 
 /* Runs Dijkstra's algorithm backwards, from the segments that lead into later layers. */
-static void estimate_layer(struct search *s, uint32_t layer)
+static void estimate_layer(struct search *s)
 {
-	struct tpi_key *estimates = &s->estimates[(size_t)layer * s->count];
-	struct tpi_segment segment;
+	uint32_t first = s->layer * s->count;
 	struct tpi_heap_entry least;
-	uint32_t next;
 
-	memset(estimates, 0xff, s->count * sizeof(*estimates));
+	memset(&s->estimates[first], 0xff, s->count * sizeof(*s->estimates));
 	for (uint32_t vertex = 0; vertex < s->count; vertex++)
-		for (unsigned int move = 1, end = moves_at(s, vertex); move < end; move++)
-			if (make_move(s, layer, vertex, move, &segment, &next) &&
-			    s->estimates[next].major != NEVER)
-				estimate_arrivals(s, layer, vertex, move, s->estimates[next]);
-	while (heap_pop(&s->queue, &least))
-		if (!key_less(estimates[least.value], least.key) &&
-		    !s->vertices[least.value].overloaded)
-			estimate_arrivals(s, layer, least.value, 0, least.key);
+		each_stay(s, vertex, (struct stay){}, estimate_arrivals);
+	while (heap_pop(&s->queue, &least)) {
+		const struct tpi_vertex *vertex = &s->vertices[least.value];
+		struct stay passing = { .count = s->request->everywhere && !vertex->id.lan,
+					.against = TPI_EDGE_BLOCKED,
+					.next = first + least.value };
+
+		if (!key_less(s->estimates[passing.next], least.key) && !vertex->overloaded)
+			estimate_arrivals(s, least.value, passing);
+	}
 }
 
 /* In a hurry, of the states on equally cheap paths the one nearest the end goes first. */
@@ -173,32 +203,38 @@ static bool is_reached(const struct search *s, uint32_t state)
 	return s->states[state].cost.major || state == s->request->source;
 }
 
-static void offer(struct search *s, uint32_t state, struct tpi_key cost, unsigned int move)
+/* The cost of the leg's arrival at a vertex, with so many segments there. */
+static struct tpi_key cost_at(const struct search *s, uint32_t vertex, unsigned int segments)
 {
-	struct tpi_key total = key_add(cost, s->estimates[state]);
-
-	if (s->estimates[state].major == NEVER || (cost.major & SEGMENTS_MASK) > TPI_MAX_SEGMENTS ||
-	    (is_reached(s, state) && !key_less(cost, s->states[state].cost)))
-		return;
-	s->states[state] = (struct state){ cost, .previous = s->from, .move = move };
-	enqueue(s, state, total);
+	return key_add(s->states[s->from].cost,
+		       travel(s, s->leg.vertices[vertex].distance, segments));
 }
 
-/* Tries each move at a vertex that the leg has reached, and tells whether to look beyond it. */
+static void offer(struct search *s, uint32_t vertex, struct stay stay)
+{
+	struct tpi_key cost = cost_at(s, vertex, stay.count), rest = s->estimates[stay.next];
+
+	if (s->leg.vertices[vertex].flags & stay.against || rest.major == NEVER ||
+	    (cost.major & SEGMENTS_MASK) > TPI_MAX_SEGMENTS ||
+	    (is_reached(s, stay.next) && !key_less(cost, s->states[stay.next].cost)))
+		return;
+	s->states[stay.next] = (struct state){ cost, .previous = s->from, .moves = stay.moves };
+	enqueue(s, stay.next, key_add(cost, rest));
+}
+
+/* Tries each stay at a vertex that the leg has reached, and tells whether to look beyond it. */
 static bool visit(void *context, uint32_t vertex)
 {
 	struct search *s = context;
-	const struct tpi_leg_vertex *arrival = &s->leg.vertices[vertex];
-	struct tpi_key passing =
-		key_add(s->states[s->from].cost, travel(s, s->layer, arrival->distance, 0));
-	uint32_t here = s->layer * s->count + vertex, next;
-	struct tpi_key total = key_add(passing, s->estimates[here]);
+	uint32_t here = s->layer * s->count + vertex;
+	struct tpi_key passing = cost_at(s, vertex, 0),
+		       total = key_add(passing, s->estimates[here]);
+	struct stay steering = { .count = 1 };
 	struct tpi_segment segment;
 
-	for (unsigned int move = 0, end = moves_at(s, vertex); move < end; move++)
-		if (!(arrival->flags & marks_against(move)) &&
-		    make_move(s, s->layer, vertex, move, &segment, &next))
-			offer(s, next, key_add(passing, travel(s, s->layer, 0, 1)), move);
+	if (moves_at(s, vertex) && make_move(s, s->layer, vertex, 0, &segment, &steering.next))
+		offer(s, vertex, steering);
+	each_stay(s, vertex, (struct stay){}, offer);
 
 	/* Part of a good leg is a good leg, so a cheaper segment here does all that passing does.
 	 */
@@ -246,31 +282,40 @@ static bool run(struct search *s, uint64_t work)
 	return true;
 }
 
+/* Appends the leg and the segments that led to a state. Returns 0 or an errno value. */
+static int append_stay(struct search *s, uint32_t state, struct tpi_path *path)
+{
+	uint32_t vertex = state == s->goal ? s->request->target.vertex : state % s->count;
+	uint32_t at = s->states[state].previous, moves = s->states[state].moves;
+
+	if (tpi_leg_trace(&s->leg, at % s->count, vertex, path) || s->leg.heap.failed)
+		return ENOMEM;
+	do {
+		if (path->len == TPI_MAX_SEGMENTS)
+			return ENETUNREACH;
+		make_move(s, at / s->count, vertex, moves % MOVES, &path->segments[path->len++],
+			  &at);
+		moves /= MOVES;
+	} while (moves);
+	return 0;
+}
+
 static int extract(struct search *s, struct tpi_path *path)
 {
-	uint32_t from = s->request->source, next;
-	struct tpi_segment backwards[TPI_MAX_SEGMENTS];
+	uint32_t backwards[TPI_MAX_SEGMENTS], state = s->goal;
 	size_t len = 0;
+	int code;
 
-	for (uint32_t state = s->goal; state != from; state = s->states[state].previous) {
-		uint32_t vertex = state == s->goal ? s->request->target.vertex : state % s->count;
-
-		if (len == TPI_MAX_SEGMENTS)
-			return ENETUNREACH;
-		make_move(s, s->states[state].previous / s->count, vertex, s->states[state].move,
-			  &backwards[len++], &next);
-	}
-	*path = (struct tpi_path){ .source = from, .len = len, .hurried = s->hurried };
-	for (size_t i = 0; i < len; i++) {
-		path->segments[i] = backwards[len - 1 - i];
-		if (tpi_leg_trace(&s->leg, from, path->segments[i].vertex, path) ||
-		    s->leg.heap.failed) {
-			vec_free(&path->edges);
-			return ENOMEM;
-		}
-		from = path->segments[i].vertex;
-	}
-	return 0;
+	for (; state != s->request->source && len < TPI_MAX_SEGMENTS;
+	     state = s->states[state].previous)
+		backwards[len++] = state;
+	code = state == s->request->source ? 0 : ENETUNREACH;
+	*path = (struct tpi_path){ .source = state, .hurried = s->hurried };
+	while (len && !code)
+		code = append_stay(s, backwards[--len], path);
+	if (code)
+		vec_free(&path->edges);
+	return code;
 }
 
 /* Returns 0 or an errno value. */
@@ -278,8 +323,8 @@ static int solve(struct search *s, struct tpi_path *path)
 {
 	if (!s->estimates || !s->states || !s->leg.vertices)
 		return ENOMEM;
-	for (uint32_t layer = s->layers; layer--;)
-		estimate_layer(s, layer);
+	for (s->layer = s->layers; s->layer--;)
+		estimate_layer(s);
 	if (!run(s, FEWEST_WORK)) {
 		s->hurried = true;
 		memset(s->states, 0, (s->goal + 1) * sizeof(*s->states));

@@ -17,14 +17,16 @@
 /* The routers form a grid, which has far more equal-cost paths and hops than a real network. */
 struct grid {
 	uint32_t count, width;
+	uint32_t metrics; /* how many different ones */
 };
 
-static void add_grid_link(struct tpi_origin *origin, FILE *config, uint32_t number)
+static void add_grid_link(struct tpi_origin *origin, FILE *config, uint32_t number,
+			  uint32_t metrics)
 {
 	uint64_t low = origin->id < number ? origin->id : number;
 	uint64_t seed = (low << 20 | (origin->id + number - low)) * 0x9e3779b97f4a7c15;
 
-	add_neighbour(origin, number, 10 * (1 + random_below(&seed, 4)));
+	add_neighbour(origin, number, 10 * (1 + random_below(&seed, metrics)));
 	if (!random_below(&seed, 20))
 		fprintf(config, "hbh dev to-%u action drop\n", number);
 }
@@ -44,13 +46,13 @@ static void advertise(struct grid grid, uint32_t number, struct tpi_lsdb *db)
 		fprintf(out, "sid fc00:%x::7 action End flavors tpi service %d\n", number,
 			number % spacing == 3 ? 1 : 2);
 	if (column)
-		add_grid_link(&origin, out, number - 1);
+		add_grid_link(&origin, out, number - 1, grid.metrics);
 	if (column + 1 < grid.width && number < grid.count)
-		add_grid_link(&origin, out, number + 1);
+		add_grid_link(&origin, out, number + 1, grid.metrics);
 	if (number > grid.width)
-		add_grid_link(&origin, out, number - grid.width);
+		add_grid_link(&origin, out, number - grid.width, grid.metrics);
 	if (number + grid.width <= grid.count)
-		add_grid_link(&origin, out, number + grid.width);
+		add_grid_link(&origin, out, number + grid.width, grid.metrics);
 	fclose(out);
 	flood(db, &origin, text);
 }
@@ -158,6 +160,17 @@ static void measure(struct grid grid, const char *path)
 	tpi_network_free(network);
 }
 
+/* The hardest kind: nearly every router lies on some cheapest path, and every path needs steering.
+ */
+static void measure_even(struct grid grid, const char *path)
+{
+	struct tpi_network *network = load(path);
+
+	time_paths(grid, network, "path round Hop-by-Hop drops at equal metrics",
+		   " hop-by-hop altmark flow 1");
+	tpi_network_free(network);
+}
+
 /* Each step has a process of its own, so that the peak of its memory is its own too. */
 static bool run_apart(void (*step)(struct grid grid, const char *path), struct grid grid,
 		      const char *path)
@@ -178,9 +191,11 @@ int main(void)
 
 	snprintf(path, sizeof(path), "/proc/self/fd/%d", memfd_create("capture", 0));
 	for (uint32_t count = 1000; count <= 10000; count *= 10) {
-		struct grid grid = { count, (uint32_t)sqrt(count) };
+		struct grid grid = { count, (uint32_t)sqrt(count), 4 },
+			    even = { count, grid.width, 1 };
 
-		if (!run_apart(write_capture, grid, path) || !run_apart(measure, grid, path))
+		if (!run_apart(write_capture, grid, path) || !run_apart(measure, grid, path) ||
+		    !run_apart(write_capture, even, path) || !run_apart(measure_even, even, path))
 			return EXIT_FAILURE;
 	}
 	return EXIT_SUCCESS;

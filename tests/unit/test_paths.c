@@ -151,11 +151,18 @@ struct best {
 	int cost, segments;
 };
 
+/* Where a packet is after a segment. */
+struct place {
+	int router, served;
+	unsigned int left; /* the named routers that have not taken the trace up */
+	bool may_take;	   /* the links that it came by serve the trace */
+};
+
 struct trial {
 	const struct world *w;
 	bool works[MAX_ROUTERS][MAX_ROUTERS][2];
 	struct best best;
-	struct best seen[MAX_ROUTERS][4][1 << MAX_ROUTERS];
+	struct best seen[MAX_ROUTERS][4][1 << MAX_ROUTERS][2];
 };
 
 static bool improves(struct best *best, struct best other)
@@ -169,29 +176,34 @@ static bool improves(struct best *best, struct best other)
 
 /* Tries every next segment. It turns back only where it has been before, and no worse off. */
 /* NOLINTNEXTLINE(misc-no-recursion) */
-static void extend(struct trial *t, int at, int served, unsigned int left, struct best so_far)
+static void extend(struct trial *t, struct place at, struct best so_far)
 {
 	const struct world *w = t->w;
 
+	if (so_far.segments &&
+	    !improves(&t->seen[at.router][at.served][at.left][at.may_take], so_far))
+		return;
 	for (int next = 0; next < w->count; next++)
-		for (int takes = w->everywhere; takes <= (w->everywhere || left >> next & 1);
+		for (int takes = w->everywhere; takes <= (w->everywhere || at.left >> next & 1);
 		     takes++) {
-			struct best now = { so_far.cost + w->distance[at][next],
+			struct best now = { so_far.cost + w->distance[at.router][next],
 					    so_far.segments + 1 };
-			unsigned int rest = left & ~((unsigned int)takes << next);
-			bool serves =
-				served < w->service_count && w->offers[next][w->services[served]];
+			bool stays = so_far.segments && next == at.router;
+			struct place to = { next, at.served,
+					    at.left & ~((unsigned int)takes << next),
+					    stays ? at.may_take : t->works[at.router][next][true] };
 
-			if (!t->works[at][next][takes])
+			if (takes ? !to.may_take : !stays && !t->works[at.router][next][false])
 				continue;
-			if (next == w->target && served == w->service_count && !rest)
+			if (next == w->target && at.served == w->service_count && !to.left)
 				improves(&t->best, now);
-			if (next == w->target && rest != left)
+			if (next == w->target && to.left != at.left)
 				continue; /* the destination takes its TLV up as the last segment */
-			if (serves && improves(&t->seen[next][served + 1][rest], now))
-				extend(t, next, served + 1, rest, now);
-			if (w->end[next] && improves(&t->seen[next][served][rest], now))
-				extend(t, next, served, rest, now);
+			if (w->end[next])
+				extend(t, to, now);
+			if (to.served < w->service_count &&
+			    w->offers[next][w->services[to.served++]])
+				extend(t, to, now);
 		}
 }
 
@@ -205,14 +217,14 @@ static struct best brute_force(const struct world *w)
 		for (int v = 0; v < w->count; v++)
 			for (int takes = 0; takes < 2; takes++)
 				t.works[u][v][takes] = leg_works(w, u, v, takes);
-	extend(&t, 0, 0, w->named, (struct best){});
+	extend(&t, (struct place){ .left = w->named }, (struct best){});
 	return t.best;
 }
 
 /* Walks the tunnel as a packet would, and returns its cost. */
 static int check_tunnel(const struct world *w, const struct tpi_tunnel *found)
 {
-	int at = 0, served = 0, cost = 0;
+	int from = 0, at = 0, served = 0, cost = 0;
 	unsigned int traced = 0;
 
 	vec_for_each(sid, &found->segments) {
@@ -222,9 +234,10 @@ static int check_tunnel(const struct world *w, const struct tpi_tunnel *found)
 		vec_for_each(item, &found->items)
 			vec_for_each(where, &item->at)
 				selected |= tpi_addr_equal(where, sid);
-		assert_true(leg_works(w, at, next, w->everywhere));
+		from = next == at ? from : at;
+		assert_true(leg_works(w, from, next, w->everywhere));
 		assert_true(selected || !w->everywhere);
-		if (selected && leg_works(w, at, next, true))
+		if (selected && leg_works(w, from, next, true))
 			traced |= 1U << next;
 		if (function >= FIRST_SERVICE)
 			assert_int_equal(function - FIRST_SERVICE, w->services[served++]);
@@ -289,7 +302,7 @@ static void paths_equal_brute_force(void **state)
 	assert_in_range(steered, GRAPHS / 50, GRAPHS);
 }
 
-/* A row of three routers. The middle one offers service 7, and the last is as the caller says. */
+/* A row of three routers, with the configurations of the last two. */
 static struct tpi_network *row(const char *middle, const char *last)
 {
 	const char *configs[] = { "", middle, last };

@@ -93,6 +93,15 @@ static void flatten(json_t *holder, const char *key,
 	free(text);
 }
 
+static void put_area(FILE *out, const char *lead, const json_t *link)
+{
+	fprintf(out, "%s%s", lead, text_of(link, "area"));
+	if (number_of(link, "level"))
+		fprintf(out, "level %lld", number_of(link, "level"));
+	if (number_of(link, "topology"))
+		fprintf(out, " topology %lld", number_of(link, "topology"));
+}
+
 void caps_print_tables(const json_t *routers)
 {
 	json_t *router, *link;
@@ -104,6 +113,7 @@ void caps_print_tables(const json_t *routers)
 		if (json_is_true(json_object_get(router, "self")))
 			json_object_set_new(router, "reachable", json_string("self"));
 		json_array_foreach(json_object_get(router, "links"), j, link) {
+			flatten(link, "area", put_area);
 			flatten(link, "hbh", put_hbh);
 			flatten(link, "ifit", put_ifit);
 		}
@@ -115,8 +125,8 @@ void caps_print_tables(const json_t *routers)
 	print_lists(routers, "sids",
 		    (const char *const[]){ "router", "sid", "action", "flavors", "require", NULL });
 	print_lists(routers, "links",
-		    (const char *const[]){ "router", "neighbour", "type", "metric", "usable", "hbh",
-					   "ifit", NULL });
+		    (const char *const[]){ "router", "neighbour", "type", "area", "metric",
+					   "usable", "hbh", "ifit", NULL });
 }
 
 struct drawing {
