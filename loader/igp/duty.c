@@ -47,10 +47,21 @@ static int ending_rank(const struct tpi_sid *sid, uint8_t version)
 	case TPI_END_DX6:
 		return version == (sid->behaviour == TPI_END_DX4 ? 6 : 4) ? -1 : 3;
 	case TPI_END:
-		return sid->flags & TPI_FLAVOR_USD ? 2 : version ? -1 : 4;
+		return sid->flags & TPI_FLAVOR_USD ? 2 : -1;
 	default:
 		return -1;
 	}
+}
+
+bool tpi_may_end_at(const struct tpi_vertex *router, const union tpi_addr *addr, uint8_t version)
+{
+	vec_for_each(sid, &router->sids)
+		if (tpi_prefix_contains(&sid->prefix, addr))
+			return !sid->behaviour || ending_rank(sid, version) >= 0;
+	vec_for_each(owned, &router->prefixes)
+		if (owned->prefix.len == 128 && tpi_addr_equal(&owned->prefix.addr, addr))
+			return false;
+	return true;
 }
 
 /* A SID of another table leads into a VPN, so it is used only when it is asked for. */

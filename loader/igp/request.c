@@ -84,7 +84,8 @@ static int resolve_ends(struct tpi_request *request, struct tpi_error *why)
 		return no_path(why, "router %s is this node", tpi_vertex_name(target).s);
 	request->source = tpi_vertex_index(network, self);
 	request->target.vertex = tpi_vertex_index(network, target);
-	if (!tpi_addr_parse(&request->last_sid, name))
+	if (!tpi_addr_parse(&request->last_sid, name) ||
+	    !tpi_may_end_at(target, &request->last_sid, request->wanted->version))
 		request->last_sid = (union tpi_addr){};
 	return check_reachable(target, why);
 }

@@ -27,7 +27,7 @@ struct tpi_request {
 	uint64_t everywhere; /* `at all`: if there is one, every router on the way is a segment */
 	uint32_t source;
 	struct tpi_waypoint target;
-	union tpi_addr last_sid; /* if `to` names a SID; else zero */
+	union tpi_addr last_sid; /* if `to` names one that can end the tunnel; else zero */
 	struct tpi_waypoint waypoints[TPI_MAX_PATH_ROUTERS];
 	size_t waypoint_count;
 	bool keeps_srh;	       /* the target may need the SRH, which rules PSP out */
@@ -57,6 +57,9 @@ struct tpi_duty {
 /* Picks a router's best SID for a duty. If it has none, `why` gets the reason unless it is NULL. */
 bool tpi_choose_sid(const struct tpi_request *request, const struct tpi_vertex *router,
 		    struct tpi_duty duty, struct tpi_sid *chosen, struct tpi_error *why);
+
+/* False if the address is the router's own, or a SID that is known not to decapsulate `version`. */
+bool tpi_may_end_at(const struct tpi_vertex *router, const union tpi_addr *addr, uint8_t version);
 
 /* Those of the request's items that are of one kind. */
 uint64_t tpi_items_of_kind(const struct tpi_request *request, enum tpi_item_kind kind);

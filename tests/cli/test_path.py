@@ -48,7 +48,8 @@ def path(tmp_path):
     ("192.0.2.0/24 dev eth0 to 0000.0000.0005 mode encap.red",
      "policy 192.0.2.0/24 dev eth0 segs fc00:5::4 mode encap.red"),
     ("TO N5", "segs fc00:5::6"),
-    ("to fc00:5::1", "segs fc00:5::1"),
+    ("to fc00:5::1", "segs fc00:5::6"),
+    ("to fc00:5::4", "segs fc00:5::4"),
     (f"to n5 tlv {TRACE} at n5,n4,n3",
      f"segs fc00:3::1,fc00:4::1,fc00:5::6 tlv {TRACE} at fc00:3::1,fc00:4::1,fc00:5::6"),
     (f"to n5 hop-by-hop {TRACE}", f"segs fc00:5::6 hop-by-hop {TRACE} hops 4")])
