@@ -14,7 +14,7 @@ struct plan {
 	const struct tpi_wanted *wanted;
 	bool upgrade; /* every device gets programs that are loaded now */
 	int tc[TPI_DIRECTIONS];
-	struct tpi_xdp xdp;
+	struct tpi_xdp native, generic;
 	bool xdp_sought, changed;
 };
 
@@ -25,7 +25,7 @@ static int load_tc(struct tpi_node *node, struct tpi_error *err)
 
 	if (node->tc[TPI_EGRESS] >= 0)
 		return 0;
-	object = tpi_object_load(TPI_TC_STEM, &node->maps, err);
+	object = tpi_object_load(TPI_TC_PROGRAMS, &node->maps, err);
 	if (!object)
 		return -1;
 	node->tc[TPI_INGRESS] = tpi_object_program(object, TPI_INGRESS_PROGRAM);
@@ -117,25 +117,27 @@ static int place_tc(struct plan *plan, const struct tpi_device *dev, struct tpi_
 }
 
 /* A program that runs on another device spares the verifier's work. */
-static struct tpi_xdp *xdp_of(struct plan *plan)
+static struct tpi_xdp *xdp_of(struct plan *plan, bool generic)
 {
 	vec_for_each(dev, &plan->node->host.devices)
 		if (!plan->xdp_sought && is_in_order(plan, &dev->xdp))
-			tpi_xdp_reuse(&plan->xdp, dev);
+			tpi_xdp_reuse(dev->generic ? &plan->generic : &plan->native, dev);
 	plan->xdp_sought = plan->changed = true;
-	return &plan->xdp;
+	return generic ? &plan->generic : &plan->native;
 }
 
 static int place_xdp(struct plan *plan, const struct tpi_device *dev, struct tpi_error *err)
 {
 	struct tpi_error why;
 
+	if (dev->dispatcher)
+		return tpi_xdp_attach(xdp_of(plan, dev->generic), dev, err);
 	if (plan->wanted->generic)
-		return tpi_xdp_attach(xdp_of(plan), dev, true, err);
-	if (!tpi_xdp_attach(xdp_of(plan), dev, false, err))
+		return tpi_xdp_attach(xdp_of(plan, true), dev, err);
+	if (!tpi_xdp_attach(xdp_of(plan, false), dev, err))
 		return 0;
 	why = *err;
-	if (why.code != EOPNOTSUPP || tpi_xdp_attach(xdp_of(plan), dev, true, err))
+	if (why.code != EOPNOTSUPP || tpi_xdp_attach(xdp_of(plan, true), dev, err))
 		return -1;
 	tpi_node_warn(plan->node, "%s; it runs generic XDP, which is slower", why.text);
 	return 0;
@@ -159,21 +161,22 @@ static int attach_wanted(struct plan *plan, struct tpi_error *err)
 /* The kernel cannot change a device's mode in one step. */
 static int make_generic(struct plan *plan, const struct tpi_device *dev, struct tpi_error *err)
 {
-	struct tpi_xdp *xdp = xdp_of(plan);
+	struct tpi_xdp *xdp = xdp_of(plan, true);
 	struct tpi_device bare = *dev;
 
 	if (dev->co_tenants)
 		return tpi_fail(err, EBUSY, "other programs keep %s in native XDP", dev->name);
 	bare.xdp_root = 0;
 	bare.dispatcher = false;
-	return tpi_xdp_detach(dev, err) ?: tpi_xdp_attach(xdp, &bare, true, err);
+	return tpi_xdp_load(xdp, err) ?: tpi_xdp_detach(dev, err) ?: tpi_xdp_attach(xdp, &bare, err);
 }
 
 static int renew_xdp(struct plan *plan, const struct tpi_device *dev, struct tpi_error *err)
 {
 	if (plan->wanted->generic && !dev->generic && is_wanted(plan, dev))
 		return make_generic(plan, dev, err);
-	return is_in_order(plan, &dev->xdp) ? 0 : tpi_xdp_replace(xdp_of(plan), dev, err);
+	return is_in_order(plan, &dev->xdp) ? 0
+					    : tpi_xdp_replace(xdp_of(plan, dev->generic), dev, err);
 }
 
 static int bring_in_line(struct plan *plan, const struct tpi_device *dev, struct tpi_error *err)
@@ -237,13 +240,15 @@ int tpi_converge(struct tpi_node *node, const struct tpi_wanted *wanted, struct 
 		.wanted = wanted,
 		.upgrade = must_upgrade(node, wanted),
 		.tc = { -1, -1 },
-		.xdp = { .maps = &node->maps, .direct = -1 },
+		.native = { .maps = &node->maps, .direct = -1 },
+		.generic = { .maps = &node->maps, .direct = -1, .generic = true },
 	};
 	int status = carry_out(&plan, err);
 
 	if (status)
 		undo_joins(node);
-	tpi_xdp_close(&plan.xdp);
+	tpi_xdp_close(&plan.native);
+	tpi_xdp_close(&plan.generic);
 	for (int way = 0; way < TPI_DIRECTIONS; way++)
 		if (plan.tc[way] >= 0)
 			close(plan.tc[way]);

@@ -32,11 +32,12 @@ int tpi_tc_detach(const struct tpi_device *dev, struct tpi_error *err);
 /* ---- XDP ---- */
 
 /*
- * The XDP program, loaded when a device first needs it. The kernel has it in two forms: one that
- * a device runs directly, and one that is a member of libxdp's dispatcher.
+ * The XDP program of one mode, loaded when a device first needs it. The kernel has it in two forms:
+ * one that a device runs directly, and one that is a member of libxdp's dispatcher.
  */
 struct tpi_xdp {
 	struct tpi_maps *maps;
+	bool generic;
 	int direct; /* a descriptor, or -1 */
 	struct xdp_program *member;
 	struct bpf_object *object;	  /* holds `member`, if it was loaded here */
@@ -45,11 +46,13 @@ struct tpi_xdp {
 
 /* Takes the program that runs on `dev` in place of loading one. */
 void tpi_xdp_reuse(struct tpi_xdp *xdp, const struct tpi_device *dev);
+
+/* Loads the direct form now, unless it is there. */
+int tpi_xdp_load(struct tpi_xdp *xdp, struct tpi_error *err);
 void tpi_xdp_close(struct tpi_xdp *xdp);
 
 /* For a device that has no program of ours. Fails with EOPNOTSUPP if the driver refuses. */
-int tpi_xdp_attach(struct tpi_xdp *xdp, const struct tpi_device *dev, bool generic,
-		   struct tpi_error *err);
+int tpi_xdp_attach(struct tpi_xdp *xdp, const struct tpi_device *dev, struct tpi_error *err);
 
 /* Every packet sees either the earlier program of ours or this one. */
 int tpi_xdp_replace(struct tpi_xdp *xdp, const struct tpi_device *dev, struct tpi_error *err);

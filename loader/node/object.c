@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <stdio.h>
 #include <string.h>
 #include <xdp/libxdp.h>
@@ -91,7 +92,7 @@ void tpi_object_forget_layout(struct tpi_maps *maps)
 	}
 }
 
-struct bpf_object *tpi_object_open(const char *stem, const struct tpi_maps *maps,
+struct bpf_object *tpi_object_open(const char *pattern, const struct tpi_maps *maps,
 				   struct tpi_error *err)
 {
 	LIBBPF_OPTS(bpf_object_open_opts, options, .object_name = "tpi");
@@ -109,7 +110,7 @@ struct bpf_object *tpi_object_open(const char *stem, const struct tpi_maps *maps
 	}
 	bpf_object__for_each_program(program, object)
 		bpf_program__set_autoload(program,
-					  !strncmp(bpf_program__name(program), stem, strlen(stem)));
+					  !fnmatch(pattern, bpf_program__name(program), 0));
 	bpf_object__for_each_map(map, object) {
 		const struct tpi_map *open = tpi_maps_find(maps, bpf_map__name(map));
 
@@ -132,9 +133,10 @@ static int share_maps(const struct bpf_object *object, struct tpi_maps *maps, st
 	return 0;
 }
 
-struct bpf_object *tpi_object_load(const char *stem, struct tpi_maps *maps, struct tpi_error *err)
+struct bpf_object *tpi_object_load(const char *pattern, struct tpi_maps *maps,
+				   struct tpi_error *err)
 {
-	struct bpf_object *object = tpi_object_open(stem, maps, err);
+	struct bpf_object *object = tpi_object_open(pattern, maps, err);
 	int code;
 
 	if (!object)

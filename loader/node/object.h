@@ -7,20 +7,20 @@
 
 #include "loader/node/maps.h"
 
-#define TPI_XDP_PROGRAM	      "tpi_xdp_frags" /* it also serves devices with small frames */
-#define TPI_XDP_PLAIN_PROGRAM "tpi_xdp"
-#define TPI_TC_STEM	      "tpi_tc_"
-#define TPI_INGRESS_PROGRAM   TPI_TC_STEM "ingress"
-#define TPI_EGRESS_PROGRAM    TPI_TC_STEM "egress"
+#define TPI_XDP_PROGRAM	      "tpi_xdp"
+#define TPI_XDP_FRAGS_PROGRAM "tpi_xdp_frags"
+#define TPI_INGRESS_PROGRAM   "tpi_tc_ingress"
+#define TPI_EGRESS_PROGRAM    "tpi_tc_egress"
+#define TPI_TC_PROGRAMS	      "tpi_tc_*"
 
 /* Tells this build of the data plane from any other. It is never 0. */
 uint64_t tpi_object_build(void);
 
 /*
- * Opens the object so that loading it loads only the programs whose names begin with `stem`, and
+ * Opens the object so that loading it loads only the programs whose names match `pattern`, and
  * creates only the maps for which `maps` has none of the same name and shape.
  */
-struct bpf_object *tpi_object_open(const char *stem, const struct tpi_maps *maps,
+struct bpf_object *tpi_object_open(const char *pattern, const struct tpi_maps *maps,
 				   struct tpi_error *err);
 
 /* Leaves out of `maps` those that one build must not take over from another. */
@@ -30,7 +30,8 @@ void tpi_object_forget_scratch(struct tpi_maps *maps);
 void tpi_object_forget_layout(struct tpi_maps *maps);
 
 /* Opens and loads. The maps that it creates join `maps`. */
-struct bpf_object *tpi_object_load(const char *stem, struct tpi_maps *maps, struct tpi_error *err);
+struct bpf_object *tpi_object_load(const char *pattern, struct tpi_maps *maps,
+				   struct tpi_error *err);
 
 /* A descriptor of a loaded program that outlives the object, or -1. */
 int tpi_object_program(const struct bpf_object *object, const char *name);

@@ -29,8 +29,8 @@ struct survey {
 
 static bool is_ours(const char *name)
 {
-	return !strcmp(name, TPI_XDP_PROGRAM) || !strcmp(name, TPI_XDP_PLAIN_PROGRAM) ||
-	       !strncmp(name, TPI_TC_STEM, strlen(TPI_TC_STEM));
+	return !strcmp(name, TPI_XDP_PROGRAM) || !strcmp(name, TPI_XDP_FRAGS_PROGRAM) ||
+	       !strcmp(name, TPI_INGRESS_PROGRAM) || !strcmp(name, TPI_EGRESS_PROGRAM);
 }
 
 static int identify(struct program *program, struct tpi_error *err)

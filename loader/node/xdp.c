@@ -28,6 +28,15 @@ static uint32_t flags_of(bool generic)
 	return generic ? XDP_FLAGS_SKB_MODE : XDP_FLAGS_DRV_MODE;
 }
 
+/*
+ * For a program that takes fragments, generic XDP copies the skb and loses its mac_len, and tc then
+ * sees no Ethernet header. For a plain one it makes the skb linear, whatever the MTU.
+ */
+static const char *program_of(const struct tpi_xdp *xdp)
+{
+	return xdp->generic ? TPI_XDP_PROGRAM : TPI_XDP_FRAGS_PROGRAM;
+}
+
 /* Our member of a device's dispatcher, which `*dispatcher` holds. It takes bpffs to find it. */
 static struct xdp_program *open_member(const struct tpi_device *dev,
 				       struct xdp_multiprog **dispatcher)
@@ -77,9 +86,9 @@ void tpi_xdp_close(struct tpi_xdp *xdp)
 
 static int prepare_member(struct tpi_xdp *xdp, struct tpi_error *err)
 {
-	DECLARE_LIBXDP_OPTS(xdp_program_opts, options, .prog_name = TPI_XDP_PROGRAM);
+	DECLARE_LIBXDP_OPTS(xdp_program_opts, options, .prog_name = program_of(xdp));
 
-	options.obj = xdp->object = tpi_object_open(TPI_XDP_PROGRAM, xdp->maps, err);
+	options.obj = xdp->object = tpi_object_open(program_of(xdp), xdp->maps, err);
 	if (!xdp->object)
 		return -1;
 	xdp->member = xdp_program__create(&options);
@@ -97,7 +106,7 @@ static int prepare_member(struct tpi_xdp *xdp, struct tpi_error *err)
 static void sort_out_member(struct tpi_xdp *xdp)
 {
 	const struct bpf_program *program =
-		bpf_object__find_program_by_name(xdp->object, TPI_XDP_PROGRAM);
+		bpf_object__find_program_by_name(xdp->object, program_of(xdp));
 	int fd = xdp_program__fd(xdp->member);
 
 	if (fd >= 0 && bpf_program__type(program) == BPF_PROG_TYPE_EXT)
@@ -116,7 +125,7 @@ static int refused(const struct tpi_device *dev, bool generic, int code, struct 
 			generic ? "generic" : "native", tpi_object_remark(code));
 }
 
-static int attach_with_libxdp(struct tpi_xdp *xdp, const struct tpi_device *dev, bool generic,
+static int attach_with_libxdp(struct tpi_xdp *xdp, const struct tpi_device *dev,
 			      struct tpi_error *err)
 {
 	int code;
@@ -124,10 +133,10 @@ static int attach_with_libxdp(struct tpi_xdp *xdp, const struct tpi_device *dev,
 	if (!xdp->member && prepare_member(xdp, err))
 		return -1;
 	tpi_object_silence_libraries();
-	code = -xdp_program__attach(xdp->member, (int)dev->ifindex, mode_of(generic), 0);
+	code = -xdp_program__attach(xdp->member, (int)dev->ifindex, mode_of(xdp->generic), 0);
 	if (xdp->object)
 		sort_out_member(xdp);
-	return code ? refused(dev, generic, code, err) : 0;
+	return code ? refused(dev, xdp->generic, code, err) : 0;
 }
 
 /* Puts `program`, or -1 for none, where the survey saw `xdp_root`. Returns an errno value. */
@@ -148,23 +157,28 @@ static int exchange(const struct tpi_device *dev, bool generic, int program)
 	return code;
 }
 
-static int attach_directly(struct tpi_xdp *xdp, const struct tpi_device *dev, bool generic,
-			   struct tpi_error *err)
+int tpi_xdp_load(struct tpi_xdp *xdp, struct tpi_error *err)
+{
+	struct bpf_object *object;
+
+	if (xdp->direct >= 0)
+		return 0;
+	object = tpi_object_load(program_of(xdp), xdp->maps, err);
+	if (!object)
+		return -1;
+	xdp->direct = tpi_object_program(object, program_of(xdp));
+	bpf_object__close(object);
+	return xdp->direct < 0 ? tpi_bpf_fail(err, "keep the XDP program") : 0;
+}
+
+static int attach_directly(struct tpi_xdp *xdp, const struct tpi_device *dev, struct tpi_error *err)
 {
 	int code;
 
-	if (xdp->direct < 0) {
-		struct bpf_object *object = tpi_object_load(TPI_XDP_PROGRAM, xdp->maps, err);
-
-		if (!object)
-			return -1;
-		xdp->direct = tpi_object_program(object, TPI_XDP_PROGRAM);
-		bpf_object__close(object);
-		if (xdp->direct < 0)
-			return tpi_bpf_fail(err, "keep the XDP program");
-	}
-	code = exchange(dev, generic, xdp->direct);
-	return code ? refused(dev, generic, code, err) : 0;
+	if (tpi_xdp_load(xdp, err))
+		return -1;
+	code = exchange(dev, xdp->generic, xdp->direct);
+	return code ? refused(dev, xdp->generic, code, err) : 0;
 }
 
 static int cannot_share(const struct tpi_device *dev, struct tpi_error *err)
@@ -175,19 +189,18 @@ static int cannot_share(const struct tpi_device *dev, struct tpi_error *err)
 		dev->name);
 }
 
-int tpi_xdp_attach(struct tpi_xdp *xdp, const struct tpi_device *dev, bool generic,
-		   struct tpi_error *err)
+int tpi_xdp_attach(struct tpi_xdp *xdp, const struct tpi_device *dev, struct tpi_error *err)
 {
 	if (dev->dispatcher)
-		return attach_with_libxdp(xdp, dev, dev->generic, err) ? cannot_share(dev, err) : 0;
+		return attach_with_libxdp(xdp, dev, err) ? cannot_share(dev, err) : 0;
 	if (xdp->direct < 0) {
-		if (!attach_with_libxdp(xdp, dev, generic, err))
+		if (!attach_with_libxdp(xdp, dev, err))
 			return 0;
 		/* The program did load, so the refusal is the driver's. */
 		if (xdp->direct >= 0 || xdp->object)
 			return -1;
 	}
-	return attach_directly(xdp, dev, generic, err);
+	return attach_directly(xdp, dev, err);
 }
 
 static bool leave_dispatcher(const struct tpi_device *dev)
@@ -203,11 +216,11 @@ static bool leave_dispatcher(const struct tpi_device *dev)
 
 int tpi_xdp_replace(struct tpi_xdp *xdp, const struct tpi_device *dev, struct tpi_error *err)
 {
-	if (dev->dispatcher && !attach_with_libxdp(xdp, dev, dev->generic, err))
+	if (dev->dispatcher && !attach_with_libxdp(xdp, dev, err))
 		return leave_dispatcher(dev) ? 0 : cannot_share(dev, err);
 	if (dev->co_tenants)
 		return cannot_share(dev, err);
-	return attach_directly(xdp, dev, dev->generic, err);
+	return attach_directly(xdp, dev, err);
 }
 
 int tpi_xdp_detach(const struct tpi_device *dev, struct tpi_error *err)

@@ -6,7 +6,7 @@ from tests.lib.line import line
 from tests.lib.node import (Prober, generation, links, state_map, statements, tc_programs,
                             xdp_program)
 from tests.lib.paths import BUILD, OBJECT, TPICTL
-from tests.lib.process import run, wait_until
+from tests.lib.process import run
 
 BOTH = ["tpi_tc_ingress", "tpi_tc_egress"]
 SID = "sid fc00:1::1 action End"
@@ -127,9 +127,8 @@ def test_the_first_change_adopts_what_ip_link_attached(network):
     assert state_map(node, "to-a")["id"] == state_map(node, "to-b")["id"]
     assert [(row["mode"], row["tc"]) for row in map(links(node).get, ("to-a", "to-b"))] == [
         ("native", True), ("generic", True)]
-    for host in (a, b):
-        host.socket().sendto(b"", ("fc00:1::1", 9))
-    wait_until(lambda: node.stats()["sids"][0]["packets"] == 2, "both packets at the SID")
+    assert a.pings("fc00:1::1") and b.pings("fc00:1::1")
+    assert node.stats()["sids"][0]["packets"] == 2
 
 
 def test_the_configured_instance_wins_and_stale_filters_go(node):
