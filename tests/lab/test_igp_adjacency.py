@@ -1,15 +1,12 @@
 # SPDX-License-Identifier: MIT
 """One router and its tpid: what keeps them apart, and what they ride out."""
-import http.client
 import signal
 
 import pytest
 
 from tests.lib.frames import Capture
 from tests.lib.frr import Frr, Tpid, eventually, known_routers
-from tests.lib.process import run
 
-METRICS_PORT = 9754
 DAEMONS = {"isis": "isisd", "ospfv2": "ospfd", "ospfv3": "ospf6d"}
 ROUTERS = {"isis": "0000.0000.0001", "ospfv2": "10.0.0.1", "ospfv3": "10.0.0.1"}
 STATEMENTS = {
@@ -83,16 +80,11 @@ class Router:
         self.node.ip("link add data up type veth peer name data-end", "link set data-end up", *VETH)
         config = self.node.write("tpid.conf", f"{BASE}igp {statement or STATEMENTS[protocol]}\n")
         self.tpid = Tpid(self.node, config).start()
-        eventually(lambda: "ready" in self.log, "tpid to start")
 
     def start_frr(self, config=None):
         self.frr = start_frr(self.network, self.node, self.protocol,
                              CONFIGS[self.protocol] if config is None else config)
         return self
-
-    @property
-    def log(self):
-        return self.tpid.process.stderr
 
     def ask(self, *commands):
         return self.frr.ask(DAEMONS[self.protocol], *commands)
@@ -111,13 +103,6 @@ class Router:
     def wait_until_advertised(self, at=None):
         eventually(lambda: self.known(at).get("services"), "the router to have the service")
 
-    def metrics(self):
-        connection = http.client.HTTPConnection("127.0.0.1", METRICS_PORT, timeout=10)
-        with self.node.entered():
-            connection.connect()
-        connection.request("GET", "/metrics")
-        return connection.getresponse().read().decode()
-
 
 @pytest.mark.parametrize("protocol", DAEMONS)
 def test_each_obstacle_is_named(network, protocol):
@@ -132,7 +117,7 @@ def test_each_obstacle_is_named(network, protocol):
     router.node.tpictl("igp replace",
                        statement.replace("49.0001", "49.0002").replace("area 1", "area 2"))
     row = router.explains("area", "area")
-    assert row["state"] == "down" and row["problem"] in router.log
+    assert row["state"] == "down" and row["problem"] in router.tpid.log
     router.node.tpictl("igp replace", statement[:-1] + "9")
     router.explains("router", ROUTERS[protocol], ROUTERS[protocol][:-1] + "9")
 
@@ -145,7 +130,8 @@ def test_each_obstacle_is_named(network, protocol):
                 "ospfv3": "ipv6 ospf6 authentication key-id 1 hash-algo hmac-sha-256 key secret"}
     router.on_link(password[protocol])
     router.explains("authentication", "authentication")
-    assert 'reason="authentication"} 1' in router.metrics()
+    assert router.tpid.metrics().value("tpi_igp_problem", reason="authentication") == 1
+    assert router.tpid.metrics().value("tpi_igp_up") == 0
     router.on_link("no " + password[protocol])
 
     if ospf:
@@ -161,9 +147,9 @@ def test_each_obstacle_is_named(network, protocol):
     router.explains("device", "igp-tpid does not exist")
     router.node.ip(*VETH)
     router.tpid.wait_for(state="up", problem=None)
-    metrics = router.metrics()
-    assert f'tpi_igp_up{{protocol="{protocol}",mode="companion",dev="igp-tpid"}} 1' in metrics
-    run("promtool", "check", "metrics", input=metrics)
+    metrics = router.tpid.metrics()
+    assert metrics.value("tpi_igp_up", protocol=protocol, mode="companion", dev="igp-tpid") == 1
+    metrics.check()
 
 
 def test_ospfv2_needs_the_opaque_capability(network):
@@ -183,7 +169,8 @@ def test_a_stub_area_gets_the_service_in_area_scope(network, protocol):
     assert router.tpid.wait_for(state="up")["advertised"] == 2
 
 
-def test_isis_finds_a_link_that_has_only_link_local_addresses(network):
+def test_isis_learns_from_the_hellos_of_the_routers_neighbours(network):
+    """The neighbour has only a link-local address, and at first only level 1."""
     router = Router(network, "isis")
     peer = network.router("p")
     network.link(router.node, peer)
@@ -192,27 +179,57 @@ def test_isis_finds_a_link_that_has_only_link_local_addresses(network):
             " isis hello-interval 1\nexit\n")
     router.start_frr(CONFIGS["isis"] + link.format("to-p"))
     router.explains("incomplete", "no link")
-    start_frr(network, peer, "isis", CONFIGS["isis"].replace("0001.00", "0002.00").replace(
-        "49.0002", "49.0001") + link.format("to-r"))
-    eventually(lambda: {(link["neighbour"], link["hbh"]["action"])
-                        for link in router.known().get("links", []) if link["hbh"]}
-               == {("0000.0000.0002", "drop")}, "the link's value")
+    neighbour = start_frr(network, peer, "isis", config_with("isis", "is-type level-1").replace(
+        "0001.00\n", "0002.00\n") + link.format("to-r"))
+
+    def values():
+        return [(link["neighbour"], link["level"], link["hbh"]["action"])
+                for link in router.known().get("links", []) if link["hbh"]]
+
+    eventually(lambda: values() == [("0000.0000.0002", 1, "drop")], "the link's value")
+    router.tpid.wait_for(state="up", advertised=1)
+    eventually(lambda: " 1/0/0" not in router.ask("show isis database"), "no attached bit")
+
+    neighbour.ask("isisd", "configure terminal", "router isis one", "is-type level-1-2", "end")
+    router.tpid.wait_for(state="up", advertised=2)
+
+
+def test_ospf_loads_a_database_that_takes_many_packets(network):
+    """The Router-LSA needs IP fragments. The external LSAs are listed, and not wanted."""
+    router = Router(network, "ospfv2")
+    router.tpid.stop()
+    router.node.ip(*(f"address add 10.3.0.{n}/32 dev lo" for n in range(1, 201)),
+                   *(f"route add 10.4.{n // 256}.{n % 256}/32 dev data" for n in range(400)))
+    router.start_frr(config_with("ospfv2", "redistribute kernel")
+                     + "interface lo\n ip ospf area 1\n")
+    eventually(lambda: router.ask("show ip ospf database").count(" E2 ") == 400, "the externals")
+    assert router.tpid.start().wait_for(state="up")["learned"] == 1
+    router.wait_until_advertised()
+    assert sum(prefix.startswith("10.3.") for prefix in router.known()["prefixes"]) == 200
+
+
+def test_isis_loads_many_lsps_over_a_jumbo_link(network):
+    router = Router(network, "isis")
+    router.tpid.stop()
+    router.node.ip("link set igp-frr mtu 9000", "link set igp-tpid mtu 9000",
+                   *(f"route add 10.4.{n // 256}.{n % 256}/32 dev data" for n in range(1500)))
+    router.start_frr(config_with("isis", "is-type level-2-only", "lsp-mtu 256",
+                                 "redistribute ipv4 kernel level-2"))
+    assert router.tpid.start().wait_for(state="up")
+    eventually(lambda: len(router.known().get("prefixes", [])) > 1500, "all prefixes")
+    assert router.tpid.wait_for(state="up")["learned"] > 50
 
 
 def test_a_reload_is_advertised_and_a_bad_file_is_not(network):
     router = Router(network, "ospfv2").start_frr()
     router.wait_until_advertised()
-    good = router.tpid.config.read_text()
-
-    def reload(text):
-        router.tpid.config.write_text(text)
-        router.tpid.process.send_signal(signal.SIGHUP)
+    good, reload = router.tpid.path.read_text(), router.tpid.reload
 
     def ospfd_shows(command, word):
         return word in router.ask(f"show ip ospf {command}")
 
     reload(good + "hbh action explode\n")
-    eventually(lambda: "explode" in router.log, "the error")
+    eventually(lambda: "explode" in router.tpid.log, "the error")
 
     # So many SIDs take several LSAs, and those that are no longer needed must be flushed.
     reload(good + "".join(f"sid fc00:1::1:{n} action End\n" for n in range(200)))
@@ -229,7 +246,7 @@ def test_a_reload_is_advertised_and_a_bad_file_is_not(network):
 def test_the_api_waits_for_ospfd_and_yields_area_scope_to_it(network):
     router = Router(network, "ospfv2", "ospfv2 api").start_frr("")
     router.explains("connection", "router ospf")
-    assert "no authentication" in router.log
+    assert "no authentication" in router.tpid.log
 
     router.ask("configure terminal", *config_with("ospfv2", "router-info area").splitlines())
     assert router.tpid.wait_for(mode="api", advertised=1, problem=None)["router"] == "10.0.0.1"
@@ -250,7 +267,7 @@ def test_a_listener_learns_and_sends_nothing(network, protocol):
            "link set to-r master lan", "link add data up type veth peer name data-end")
     sent = Capture(ear, "lan", outgoing=True)
     listener = Tpid(ear, ear.write("tpid.conf", "link data attach\nigp listen dev lan\n")).start()
-    eventually(lambda: "igp listen lan: up" in listener.process.stderr, "the listener")
+    eventually(lambda: "igp listen lan: up" in listener.log, "the listener")
 
     router.start_frr().wait_until_advertised(at=ear)
     router.tpid.process.send_signal(signal.SIGTERM)

@@ -129,7 +129,7 @@ def test_a_killed_tpid_stops_counting_and_recovers(igp):
     captures = [Capture(igp["n1"], dev) for dev in ("to-n2", "to-n3")]
     igp.tpid[4].stop(signal.SIGKILL)
     eventually(lambda: not igp.known(4).get("sids"), "node 4's values to lapse")
-    config = igp.tpid[4].config
+    config = igp.tpid[4].path
     config.write_text(config.read_text().replace("max-eh-len 16", "max-eh-len 17"))
     igp.tpid[4].start()
     igp.wait_for_hbh(4, max_eh_len=17)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.lib.paths import TPI_LAB, TPID
+from tests.lib.daemon import Daemon
+from tests.lib.paths import TPI_LAB
 from tests.lib.process import wait_until
 
 FRR_SCRIPT = TPI_LAB.parent / "labs" / "lib" / "frr.sh"
@@ -55,20 +56,19 @@ class Frr:
                 if route["protocol"] in ("isis", "ospf", "ospf6") and route.get("selected")}
 
 
-class Tpid:
-    """A tpid that a test starts, or with `pid` one that the lab has started."""
+class Tpid(Daemon):
+    """Runs on a file that exists, from start() on; or with `pid` is one that the lab started."""
 
-    def __init__(self, namespace, config, pid=None):
-        self.namespace = namespace
-        self.config = config
+    def __init__(self, node, path, pid=None):
+        self.node = node
+        self.path = path
         self.pid = pid
-        self.process = None
 
     def start(self):
-        self.process = self.namespace.start(TPID, "--config", self.config)
+        super().__init__(self.node, self.path.read_text())
         self.pid = self.process.pid
         # A test's end need not wait for the withdrawal.
-        self.namespace.network.cleanup.callback(self.process.stop, signal.SIGKILL)
+        self.node.network.cleanup.callback(self.process.stop, signal.SIGKILL)
         return self
 
     def stop(self, number=signal.SIGTERM):
@@ -82,7 +82,7 @@ class Tpid:
         wait_until(is_gone, "tpid to end")
 
     def rows(self):
-        return self.namespace.tpictl_json("igp show")["igp"]
+        return self.node.tpictl_json("igp show")["igp"]
 
     def wait_for(self, **wanted):
         """Waits for a row of `igp show` with those values, and returns it."""
@@ -90,7 +90,7 @@ class Tpid:
             return next((row for row in self.rows() if wanted.items() <= row.items()), None)
 
         try:
-            return eventually(find, f"{wanted} at {self.namespace.label}")
+            return eventually(find, f"{wanted} at {self.node.label}")
         except AssertionError as error:
             raise AssertionError(f"{error}, and has {self.rows()}") from None
 

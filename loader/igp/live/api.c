@@ -12,7 +12,7 @@
 #define API_VERSION 1
 #define HEADER_LEN  8
 #define RETRY_MS    1000
-#define CHECK_MS    2000
+#define CHECK_MS    6500 /* ospfd keeps 5 s between two instances, whatever its timers */
 #define ANSWER_MS   10000
 
 enum {

@@ -149,7 +149,7 @@ static bool accepts(struct tpi_companion *companion, const struct hello *hello)
 		return tpi_companion_refuse(
 			companion, "authentication",
 			"the router wants authentication on the link, which a companion does not have");
-	/* Across areas level 2 would form, and the router would draw its area's default traffic. */
+	/* Level 2 alone would form, and the area would never hear of this node. */
 	if (!hello->shares_area && hello->levels & 1)
 		return tpi_companion_refuse(companion, "area",
 					    "the area in `net` is none of the router's areas");
@@ -193,6 +193,10 @@ static bool receive_hello(struct isis *isis, struct tpi_reader *in, const struct
 	read_hello_tlvs(isis, &hello, in);
 	if (in->failed || !hello.levels)
 		return false;
+	/* Any level 2 adjacency sets isisd's attached bit, which draws the area's default traffic.
+	 */
+	if (hello.levels == 3 && tpi_isis_neighbour_levels(isis) == 1)
+		hello.levels = 1;
 	if (hello.levels != isis->router.levels)
 		tpi_companion_reset(companion);
 	if (accepts(companion, &hello) &&

@@ -83,6 +83,7 @@ int tpi_isis_originate(struct tpi_companion *companion, struct tpi_origin *origi
 void tpi_isis_open_ears(struct isis *isis);
 void tpi_isis_close_ears(struct isis *isis);
 void tpi_isis_overhear(struct isis *isis);
+uint8_t tpi_isis_neighbour_levels(const struct isis *isis);
 void tpi_isis_add_links(struct tpi_feed *feed, struct tpi_origin *origin);
 
 #endif

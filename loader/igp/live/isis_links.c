@@ -51,11 +51,13 @@ static void take_hello(struct isis *isis, int ifindex, struct tpi_reader in)
 	type = tpi_read(&in, COMMON_LEN - 1) >> 24 & 0x1f;
 	if (type < PDU_L1_LAN_HELLO || type > PDU_HELLO)
 		return;
-	tpi_skip(&in, 1);
+	heard.levels = tpi_read(&in, 1) & 3;
 	heard.id.number = tpi_read(&in, ID_LEN);
+	if (heard.id.number == isis->companion.id || heard.id.number == feed->status.router)
+		return;
 	heard.until = feed->now + tpi_read(&in, 2) * 1000;
-	heard.levels = type == PDU_HELLO ? 3 : type - PDU_L1_LAN_HELLO + 1;
 	if (type != PDU_HELLO) {
+		heard.levels = type - PDU_L1_LAN_HELLO + 1;
 		tpi_skip(&in, 3);
 		heard.id = (struct tpi_vertex_id){ tpi_read(&in, ID_LEN + 1), true };
 	}
@@ -84,6 +86,15 @@ void tpi_isis_overhear(struct isis *isis)
 	for (size_t i = isis->neighbours.len; i--;)
 		if (isis->companion.feed.now > isis->neighbours.at[i].until)
 			isis->neighbours.at[i] = isis->neighbours.at[--isis->neighbours.len];
+}
+
+uint8_t tpi_isis_neighbour_levels(const struct isis *isis)
+{
+	uint8_t levels = 0;
+
+	vec_for_each(neighbour, &isis->neighbours)
+		levels |= neighbour->levels;
+	return levels;
 }
 
 static bool has_link(const struct tpi_origin *origin, const char *dev)
