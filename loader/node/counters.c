@@ -174,8 +174,11 @@ static int read_page(const struct tpi_node *node, uint32_t page, struct tpi_coun
 	size_t cpus = libbpf_num_possible_cpus();
 	struct tpi_counter *values = calloc(TPI_COUNTER_PAGE * cpus, sizeof(*values));
 	uint32_t keys[TPI_COUNTER_PAGE], count = TPI_COUNTER_PAGE, position;
-	int fd = values ? open_page(node, page) : -1, status = 0;
+	int fd, status = 0;
 
+	if (!values)
+		return tpi_no_memory(err);
+	fd = open_page(node, page);
 	if (fd < 0 || (bpf_map_lookup_batch(fd, NULL, &position, keys, values, &count, NULL) &&
 		       errno != ENOENT))
 		status = tpi_bpf_fail(err, "read a page of counters");

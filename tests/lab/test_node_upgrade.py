@@ -43,6 +43,11 @@ def test_another_layout_is_refused_until_attach_migrates_it(network, row):
     name = state_map(head, "to-a")["name"]
     newer = other_build(network.directory, name.encode(), name[:-1].encode() + b"X")
     config = statements(head)
+    capture = network.directory / "tail.pcap"
+    tail.tpictl("caps encode isis pcap", capture, "router 0000.0000.0002")
+    head.tpictl("caps learn", capture)
+    learned = head.tpictl("-j caps show").stdout
+    assert "0000.0000.0002" in learned
     for command in ("stats", "showconf", "sid add fc00:1::1 action End", "link show", "apply -"):
         result = head.run(newer, command, check=False)
         assert result.returncode == 1 and name in result.stderr and "attach" in result.stderr
@@ -53,6 +58,18 @@ def test_another_layout_is_refused_until_attach_migrates_it(network, row):
     assert stream.lost() == 0
     assert {state_map(head, dev)["name"][-1] for dev in ("to-a", "to-n2")} == {"X"}
     assert head.run(newer, "showconf").stdout.splitlines() == config
+    assert head.run(newer, "-j caps show").stdout == learned
     assert "layout" in head.tpictl("stats", check=False).stderr
     head.tpictl("detach to-a to-n2")
     assert xdp_program(head, "to-a") is None
+
+
+def test_a_build_that_the_kernel_refuses_changes_nothing(network, row):
+    a, head, _, _ = row
+    unlicensed = other_build(network.directory, b"Dual MIT/GPL", b"Proprietary.")
+    before = statements(head), xdp_program(head, "to-a")
+    result = head.run(unlicensed, "attach to-a lo", check=False)
+    assert result.returncode == 1 and len(result.stderr.splitlines()) == 1
+    assert "the kernel refuses the data plane" in result.stderr and "GPL" in result.stderr
+    assert (statements(head), xdp_program(head, "to-a")) == before
+    assert xdp_program(head, "lo") is None and a.pings(B)
