@@ -1,0 +1,66 @@
+tpid(8) "srv6-tpi"
+
+# NAME
+
+tpid - keep an SRv6 node configured, speak to its IGP and serve its metrics
+
+# SYNOPSIS
+
+*tpid* *--config* _FILE_ [*--listen* _ADDR_:_PORT_|*off*]
+
+# DESCRIPTION
+
+*tpid* applies a file of *tpi.conf*(5) to the node in its network namespace, and
+follows the kernel's devices and addresses. It acts on the *igp* statements,
+collects IOAM records and serves Prometheus metrics. Forwarding never depends on
+it.
+
+It attaches the devices that *link* statements mark *attach* or *external*. With
+none, it waits for a node. It stays in the foreground and logs to standard
+error.
+
+# OPTIONS
+
+*-c*, *--config* _FILE_
+	The configuration.
+
+*-l*, *--listen* _ADDR_:_PORT_|*off*
+	Where to serve _/metrics_, with no authentication and no TLS. The default
+	is 127.0.0.1:9754.
+
+*-V*, *--version*
+	Print the version.
+
+*-h*, *--help*
+	Print the options.
+
+# SIGNALS
+
+*SIGHUP*
+	Apply the file again, over any changes made with *tpictl*(8). A bad file
+	is logged and changes nothing.
+
+*SIGTERM*, *SIGINT*
+	Withdraw the node's advertisements and exit. The node keeps running.
+
+# PRIVILEGES
+
+*tpid* needs CAP_SYS_ADMIN and CAP_NET_ADMIN, and CAP_NET_RAW for an *igp*
+statement that names a device. _tpid.service_ grants these three. It passes on
+the options in *TPID_OPTIONS*, which a drop-in can set.
+
+# EXIT STATUS
+
+0 after a signal, 2 for a bad command line, and 1 for any other failure.
+
+# FILES
+
+_@SYSCONFDIR@/srv6-tpi/tpi.conf_
+	The file that _tpid.service_ applies.
+
+_@PREFIX@/share/doc/srv6-tpi/_
+	The manual, which lists the metrics.
+
+# SEE ALSO
+
+*tpi.conf*(5), *tpictl*(8), *systemctl*(1)
