@@ -120,8 +120,8 @@ static void log_row(const json_t *row, const json_t *old)
 	bool crossed = !strcmp(state, "up") != !strcmp(cell(old, "state"), "up");
 
 	if (!old && !strcmp(cell(row, "mode"), "api"))
-		log_line(
-			"igp: ospfd's API has no authentication and listens on every address: filter TCP port 2607");
+		log_line("igp: ospfd's API has no authentication and listens on every address: "
+			 "filter TCP port 2607");
 	if (crossed || (problem[0] && !agree(row, old, "problem")))
 		log_line("igp %s %s: %s%s%s", protocol[0] ? protocol : "listen",
 			 dev[0] ? dev : "api", state, problem[0] ? ": " : "", problem);

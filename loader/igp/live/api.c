@@ -99,9 +99,7 @@ static void take_reply(struct api *api, uint32_t number, int8_t error)
 		*((number & 0xff) == AREA_OPAQUE ? &api->area_taken : &api->as_taken) = true;
 		feed->outdated = true;
 	} else if (error == ERROR_NOT_READY) {
-		tpi_feed_problem(
-			feed, "opaque",
-			"ospfd has no neighbour to flood to: both need `capability opaque`");
+		tpi_feed_problem(feed, "opaque", "ospfd has no neighbour with `capability opaque`");
 	} else if (error && error != ERROR_NO_SUCH_LSA) {
 		tpi_feed_problem(feed, "refused", "ospfd answers request %u with error %d",
 				 number >> 8, error);

@@ -148,7 +148,7 @@ static bool accepts(struct tpi_companion *companion, const struct hello *hello)
 	if (hello->authenticated)
 		return tpi_companion_refuse(
 			companion, "authentication",
-			"the router wants authentication on the link, which a companion does not have");
+			"the router wants authentication, which a companion does not have");
 	/* Level 2 alone would form, and the area would never hear of this node. */
 	if (!hello->shares_area && hello->levels & 1)
 		return tpi_companion_refuse(companion, "area",

@@ -110,7 +110,7 @@ static bool accepts_hello(struct ospf *ospf, const struct packet *packet, const 
 			: get(hello, ospf->version->hello_options) & OPTION_TRAILER)
 		return tpi_companion_refuse(
 			companion, "authentication",
-			"the router wants authentication on the link, which a companion does not have");
+			"the router wants authentication, which a companion does not have");
 	if (get_be(hello + 12, 4)) /* a designated router */
 		return tpi_companion_refuse(companion, "network-type",
 					    "the router's end needs `%s network point-to-point`",
