@@ -6,6 +6,9 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/if_link.h>
+#include <linux/magic.h>
+#include <string.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 #include <xdp/libxdp.h>
 
@@ -181,12 +184,31 @@ static int attach_directly(struct tpi_xdp *xdp, const struct tpi_device *dev, st
 	return code ? refused(dev, xdp->generic, code, err) : 0;
 }
 
+static bool has_bpffs(void)
+{
+	struct statfs info;
+
+	return !statfs(secure_getenv(XDP_BPFFS_ENVVAR) ?: "/sys/fs/bpf", &info) &&
+	       info.f_type == BPF_FS_MAGIC;
+}
+
+/* Explains why libxdp has just failed to change a dispatcher. */
 static int cannot_share(const struct tpi_device *dev, struct tpi_error *err)
 {
-	return tpi_fail(
-		err, EBUSY,
-		"libxdp cannot change the dispatcher that other XDP programs use on %s: it needs /sys/fs/bpf, which \"ip netns exec\" hides and \"tpictl -n\" does not",
-		dev->name);
+	const char *remark = tpi_object_remark(EBUSY);
+
+	if (!has_bpffs())
+		return tpi_fail(
+			err, EBUSY,
+			"libxdp cannot change the dispatcher that other XDP programs use on %s: it needs /sys/fs/bpf, which \"ip netns exec\" hides and \"tpictl -n\" does not",
+			dev->name);
+	if (strstr(remark, "changes packet data"))
+		return tpi_fail(
+			err, EBUSY,
+			"this kernel lets no program that resizes packets join this libxdp's dispatcher on %s: remove the other XDP programs",
+			dev->name);
+	return tpi_fail(err, EBUSY, "libxdp cannot change the dispatcher on %s: %s", dev->name,
+			remark);
 }
 
 int tpi_xdp_attach(struct tpi_xdp *xdp, const struct tpi_device *dev, struct tpi_error *err)
