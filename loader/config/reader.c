@@ -8,9 +8,10 @@
 
 #include "loader/config/statement.h"
 
-#define UTF8_BOM       "\xef\xbb\xbf"
-#define NO_BREAK_SPACE "\xc2\xa0"
-#define READ_SIZE      (256 << 10)
+#define UTF8_BOM	"\xef\xbb\xbf"
+#define NO_BREAK_SPACE	"\xc2\xa0"
+#define READ_SIZE	(256 << 10)
+#define SECRET_LIKE_LEN 16
 
 struct reader {
 	const char *at, *end;
@@ -210,6 +211,13 @@ static int add_statement(struct tpi_config *config, struct words *words, unsigne
 	return -1;
 }
 
+/* A file that is one long word is no mistyped statement, and the error must not quote it. */
+static bool may_be_a_secret(const struct reader *r)
+{
+	return r->words.len == 1 && r->lines.at[0] == 1 && r->at == r->end &&
+	       strlen(r->words.at[0]) >= SECRET_LIKE_LEN;
+}
+
 static int read_statements(struct reader *r, struct tpi_config *config)
 {
 	while (r->at < r->end) {
@@ -217,6 +225,11 @@ static int read_statements(struct reader *r, struct tpi_config *config)
 
 		if (read_words(r))
 			return tpi_config_blame(config, r->line, r->err);
+		if (may_be_a_secret(r)) {
+			tpi_error_set(r->err, EINVAL,
+				      "the file is one word, like a secret: expected statements");
+			return tpi_config_blame(config, 1, r->err);
+		}
 		words.at = r->words.at;
 		words.count = r->words.len;
 		if (words.count && add_statement(config, &words, r->lines.at[0]))
