@@ -27,6 +27,9 @@ $(FUZZERS): $(FUZZ)/%: $(BUILD)/obj/fuzz/tests/fuzz/%.o $(FUZZ)/libtpi.a $(BUILD
 
 fuzzers: $(FUZZERS)
 
+# For tests/fuzz/test_fuzz.py
+test-programs: fuzzers
+
 fuzz:
 	@scripts/install-deps build test
 	@$(MAKE) $(MAKE_QUIETLY) fuzzers
