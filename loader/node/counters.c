@@ -32,14 +32,10 @@ static struct tpi_owner *bucket_of(const struct tpi_slots *slots, const struct t
 
 static void note_owners(struct tpi_slots *slots, enum tpi_table table, const struct tpi_rows *rows)
 {
-	const struct tpi_table_shape *shape = &tpi_table_shapes[table];
-
 	for (size_t i = 0; i < rows->count; i++) {
-		struct tpi_owner owner = { .place.table = table };
-		union tpi_entry_value value = {};
+		union tpi_entry_value value;
+		struct tpi_owner owner = { .place = tpi_entry_of_row(table, rows, i, &value) };
 
-		memcpy(&owner.place.key, rows->keys.at + i * shape->key_size, shape->key_size);
-		memcpy(&value, rows->values.at + i * shape->value_size, shape->value_size);
 		owner.slot = tpi_entry_counter(table, &value) % TPI_COUNTER_SLOTS;
 		*bucket_of(slots, &owner.place) = owner;
 		slots->taken.at[owner.slot] = true;

@@ -39,6 +39,18 @@ bool tpi_entry_place(struct tpi_place *place, const struct tpi_bindings *binding
 	return ifindex != TPI_NO_DEVICE;
 }
 
+struct tpi_place tpi_entry_of_row(enum tpi_table table, const struct tpi_rows *rows, size_t index,
+				  union tpi_entry_value *value)
+{
+	const struct tpi_table_shape *shape = &tpi_table_shapes[table];
+	struct tpi_place place = { .table = table };
+
+	memset(value, 0, sizeof(*value));
+	memcpy(&place.key, rows->keys.at + index * shape->key_size, shape->key_size);
+	memcpy(value, rows->values.at + index * shape->value_size, shape->value_size);
+	return place;
+}
+
 uint32_t tpi_entry_counter(enum tpi_table table, const union tpi_entry_value *value)
 {
 	if (table == TABLE_tpi_classes)

@@ -27,6 +27,10 @@ union tpi_entry_value {
 bool tpi_entry_place(struct tpi_place *place, const struct tpi_bindings *bindings,
 		     enum tpi_statement_kind kind, const void *statement);
 
+/* The place and the value of one of a table's rows. */
+struct tpi_place tpi_entry_of_row(enum tpi_table table, const struct tpi_rows *rows, size_t index,
+				  union tpi_entry_value *value);
+
 /* The counter slot in a table's value, or 0 for a class. */
 uint32_t tpi_entry_counter(enum tpi_table table, const union tpi_entry_value *value);
 

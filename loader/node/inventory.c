@@ -51,6 +51,13 @@ json_t *tpi_name_json(const char *name)
 		     : json_null();
 }
 
+int tpi_set_total(json_t *row, const struct tpi_counter *total)
+{
+	return json_object_set_new_nocheck(row, "packets", json_integer((json_int_t)total->packets))
+		       ?: json_object_set_new_nocheck(row, "bytes",
+						      json_integer((json_int_t)total->bytes));
+}
+
 static uint32_t slot_of(const struct inventory *all, enum tpi_statement_kind kind,
 			const void *statement)
 {
@@ -73,68 +80,7 @@ static int add_counters(struct inventory *all, enum tpi_statement_kind kind, con
 	if (tpi_totals_get(&all->totals, all->builder.node, slot_of(all, kind, statement), &total,
 			   err))
 		return -1;
-	if (json_object_set_new_nocheck(row, "packets", json_integer((json_int_t)total.packets)) ||
-	    json_object_set_new_nocheck(row, "bytes", json_integer((json_int_t)total.bytes)))
-		return tpi_no_memory(err);
-	return 0;
-}
-
-/* ---- For tpi_node_stats() ---- */
-
-static json_t *brief_sid(const void *statement)
-{
-	const struct tpi_sid_statement *sid = statement;
-
-	return json_pack("{ss ss}", "sid", tpi_sid_text(&sid->prefix).s, "action",
-			 tpi_name_of(tpi_behaviour_names, sid->behaviour));
-}
-
-static json_t *brief_policy(const void *statement)
-{
-	const struct tpi_policy_statement *policy = statement;
-
-	return json_pack("{ss so}", "prefix", tpi_prefix_text(&policy->prefix).s, "dev",
-			 tpi_name_json(policy->dev));
-}
-
-static json_t *brief_rule(const void *statement)
-{
-	const struct tpi_firewall_statement *rule = statement;
-
-	return json_pack("{sI sI ss}", "s_class", (json_int_t)rule->pair.s_class, "d_class",
-			 (json_int_t)rule->pair.d_class, "action",
-			 rule->permit ? "permit" : "deny");
-}
-
-int tpi_add_entry_counters(struct tpi_node *node, json_t *stats, struct tpi_error *err)
-{
-	static const struct {
-		const char *key;
-		enum tpi_statement_kind kind;
-		json_t *(*brief)(const void *statement);
-	} lists[] = {
-		{ "sids", TPI_STATEMENT_SID, brief_sid },
-		{ "policies", TPI_STATEMENT_POLICY, brief_policy },
-		{ "firewall", TPI_STATEMENT_FIREWALL, brief_rule },
-	};
-	struct inventory all;
-	int status = open_inventory(&all, node, true, NULL, err);
-
-	for (size_t list = 0; list < ARRAY_SIZE(lists); list++) {
-		enum tpi_statement_kind kind = lists[list].kind;
-		json_t *rows = json_array();
-
-		for (size_t i = 0; !status && i < tpi_config_count(&all.config, kind); i++) {
-			const void *statement = tpi_config_at(&all.config, kind, i);
-			json_t *row = lists[list].brief(statement);
-
-			status = add_counters(&all, kind, statement, row, err);
-			json_array_append_new(rows, row);
-		}
-		json_object_set_new(stats, lists[list].key, rows);
-	}
-	close_inventory(&all, status, NULL);
-	return status;
+	return tpi_set_total(row, &total) ? tpi_no_memory(err) : 0;
 }
 
 /* ---- Statements ---- */

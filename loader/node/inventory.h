@@ -7,8 +7,8 @@
 
 #include "loader/node/internal.h"
 
-/* Adds "sids", "policies" and "firewall" to the result of tpi_node_stats(). */
-int tpi_add_entry_counters(struct tpi_node *node, json_t *stats, struct tpi_error *err);
+/* Sets "packets" and "bytes". It fails only for want of memory. */
+int tpi_set_total(json_t *row, const struct tpi_counter *total);
 
 /* A device's name, whatever its bytes, or null for an empty one. */
 json_t *tpi_name_json(const char *name);

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "loader/node/inventory.h"
+#include "loader/node/traffic.h"
 
 #define AS_NAME(constant, name, meaning) name,
 
@@ -93,6 +94,7 @@ static int add_hbh(const struct tpi_node *node, json_t *rows, struct tpi_error *
 
 static json_t *collect(struct tpi_node *node, unsigned int flags, struct tpi_error *err)
 {
+	size_t most = flags & TPI_STATS_BOUNDED ? TPI_STATS_MOST_ROWS : SIZE_MAX;
 	struct tpi_stats stats;
 	json_int_t lost = 0;
 	json_t *result;
@@ -109,7 +111,7 @@ static json_t *collect(struct tpi_node *node, unsigned int flags, struct tpi_err
 	if (!result)
 		tpi_no_memory(err);
 	else if (!add_hbh(node, json_object_get(result, "hbh"), err) &&
-		 !(flags & TPI_STATS_ENTRIES && tpi_add_entry_counters(node, result, err)))
+		 !(flags & TPI_STATS_ENTRIES && tpi_add_traffic(node, result, most, err)))
 		return result;
 	json_decref(result);
 	return NULL;

@@ -7,9 +7,12 @@
 
 #include "loader/node/node.h"
 
+#define TPI_STATS_MOST_ROWS 10000
+
 enum tpi_stats_flag {
 	TPI_STATS_ZEROS = 1 << 0,   /* also the drop reasons that never came up */
-	TPI_STATS_ENTRIES = 1 << 1, /* sids, policies and firewall: these read the whole config */
+	TPI_STATS_ENTRIES = 1 << 1, /* also "sids", "policies" and "firewall" */
+	TPI_STATS_BOUNDED = 1 << 2, /* each of those with at most TPI_STATS_MOST_ROWS */
 };
 
 /*
@@ -18,12 +21,15 @@ enum tpi_stats_flag {
  *	"tlvs":        { decimal type: N }, for the types that were taken up
  *	"drops":       { reason: N }
  *	"counters":    { name: N }
- *	"hbh":         [{ "dev", "ifindex", "drop", "punt", "skip", "ignore", "process", "too_long"
- *}] "events_lost": N, of all readers "sids":        [{ "sid", "action", "packets", "bytes" }]
+ *	"hbh":         [{ "dev", "ifindex", each action, "too_long" }]
+ *	"events_lost": N, of all readers
+ *	"sids":        [{ "sid", "action", "packets", "bytes" }]
  *	"policies":    [{ "prefix", "dev", "packets", "bytes" }]
  *	"firewall":    [{ "s_class", "d_class", "action", "packets", "bytes" }]
+ *	"omitted":     { list: N }, if bounded. A longer list keeps only rows that saw traffic
  *
- * A "dev" is null for a policy that names none, and for a link that has gone.
+ * A "dev" is null for a policy that names none, and for a link that has gone. A policy whose device
+ * has gone has no row.
  */
 json_t *tpi_node_stats(struct tpi_node *node, unsigned int flags, struct tpi_error *err);
 

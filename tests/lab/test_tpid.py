@@ -1,10 +1,14 @@
 # SPDX-License-Identifier: MIT
 """tpid's life: starting, reloading, following the node, serving and stopping."""
+import signal
 import socket
 
 import pytest
+from scapy.layers.inet6 import IPv6
+from scapy.layers.l2 import Ether
 
-from tests.lib.daemon import PORT, Daemon
+from tests.lib.daemon import PORT, Daemon, Metrics
+from tests.lib.frames import send_frames
 from tests.lib.paths import TPID
 from tests.lib.process import wait_until
 
@@ -107,6 +111,44 @@ def test_series_are_bounded_and_labels_escaped(node):
     metrics.check()
 
 
+def test_a_large_table_shows_its_first_entries_with_traffic(node, network):
+    sids = [f"fc00:1::{number:x}" for number in range(1, 10_501)]
+    frame = bytes(Ether(src="2:0:0:0:0:1", dst=node.mac("to-peer")) / IPv6(src="fd00::1", dst="::"))
+
+    def visit(chosen):
+        send_frames(network["peer"], "to-node",
+                    *(frame[:-16] + socket.inet_pton(socket.AF_INET6, sid) for sid in chosen))
+        return daemon.metrics()
+
+    def shown(metrics):
+        return [(labels["sid"], value) for name, labels, value in metrics.samples
+                if name == "tpi_sid_packets_total"]
+
+    with Daemon(node, ATTACH + "".join(f"sid {sid} action End\n" for sid in sids)) as daemon:
+        visit([sids[-1], sids[7], sids[-1]])
+        wait_until(lambda: shown(daemon.metrics()) == [(sids[7], 1), (sids[-1], 2)], "two SIDs")
+        assert daemon.metrics().value("tpi_entries_omitted", table="sids") == 10_498
+        wait_until(lambda: [sid for sid, _ in shown(visit(sids[5:]))] == sids[5:10_005],
+                   "the first 10,000 with traffic")
+        assert daemon.metrics().value("tpi_entries_omitted", table="sids") == 500
+    assert [row["sid"] for row in node.stats()["sids"]] == sids
+
+
+def test_clients_that_ask_together_each_get_the_whole_answer(node):
+    with Daemon(node, ATTACH + FIRST) as daemon:
+        daemon.process.send_signal(signal.SIGSTOP)
+        clients = [node.socket(socket.AF_INET, socket.SOCK_STREAM) for _ in range(8)]
+        for client in clients:
+            client.settimeout(30)
+            client.connect(("127.0.0.1", PORT))
+            client.send(b"GET /metrics HTTP/1.0\r\n\r\n")
+        daemon.process.send_signal(signal.SIGCONT)
+        for client in clients:
+            head, text = client.makefile(newline="").read().split("\r\n\r\n")
+            assert head.count("Content-Type") == 1 and f"Content-Length: {len(text)}" in head
+            assert Metrics(text).value("tpi_sid_packets_total", sid="fc00:1::1") == 0
+
+
 def test_the_log_holds_back_a_message_that_repeats(node):
     with Daemon(node, "") as daemon:
         for done in range(1, 31):
@@ -114,3 +156,23 @@ def test_the_log_holds_back_a_message_that_repeats(node):
             wait_until(lambda: daemon.metrics().value("tpi_config_reloads_total",
                                                       result="failed") == done, "the reload")
         assert 10 <= daemon.log.count("nonsense") < 30
+
+
+def test_every_kind_of_entry_has_its_row_in_order(node):
+    node.apply(f"""{ATTACH}node source fc00:1::
+        sid fc00:2::1 action End.B6.Encaps segs fc00:3::1
+        sid fc00:1:2::/48 action End flavors next-csid
+        sid fc00::1 action End.DT6
+        policy 2001:db8::/32 dev to-peer segs fc00:3::1
+        policy 2001:db8::/32 segs fc00:3::1
+        policy 10.0.0.0/8 segs fc00:3::1
+        firewall s-class 256 d-class 1 deny
+        firewall s-class 1 d-class 4294967295 permit""")
+    node.ip("link add spare type veth peer name other")
+    node.tpictl("policy add 10.0.0.0/7 dev spare segs fc00:3::1")
+    stats = node.stats()
+    assert [list(row.values())[:-2] for key in ("sids", "policies", "firewall")
+            for row in stats[key]] == [
+        ["fc00::1", "End.DT6"], ["fc00:1:2::/48", "End"], ["fc00:2::1", "End.B6.Encaps"],
+        ["10.0.0.0/7", "spare"], ["10.0.0.0/8", None], ["2001:db8::/32", None],
+        ["2001:db8::/32", "to-peer"], [1, 4294967295, "permit"], [256, 1, "deny"]]

@@ -3,16 +3,17 @@
 #include "loader/node/stats.h"
 #include "tools/tpid/tpid.h"
 
-#define MAX_ROWS   10000 /* of each list */
+#define STATS	   (TPI_STATS_ZEROS | TPI_STATS_ENTRIES | TPI_STATS_BOUNDED)
 #define MAX_LABELS 3
 
 /* An object of the statistics, whose keys become one label. */
 static const struct tally {
-	const char *key, *label, *name, *help;
+	const char *key, *label, *name, *type, *help;
 } tallies[] = {
-	{ "drops", "reason", "tpi_drops_total", "Packets dropped." },
-	{ "tlvs", "type", "tpi_tlvs_total", "SRH TLVs taken up." },
-	{ "counters", "counter", "tpi_counters_total", "What else the data plane counts." },
+	{ "drops", "reason", "tpi_drops_total", "counter", "Packets dropped." },
+	{ "tlvs", "type", "tpi_tlvs_total", "counter", "SRH TLVs taken up." },
+	{ "counters", "counter", "tpi_counters_total", "counter", "What else is counted." },
+	{ "omitted", "table", "tpi_entries_omitted", "gauge", "Entries that have no series." },
 };
 
 /* A number in each row of a list, labelled with some of the row's other keys. */
@@ -44,8 +45,6 @@ static const struct column {
 	  "Hop-by-Hop headers past Max EH Len.",
 	  { "dev", "ifindex" } },
 };
-
-static const char *const lists[] = { "sids", "policies", "firewall" };
 
 struct row_labels {
 	const char *pairs[2 * (MAX_LABELS + 1) + 1];
@@ -81,7 +80,7 @@ static void write_tally(struct metrics *out, const json_t *stats, const struct t
 	const char *key;
 	json_t *count;
 
-	metrics_family(out, tally->name, "counter", tally->help);
+	metrics_family(out, tally->name, tally->type, tally->help);
 	json_object_foreach(json_object_get(stats, tally->key), key, count)
 		metrics_sample(out, LABELS(tally->label, key), json_integer_value(count));
 }
@@ -120,29 +119,11 @@ static void write_hbh_actions(struct metrics *out, const json_t *stats)
 	}
 }
 
-/* Of a list that is too long, only rows that have seen traffic stay. Returns how many went. */
-static size_t shorten(json_t *stats, const char *list)
-{
-	json_t *rows = json_object_get(stats, list), *kept, *row;
-	size_t count = json_array_size(rows), index;
-
-	if (count <= MAX_ROWS)
-		return 0;
-	kept = json_array();
-	json_array_foreach(rows, index, row)
-		if (count_of(row, "packets") && json_array_size(kept) < MAX_ROWS)
-			json_array_append(kept, row);
-	count -= json_array_size(kept);
-	json_object_set_new(stats, list, kept);
-	return count;
-}
-
 static void write_metrics(struct metrics *out)
 {
 	struct tpi_node *node = current_node();
 	struct tpi_error err;
-	json_t *stats =
-		node ? tpi_node_stats(node, TPI_STATS_ZEROS | TPI_STATS_ENTRIES, &err) : NULL;
+	json_t *stats = node ? tpi_node_stats(node, STATS, &err) : NULL;
 
 	if (node && !stats)
 		log_line("cannot read the counters: %s", err.text);
@@ -150,9 +131,6 @@ static void write_metrics(struct metrics *out)
 	metrics_sample(out, NULL, stats != NULL);
 	if (!stats)
 		return;
-	metrics_family(out, "tpi_entries_omitted", "gauge", "Entries that have no series.");
-	for (size_t i = 0; i < ARRAY_SIZE(lists); i++)
-		metrics_sample(out, LABELS("table", lists[i]), shorten(stats, lists[i]));
 	metrics_family(out, "tpi_events_lost_total", "counter",
 		       "Events for which a reader's ring had no room, of all readers.");
 	metrics_sample(out, NULL, count_of(stats, "events_lost"));

@@ -9,24 +9,44 @@
 
 #include "tools/tpid/daemon.h"
 
-#define MAX_CONNECTIONS 16 /* each may hold a whole answer in memory */
+#define MAX_CONNECTIONS 16 /* each may hold an answer in memory */
 #define IDLE_SECONDS	10
 
 static void serve(void *context);
 
 static struct MHD_Daemon *server;
+static struct MHD_Response *scrape;
 static struct watch watch = { .events = POLLIN, .ready = serve };
 static struct timer timer = { .expired = serve };
+
+/* Clients that ask together share one answer, so that many hold up the loop no longer than one. */
+static void run_server(void)
+{
+	MHD_run(server);
+	if (scrape)
+		MHD_destroy_response(scrape);
+	scrape = NULL;
+}
 
 static void serve(void *context)
 {
 	MHD_UNSIGNED_LONG_LONG wait_ms;
 
 	/* The second run listens again if the first has ended connections at the limit. */
-	MHD_run(server);
-	MHD_run(server);
+	run_server();
+	run_server();
 	if (MHD_get_timeout(server, &wait_ms) == MHD_YES)
 		timer_start(&timer, wait_ms);
+}
+
+static struct MHD_Response *with_headers(struct MHD_Response *response)
+{
+	if (response) {
+		MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE,
+					"text/plain; version=0.0.4; charset=utf-8");
+		MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, "GET, HEAD");
+	}
+	return response;
 }
 
 static struct MHD_Response *metrics_response(void)
@@ -45,24 +65,18 @@ static struct MHD_Response *metrics_response(void)
 		response = MHD_create_response_from_buffer(len, text, MHD_RESPMEM_MUST_FREE);
 	if (!response)
 		free(text);
-	return response;
+	return with_headers(response);
 }
 
-static struct MHD_Response *text_response(const char *text)
+static enum MHD_Result refuse(struct MHD_Connection *connection, unsigned int status,
+			      const char *text)
 {
-	return MHD_create_response_from_buffer(strlen(text), (void *)text, MHD_RESPMEM_PERSISTENT);
-}
-
-static enum MHD_Result respond(struct MHD_Connection *connection, unsigned int status,
-			       struct MHD_Response *response)
-{
+	struct MHD_Response *response = with_headers(MHD_create_response_from_buffer(
+		strlen(text), (void *)text, MHD_RESPMEM_PERSISTENT));
 	enum MHD_Result result;
 
 	if (!response)
 		return MHD_NO;
-	MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE,
-				"text/plain; version=0.0.4; charset=utf-8");
-	MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, "GET, HEAD");
 	result = MHD_queue_response(connection, status, response);
 	MHD_destroy_response(response);
 	return result;
@@ -73,11 +87,11 @@ static enum MHD_Result answer(void *context, struct MHD_Connection *connection, 
 			      size_t *upload_size, void **request)
 {
 	if (strcmp(method, MHD_HTTP_METHOD_GET) != 0 && strcmp(method, MHD_HTTP_METHOD_HEAD) != 0)
-		return respond(connection, MHD_HTTP_METHOD_NOT_ALLOWED,
-			       text_response("Use GET.\n"));
+		return refuse(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "Use GET.\n");
 	if (strcmp(url, "/metrics") != 0)
-		return respond(connection, MHD_HTTP_NOT_FOUND, text_response("See /metrics.\n"));
-	return respond(connection, MHD_HTTP_OK, metrics_response());
+		return refuse(connection, MHD_HTTP_NOT_FOUND, "See /metrics.\n");
+	scrape = scrape ?: metrics_response();
+	return scrape ? MHD_queue_response(connection, MHD_HTTP_OK, scrape) : MHD_NO;
 }
 
 static struct addrinfo *resolve(const char *address)
