@@ -145,9 +145,17 @@ static int build_variants(const struct plan *all, struct tpi_compiled *compiled,
 
 /* ---- Checking ---- */
 
-static bool is_sequenced(const struct tpi_item *item)
+/*
+ * Two options on one sequence would each show the other's numbers as lost. Two marks of one flow
+ * would make the headend count each packet twice.
+ */
+static bool collide(const struct tpi_item *a, const struct tpi_item *b)
 {
-	return item->option & (TPI_IFIT_E2E | TPI_IFIT_DEX);
+	if (a->option != b->option)
+		return false;
+	if (a->option == TPI_IFIT_ALTMARK)
+		return a->flow == b->flow;
+	return a->option & (TPI_IFIT_E2E | TPI_IFIT_DEX) && a->namespace_id == b->namespace_id;
 }
 
 static int check_items(const struct tpi_tunnel *tunnel, struct tpi_error *err)
@@ -160,19 +168,13 @@ static int check_items(const struct tpi_tunnel *tunnel, struct tpi_error *err)
 				err, EINVAL,
 				"sample '%u' is one rate too many: expected at most %d different ones",
 				item->sample, TPI_SAMPLE_RATES);
-
-		/* Two would draw on one sequence, and each would show the other's numbers as lost.
-		 */
-		for (const struct tpi_item *other = item;
-		     is_sequenced(item) && other > tunnel->items.at;) {
-			other--;
-			if (other->option == item->option &&
-			    other->namespace_id == item->namespace_id)
+		for (const struct tpi_item *other = tunnel->items.at; other < item; other++)
+			if (collide(item, other))
 				return tpi_fail(
 					err, EINVAL,
-					"'%s' repeats an option: expected it once in each namespace",
-					tpi_item_text(item).s);
-		}
+					"'%s' repeats an option: expected it once for each %s",
+					tpi_item_text(item).s,
+					item->option == TPI_IFIT_ALTMARK ? "flow" : "namespace");
 	}
 	return 0;
 }

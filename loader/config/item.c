@@ -150,6 +150,9 @@ static int parse_fields(struct words *words, const struct field *field, const ch
 	item->fields |= bits;
 	if (item->option == TPI_IFIT_E2E && (item->fields & SEQUENCES) == SEQUENCES)
 		return bad_value(words, field, word, "one sequence number only (RFC 9197, 4.6)");
+	if (item->option == TPI_IFIT_DEX && bits & IOAM_CHECKSUM)
+		return bad_value(words, field, word,
+				 "a field that can be exported (RFC 9326, 3.2)");
 	return 0;
 }
 

@@ -79,16 +79,23 @@ static int write_trace(struct writer *w, const struct load *load)
 	return 0;
 }
 
+/* Policies share a sequence just if the collector takes their packets for one path's. */
 static uint32_t sequence_of(const struct writer *w, const struct tpi_item *item)
 {
-	return tpi_hash(w->path, &item->namespace_id, sizeof(item->namespace_id)) &
-	       ~DEX_SEQUENCE_BIT;
+	const uint16_t words[] = { item->namespace_id, item->hop_by_hop };
+
+	return tpi_hash(w->path, words, sizeof(words)) & ~DEX_SEQUENCE_BIT;
 }
 
-/* The Flow ID names the sequence, so that a collector can match one packet's exports. */
-static void write_dex(struct writer *w, const struct tpi_item *item)
+/*
+ * The Flow ID names the sequence (RFC 9326, 3.2). Other exporting nodes or other fields make
+ * another flow, or else each node would miss the numbers that it was not asked for.
+ */
+static void write_dex(struct writer *w, const struct load *load)
 {
-	uint32_t flow = sequence_of(w, item) | DEX_SEQUENCE_BIT;
+	const struct tpi_item *item = load->item;
+	const uint32_t words[] = { load->at, tpi_item_trace_type(item) };
+	uint32_t flow = tpi_hash(sequence_of(w, item), words, sizeof(words)) | DEX_SEQUENCE_BIT;
 
 	begin_ioam(w, item, IOAM_DEX, sizeof(struct ioam_dex) + 8);
 	tpi_emit(w, 2, item->namespace_id);
@@ -134,7 +141,7 @@ static void write_altmark(struct writer *w, const struct tpi_item *item)
 int tpi_emit_telemetry(struct writer *w, const struct load *load)
 {
 	if (load->item->option == TPI_IFIT_DEX)
-		write_dex(w, load->item);
+		write_dex(w, load);
 	else if (load->item->option == TPI_IFIT_E2E)
 		write_e2e(w, load->item);
 	else if (load->item->option == TPI_IFIT_ALTMARK)

@@ -97,6 +97,8 @@ REFUSED = [
     (POLICY + "tlv ioam dex namespace 1 sample 0 at all", "'0'", "1 to"),
     (POLICY + "tlv ioam e2e namespace 1 fields sequence,sequence32", "'sequence32'", "one seq"),
     (POLICY + "tlv ioam e2e namespace 1 at all " * 2, "e2e namespace 1'", "once"),
+    (POLICY + "tlv altmark flow 7 at all hop-by-hop altmark flow 7", "flow 7'", "once"),
+    (POLICY + "tlv ioam dex namespace 1 fields checksum-complement", "'checksum-comp", "exported"),
     (POLICY + "tlv ioam prealloc namespace 1 hops 21 at all", "21 records", "at most 20"),
     (POLICY + "tlv altmark flow 1048576 at all", "'1048576'", "0 to 1048575"),
     (POLICY + "tlv altmark flow 1 period 99ms at all", "'99ms'", "100ms"),

@@ -130,6 +130,22 @@ def test_edge_to_edge_loss_is_the_number_dropped(net, stream, words):
     assert path["hops"][0]["median_us"] is not None
 
 
+@pytest.mark.parametrize("words, other_words", [
+    (f"tlv ioam e2e namespace 0 at {LAST}", "hop-by-hop ioam e2e namespace 0"),
+    (f"tlv ioam dex namespace 0 at {LAST}", f"tlv ioam dex namespace 0 at {MIDDLE}"),
+    (f"tlv ioam dex namespace 0 at {LAST}", f"tlv ioam dex namespace 0 fields if-ids at {LAST}"),
+    (f"tlv ioam dex namespace 0 {BOTH}", "hop-by-hop ioam dex namespace 0"),
+], ids=["e2e-carriers", "dex-nodes", "dex-fields", "dex-carriers"])
+def test_other_telemetry_on_the_same_segments_is_no_loss(net, stream, words, other_words):
+    trace = listen(net["n3"], "-j trace")
+    for each in (words, other_words, words):
+        steer(net, each)
+        deliver(stream, 10)
+    wait_until(lambda: '"packets":20' in trace.stdout.replace(" ", ""), "the first path's packets")
+    assert trace.stop(signal.SIGINT) == 0
+    assert {path["lost"] for path in trace.json_lines()[-1]} == {0}
+
+
 def test_altmark_loss_is_the_number_dropped(net, stream):
     def closed():
         rows = tpictl_json("altmark compare", net["n1"].name, net["n3"].name)
