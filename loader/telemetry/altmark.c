@@ -121,6 +121,26 @@ int tpi_altmark_join(struct tpi_altmark *counts, struct tpi_error *err)
 	return 0;
 }
 
+size_t tpi_altmark_hidden_flows(const struct tpi_altmark *counts, int64_t horizon)
+{
+	const struct tpi_block *newest = NULL;
+	bool decided = false;
+	size_t hidden = 0;
+
+	for (size_t i = counts->periods.len; i--;) {
+		const struct tpi_period *period = &counts->periods.at[i];
+		bool cut = period->block.first < horizon;
+
+		if (!newest || tpi_block_compare_flows(newest, &period->block)) {
+			newest = &period->block;
+			decided = newest->last < horizon;
+		}
+		hidden += !decided && cut;
+		decided |= cut || !tpi_period_is_open(period, counts->time);
+	}
+	return hidden;
+}
+
 static int add_slice(struct tpi_altmark *counts, const struct tpi_altmark_key *key,
 		     const struct tpi_altmark_slice *per_cpu, int cpus)
 {

@@ -64,6 +64,9 @@ static inline bool tpi_period_is_open(const struct tpi_period *period, int64_t t
 	return time < period->settles;
 }
 
+/* The flows that are still marked at `horizon`, but of which no closed period begins after it. */
+size_t tpi_altmark_hidden_flows(const struct tpi_altmark *counts, int64_t horizon);
+
 /* The JSON holds the slices too, so that a saved reading compares as exactly as a live one. */
 json_t *tpi_altmark_json(const struct tpi_altmark *counts);
 int tpi_altmark_from_json(struct tpi_altmark *counts, const json_t *json, struct tpi_error *err);

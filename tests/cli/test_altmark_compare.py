@@ -3,6 +3,7 @@
 import collections
 import json
 import random
+import re
 
 import pytest
 
@@ -92,6 +93,14 @@ def test_readings_at_different_times_show_no_loss_in_closed_periods(compare, up_
 def test_periods_that_one_node_has_evicted_are_left_out(compare):
     downstream = reading(STEADY[250:], LATER, horizon=START + 300 * MS)
     assert [row["lost"] for row in compare(reading(STEADY, LATER), downstream)] == [0, 0, 0]
+
+
+@pytest.mark.parametrize("horizon_ms, hidden", [(0, 0), (300, 1), (700, 2)])
+def test_flows_whose_periods_outlast_the_counters_are_told_of(compare, horizon_ms, hidden):
+    time, times = START + 1000 * MS, range(START, START + 1000 * MS, MS)
+    sent = STEADY + mark(times, 10_000 * MS, flow=2) + mark(times[:100], 10_000 * MS, flow=3)
+    result = compare(reading(sent, time), reading(sent, time, START + horizon_ms * MS), tpictl)
+    assert re.findall(r"no whole period of (\d+)", result.stderr) == [str(hidden)] * bool(hidden)
 
 
 def test_the_table_sums_up_closed_periods(compare):

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <string.h>
 #include <strings.h>
-#include <sys/stat.h>
+#include <sys/param.h>
 
 #include "loader/telemetry/altmark.h"
 #include "tools/tpictl/outline.h"
@@ -120,13 +120,25 @@ static void print_comparison(const json_t *rows)
 	printf("\n%lld of %lld packets were lost in closed periods.\n", lost, sent);
 }
 
+static void warn_of_hidden_flows(const struct tpi_altmark *counts, int64_t horizon)
+{
+	size_t hidden = tpi_altmark_hidden_flows(counts, horizon);
+
+	if (hidden)
+		print_warning(
+			"the counters reach back %.1f s, which is no whole period of %zu of the flows: shorten their periods, or mark fewer flows",
+			(double)(counts->time - horizon) / 1e9, hidden);
+}
+
 static int show(struct tpi_error *err)
 {
 	struct tpi_altmark counts = {};
 	int result = read_node(&counts, err);
 
-	if (!result)
+	if (!result) {
 		print_result(tpi_altmark_json(&counts), print_periods);
+		warn_of_hidden_flows(&counts, counts.horizon);
+	}
 	tpi_altmark_free(&counts);
 	return result;
 }
@@ -137,8 +149,10 @@ static int compare(const char *from, const char *to, struct tpi_error *err)
 	/* In this order, the upstream node has counted all that the downstream one has. */
 	int result = read_named(&downstream, to, err) ?: read_named(&upstream, from, err);
 
-	if (!result)
+	if (!result) {
 		print_result(tpi_altmark_compare(&upstream, &downstream), print_comparison);
+		warn_of_hidden_flows(&upstream, MAX(upstream.horizon, downstream.horizon));
+	}
 	tpi_altmark_free(&upstream);
 	tpi_altmark_free(&downstream);
 	return result;

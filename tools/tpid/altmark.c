@@ -82,7 +82,8 @@ static void write_metrics(struct metrics *out)
 		log_line("AltMark: %s", err.text);
 	choose(&selection, &counts);
 	metrics_family(out, "tpi_altmark_flows_omitted", "gauge", "Flows that have no series.");
-	metrics_sample(out, NULL, selection.flows_omitted);
+	metrics_sample(out, NULL,
+		       selection.flows_omitted + tpi_altmark_hidden_flows(&counts, counts.horizon));
 	for (int which = 0; which < VALUES; which++) {
 		metrics_family(out, families[which][0], "gauge", families[which][1]);
 		for (size_t i = 0; i < selection.count; i++)
