@@ -17,7 +17,7 @@ static const char *const seeds[] = {
 	"igp ospfv3 dev b router-id 192.0.2.101 area 0 for 192.0.2.1\nigp listen dev c\n",
 
 	"class 1 prefix 10.0.0.0/8\nclass 2 prefix 2001:db8::/32\nhmac 1 secret-file 'a key'\n"
-	"firewall s-class 1 d-class 2 permit\n"
+	"firewall s-class 1 d-class 2 permit\nfirewall s-class 2 d-class 1 deny\n"
 	"sid fc00::f action End flavors tpi,psp require hmac,firewall service 7 label 16\n",
 
 	"sid fc00::2 action End.X nh6 fe80::4 dev eth1 tlvs all\n"
@@ -38,6 +38,11 @@ static const char *const seeds[] = {
 	"node source fc00:1::\npeer fc00::/16 namespace 0 options dex,e2e,altmark\n"
 	"policy ::/0 segs fc00:6::1 hop-by-hop ioam e2e namespace 0 hop-by-hop altmark flow 1 "
 	"tlv ioam dex namespace 0 fields node-id,timestamp sample 8 at all\n",
+
+	"node source fc00:0:1::\nsid fc00:0:1::/48 action End flavors next-csid\n"
+	"peer fc00:0:4::/48 namespace 0 options altmark\n"
+	"policy 1::/16 segs fc00:0:2:3:4:: tlv altmark flow 1 at fc00:0:4::\n"
+	"policy 2::/16 segs fc00:0:2:3:4::,fc00:0:5:6:: tlv raw 200 00 at fc00:0:3::\n",
 
 	"node source fc00:1::\npolicy ::/0 to r6 service 7 tlv ioam prealloc namespace 0 at r2,r6\n",
 };

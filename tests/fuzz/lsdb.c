@@ -10,6 +10,25 @@
 
 #define SAVED TPI_PROTOCOLS
 
+#define END_SID "0001 fc000003 00000000 00000000 00000002"
+
+/* What only other routers originate, under the third router's ID. */
+static const struct {
+	enum tpi_protocol protocol;
+	const char *hex;
+} foreign[] = {
+	/* A locator (RFC 9352), a bundle's member (RFC 8668) and a link to another AS (RFC 9346) */
+	{ TPI_ISIS, "831b0100 14010000 0000 04b0 00000a000003 0009 00000001 0000 03"
+		    "1b24 0000 00000000 0000 20fc000003 16 051400" END_SID "00"
+		    "190e 00000a00000200 00 050100000001 8d09 0a000003 00000a 00 00" },
+	/* A boundary router in another area, and a LAN */
+	{ TPI_OSPFV2, "00010004 0a000009 0a000003 80000001 00000000 00000000 0000000a" },
+	{ TPI_OSPFV2, "00010002 0a000003 0a000003 80000001 00000000 ffffff00 0a000003 0a000002" },
+	/* A locator (RFC 9513) */
+	{ TPI_OSPFV3, "0001a02a 00000000 0a000003 80000001 00000000"
+		      "00010024 01002000 00000000 fc000003 00010014 0000" END_SID },
+};
+
 static struct tpi_config config;
 
 static void take(void *db, uint16_t kind, uint8_t *bytes, size_t len)
@@ -89,6 +108,19 @@ static void seed(struct tpi_writer *input)
 	fuzz_seed(input);
 }
 
+static void write_foreign(struct tpi_writer *input, enum tpi_protocol protocol)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(foreign); i++) {
+		struct tpi_writer lsa = {};
+
+		if (foreign[i].protocol != protocol)
+			continue;
+		fuzz_write_hex(&lsa, foreign[i].hex);
+		fuzz_write_record(input, protocol, lsa.bytes.at, lsa.bytes.len);
+		vec_free(&lsa.bytes);
+	}
+}
+
 void fuzz_setup(void)
 {
 	fuzz_config(&config,
@@ -105,6 +137,7 @@ void fuzz_setup(void)
 		fuzz_ring(&db, protocol);
 		vec_for_each(lsa, &db.all)
 			fuzz_write_record(&input, protocol, (*lsa)->bytes, (*lsa)->header.len);
+		write_foreign(&input, protocol);
 		seed(&input);
 
 		db.self[protocol] = FUZZ_ROUTER(1);

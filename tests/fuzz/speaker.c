@@ -178,6 +178,21 @@ static void greet_ospfv3(struct tpi_writer *input)
 	OSPF(input, false, DESCRIPTION, 0x13, 0x05dc0000, START_MS + 1);
 }
 
+/* The router hands back what an earlier run of the companion left. */
+static void write_leftover(struct tpi_writer *input, const struct tpi_lsa *model)
+{
+	static const uint32_t companions[] = { 0x101, OSPFV2_ID, OSPFV3_ID };
+	struct tpi_lsa *lsa =
+		(struct tpi_lsa *)fuzz_copy(model, sizeof(*model) + model->header.len);
+	enum tpi_protocol protocol = lsa->header.key.protocol;
+	struct tpi_writer frame = {};
+
+	put_be(lsa->bytes + (protocol == TPI_ISIS ? 14 : 8), 4, companions[protocol]);
+	tpi_lsa_write_frame(&frame, lsa, 0);
+	write_frame(input, 40, &frame);
+	free(lsa);
+}
+
 void fuzz_setup(void)
 {
 	static void (*const greet[])(struct tpi_writer *) = { greet_isis, greet_ospfv2,
@@ -198,6 +213,7 @@ void fuzz_setup(void)
 			tpi_lsa_write_frame(&frame, *lsa, 0);
 			write_frame(&input, 30, &frame);
 		}
+		write_leftover(&input, db.all.at[0]);
 		REQUIRE(converse(input.bytes.at, input.bytes.len) == 2);
 		fuzz_seed(&input);
 		tpi_lsdb_free(&db);
