@@ -6,10 +6,11 @@ n1 is the headend, n2 a guard that checks HMAC and firewall, and n3 the egress.
 import itertools
 
 from scapy.layers.inet import IP, UDP
-from scapy.layers.inet6 import IPv6
+from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRoutingTLV
 
 from tests.lib.daemon import Daemon
 from tests.lib.line import A, A4, A_NET, B, B4, B4_NET, line, veths
+from tests.lib.srv6 import Wire, srv6
 
 FLOWS = ["steady", "ipv4", "forged", "rule", "sid", "policy", "route"]
 LOSSLESS = ["steady", "ipv4"]  # every change keeps them a way through
@@ -20,6 +21,7 @@ SID = "fc00:2::1 action End flavors tpi"
 HOPS = "fd00:2:3::3", "fd00:2:3::33"  # n3's addresses
 TELEMETRY = ("tlv ioam prealloc namespace 0 sample 16 at all "
              f"tlv altmark flow 1 period 1s at {GUARD},{EGRESS}")
+ALTMARK, ALTMARK_SLICES = 124, 16384
 
 
 def prefix(flow):
@@ -85,6 +87,18 @@ class Scenario:
         for node in self.nodes:
             node.tpictl("attach", *veths(node))
         self.daemons = [Daemon(node, config) for node, config in zip(self.nodes, self._configs)]
+
+    def fill_altmark_tables(self):
+        """tpid reads them whole at each scrape, and one flow takes 18 minutes to fill them."""
+        outer, mark = srv6("fc00:2::1", EGRESS), b"mark"
+        outer.payload.tlv_objects = [IPv6ExtHdrSegmentRoutingTLV(type=ALTMARK, len=6,
+                                                                 value=bytes(2) + mark)]
+        with Wire(self.a, self.nodes[0]) as wire:
+            frame = wire.frame(outer / IPv6(src=A, dst=B, nh=59))
+            for flow in range(2, 2 + ALTMARK_SLICES):
+                wire.send(frame.replace(mark, (flow << 12).to_bytes(4, "big")))
+        for node in self.nodes[1:]:
+            assert len(node.tpictl_json("altmark show")["slices"]) > 0.95 * ALTMARK_SLICES
 
     def _edits(self):
         n1, n2, n3 = self.nodes

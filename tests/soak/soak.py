@@ -96,6 +96,7 @@ def test_soak(network):
     scenario = Scenario(network)
     scenario.b.ip(f"link set dev to-n3 xdp obj {BUILD}/obj/tests/soak/sink.bpf.o sec xdp")
     scenario.start()
+    scenario.fill_altmark_tables()
     start = time.monotonic()
     samples = send_under_change(scenario)
     seconds = round(time.monotonic() - start)
