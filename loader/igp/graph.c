@@ -89,9 +89,11 @@ static int index_incoming(struct tpi_network *network)
 
 int tpi_graph_connect(struct tpi_network *network)
 {
-	uint32_t *first = vec_extend(&network->first_out, network->topology.vertices.len + 1);
+	size_t count = network->topology.vertices.len;
+	uint32_t *first = vec_extend(&network->first_out, count + 1);
+	struct tpi_traits *traits = vec_extend(&network->traits, count + 1);
 
-	if (!first)
+	if (!first || !traits)
 		return -1;
 	vec_for_each(vertex, &network->topology.vertices) {
 		uint16_t topology = topology_of(vertex);
@@ -102,6 +104,8 @@ int tpi_graph_connect(struct tpi_network *network)
 			    connect_link(network, vertex, link))
 				return -1;
 		*++first = network->edges.len;
+		*traits++ = (struct tpi_traits){ vertex->id.lan, vertex->overloaded,
+						 vertex->services.len };
 	}
 	return index_incoming(network);
 }

@@ -13,6 +13,11 @@ struct tpi_edge {
 	const struct tpi_igp_link *receiver; /* the link as `to` advertises it */
 };
 
+/* What a search asks of every vertex that it passes. The vertices are too big to stay cached. */
+struct tpi_traits {
+	bool lan : 1, overloaded : 1, serves : 1;
+};
+
 struct tpi_owner {
 	struct tpi_prefix prefix;
 	uint8_t rank; /* of claims to one prefix: a SID first, then a locator, then a route */
@@ -23,8 +28,9 @@ struct tpi_network {
 	struct tpi_topology topology;
 	const struct tpi_vertex *self[TPI_PROTOCOLS]; /* NULL where this node is not found */
 
-	/* A vertex's edges begin at its entry in `first_out` and `first_in`, and end at the next.
-	 */
+	VEC(struct tpi_traits) traits; /* of each vertex */
+
+	/* A vertex's edges run from its entry in `first_out` or `first_in` to the next one's. */
 	VEC(struct tpi_edge) edges;
 	VEC(uint32_t) first_out, first_in;
 	VEC(uint32_t) incoming; /* indexes of `edges`, by their `to` */
@@ -54,7 +60,7 @@ const struct tpi_vertex *tpi_network_router(const struct tpi_network *network,
 					    enum tpi_protocol protocol, const char *name,
 					    struct tpi_error *err);
 
-/* Fills in the edges. Fails only for want of memory, like the next. */
+/* Fills in the edges and traits. Fails only for want of memory, like the next. */
 int tpi_graph_connect(struct tpi_network *network);
 
 /* Sets each vertex's `reach`, from `self`. */

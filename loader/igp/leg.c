@@ -13,14 +13,13 @@ static bool is_hopeful(uint8_t flags)
 
 static bool carries_transit(const struct tpi_leg *leg, uint32_t vertex)
 {
-	return vertex == leg->origin ||
-	       !leg->request->network->topology.vertices.at[vertex].overloaded;
+	return vertex == leg->origin || !leg->request->network->traits.at[vertex].overloaded;
 }
 
 /* Returns the change in the number of hopeful vertices. */
 static int relax(struct tpi_leg *leg, const struct tpi_edge *edge, uint8_t flags)
 {
-	bool router = !leg->request->network->topology.vertices.at[edge->to].id.lan;
+	bool router = !leg->request->network->traits.at[edge->to].lan;
 	const struct tpi_leg_vertex *from = &leg->vertices[edge->from];
 	struct tpi_leg_vertex *to = &leg->vertices[edge->to];
 	struct tpi_leg_vertex offer = { from->distance + edge->metric, leg->round,
@@ -47,8 +46,7 @@ static int spread(struct tpi_leg *leg, uint32_t vertex, uint8_t flags)
 
 	if (!carries_transit(leg, vertex))
 		return 0;
-	if (request->everywhere && vertex != leg->origin &&
-	    !network->topology.vertices.at[vertex].id.lan)
+	if (request->everywhere && vertex != leg->origin && !network->traits.at[vertex].lan)
 		flags |= TPI_EDGE_BLOCKED;
 	for (uint32_t e = network->first_out.at[vertex]; e < network->first_out.at[vertex + 1]; e++)
 		hopeful += relax(leg, &network->edges.at[e], flags | request->marks[e]);

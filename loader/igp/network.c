@@ -192,6 +192,7 @@ void tpi_network_free(struct tpi_network *network)
 	if (!network)
 		return;
 	tpi_topology_free(&network->topology);
+	vec_free(&network->traits);
 	vec_free(&network->edges);
 	vec_free(&network->first_out);
 	vec_free(&network->first_in);

@@ -298,10 +298,29 @@ uint8_t tpi_edge_objection(const struct tpi_request *request, const struct tpi_e
 	return lacks(request, edge, end->takes, why) ? TPI_EDGE_UNFIT : 0;
 }
 
+static void mark_arrivals(const struct tpi_request *request, uint32_t vertex)
+{
+	const struct tpi_network *network = request->network;
+
+	for (uint32_t i = network->first_in.at[vertex]; i < network->first_in.at[vertex + 1]; i++) {
+		uint32_t edge = network->incoming.at[i];
+
+		request->marks[edge] = tpi_edge_objection(request, &network->edges.at[edge], NULL);
+	}
+}
+
+/* With nothing for every router to handle, only the routers that are named can object. */
 void tpi_request_mark(const struct tpi_request *request)
 {
 	const struct tpi_network *network = request->network;
 
-	for (size_t i = 0; i < network->edges.len; i++)
-		request->marks[i] = tpi_edge_objection(request, &network->edges.at[i], NULL);
+	memset(request->marks, 0, network->edges.len);
+	if (request->hop_by_hop_len || request->everywhere) {
+		for (uint32_t vertex = 0; vertex < network->topology.vertices.len; vertex++)
+			mark_arrivals(request, vertex);
+		return;
+	}
+	mark_arrivals(request, request->target.vertex);
+	for (size_t i = 0; i < request->waypoint_count; i++)
+		mark_arrivals(request, request->waypoints[i].vertex);
 }

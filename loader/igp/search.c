@@ -50,6 +50,7 @@ struct state {
 struct search {
 	const struct tpi_request *request;
 	const struct tpi_vertex *vertices;
+	const struct tpi_traits *traits;
 	uint32_t count, layers, goal;
 	struct tpi_key *estimates; /* of the rest of the way, for each state */
 	struct state *states;	   /* and the goal after them */
@@ -108,20 +109,20 @@ static bool make_move(const struct search *s, uint32_t layer, uint32_t vertex, u
 	duty.takes |= duty.last ? request->target.takes : 0;
 	*next = duty.last ? s->goal : layer * s->count + vertex;
 	*segment = (struct tpi_segment){ vertex, .takes = duty.takes, .serves = duty.service };
-	return (move || !s->vertices[vertex].overloaded) &&
+	return (move || !s->traits[vertex].overloaded) &&
 	       tpi_choose_sid(request, &s->vertices[vertex], duty, &segment->sid, NULL);
 }
 
 /* The moves that are worth trying at a vertex lie below this. */
 static unsigned int moves_at(const struct search *s, uint32_t vertex)
 {
-	if (s->vertices[vertex].id.lan)
+	if (s->traits[vertex].lan)
 		return 0;
 	if (vertex == s->request->target.vertex)
 		return MOVES;
 	if (tpi_waypoint_at(s->request, vertex) != TPI_NO_WAYPOINT)
 		return MOVE_END;
-	return s->vertices[vertex].services.len ? MOVE_TAKE : MOVE_SERVE;
+	return s->traits[vertex].serves ? MOVE_TAKE : MOVE_SERVE;
 }
 
 /* Calls `found` for each way to go on from `so_far`. Steering is a stay of its own. */
@@ -178,12 +179,12 @@ static void estimate_layer(struct search *s)
 	for (uint32_t vertex = 0; vertex < s->count; vertex++)
 		each_stay(s, vertex, (struct stay){}, estimate_arrivals);
 	while (heap_pop(&s->queue, &least)) {
-		const struct tpi_vertex *vertex = &s->vertices[least.value];
-		struct stay passing = { .count = s->request->everywhere && !vertex->id.lan,
+		struct tpi_traits vertex = s->traits[least.value];
+		struct stay passing = { .count = s->request->everywhere && !vertex.lan,
 					.against = TPI_EDGE_BLOCKED,
 					.next = first + least.value };
 
-		if (!key_less(s->estimates[passing.next], least.key) && !vertex->overloaded)
+		if (!key_less(s->estimates[passing.next], least.key) && !vertex.overloaded)
 			estimate_arrivals(s, least.value, passing);
 	}
 }
@@ -236,8 +237,7 @@ static bool visit(void *context, uint32_t vertex)
 		offer(s, vertex, steering);
 	each_stay(s, vertex, (struct stay){}, offer);
 
-	/* Part of a good leg is a good leg, so a cheaper segment here does all that passing does.
-	 */
+	/* Part of a good leg is a good leg, so a cheaper segment here makes passing useless. */
 	if (s->estimates[here].major == NEVER ||
 	    (is_reached(s, here) && !key_less(passing, s->states[here].cost)))
 		return false;
@@ -248,8 +248,7 @@ static bool visit(void *context, uint32_t vertex)
 	return false;
 }
 
-/* The bound doubles its distance from the first estimate, so a state comes back only a few times.
- */
+/* The bound doubles its distance from the first estimate, so a state comes back seldom. */
 static void expand(struct search *s, uint32_t state)
 {
 	s->from = state;
@@ -341,6 +340,7 @@ int tpi_search(const struct tpi_request *request, struct tpi_path *path, struct 
 	struct search s = {
 		.request = request,
 		.vertices = request->network->topology.vertices.at,
+		.traits = request->network->traits.at,
 		.count = request->network->topology.vertices.len,
 		.layers = (request->wanted->services.len + 1) << request->waypoint_count,
 		.leg.request = request,

@@ -104,6 +104,15 @@ static double median(double *times, size_t count)
 	return times[count / 2];
 }
 
+/* A seed gives the same place in a grid of any size, so that the sizes can be compared. */
+static uint32_t random_router(struct grid grid, uint64_t *seed)
+{
+	uint32_t row = random_below(seed, 1000) * (grid.count / grid.width) / 1000;
+	uint32_t column = 1 + random_below(seed, 1000) * (grid.width - 1) / 1000;
+
+	return 1 + row * grid.width + column;
+}
+
 /* From one corner to seeded destinations, by way of a seeded router if `words` ends in `at`. */
 static void time_paths(struct grid grid, const struct tpi_network *network, const char *name,
 		       const char *words)
@@ -114,8 +123,8 @@ static void time_paths(struct grid grid, const struct tpi_network *network, cons
 	char text[256];
 
 	for (int i = 0; i < PATHS; i++) {
-		uint32_t target = 2 + random_below(&seed, grid.count - 1);
-		uint32_t via = 2 + random_below(&seed, grid.count - 1);
+		uint32_t target = random_router(grid, &seed);
+		uint32_t via = random_router(grid, &seed);
 		int len = snprintf(text, sizeof(text), "to fc00:%x::6%s", target, words);
 		struct tpi_tunnel wanted, found;
 		struct tpi_error err;
@@ -160,8 +169,7 @@ static void measure(struct grid grid, const char *path)
 	tpi_network_free(network);
 }
 
-/* The hardest kind: nearly every router lies on some cheapest path, and every path needs steering.
- */
+/* The hardest kind: most routers lie on some cheapest path, and every path needs steering. */
 static void measure_even(struct grid grid, const char *path)
 {
 	struct tpi_network *network = load(path);
