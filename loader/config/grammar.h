@@ -150,6 +150,5 @@ bool tpi_number_parse(const char *word, uint64_t *number);
 int tpi_hex_parse(const char *word, const char *separators, uint8_t *bytes, size_t size);
 
 struct tpi_text tpi_time_text(uint64_t ms);
-bool tpi_addr_is_routable(const union tpi_addr *addr);
 
 #endif

@@ -240,6 +240,15 @@ union tpi_addr tpi_addr_masked(const union tpi_addr *addr, unsigned int len)
 	return masked;
 }
 
+bool tpi_addr_is_routable(const union tpi_addr *addr)
+{
+	struct in6_addr in6;
+
+	memcpy(&in6, addr, sizeof(in6));
+	return !IN6_IS_ADDR_UNSPECIFIED(&in6) && !IN6_IS_ADDR_LOOPBACK(&in6) &&
+	       !IN6_IS_ADDR_LINKLOCAL(&in6) && !IN6_IS_ADDR_MULTICAST(&in6);
+}
+
 bool tpi_prefix_contains(const struct tpi_prefix *prefix, const union tpi_addr *addr)
 {
 	union tpi_addr ours = tpi_addr_masked(&prefix->addr, prefix->len);

@@ -48,6 +48,7 @@ struct tpi_text tpi_sid_text(const struct tpi_prefix *prefix); /* with no /128 *
 bool tpi_prefix_parse(struct tpi_prefix *prefix, const char *text);
 bool tpi_addr_parse(union tpi_addr *addr, const char *text); /* IPv6 */
 
+bool tpi_addr_is_routable(const union tpi_addr *addr);
 bool tpi_prefix_contains(const struct tpi_prefix *prefix, const union tpi_addr *addr);
 int tpi_prefix_compare(const struct tpi_prefix *a, const struct tpi_prefix *b);
 

@@ -2,7 +2,6 @@
 /* The types of value that several statements use. */
 #include <ctype.h>
 #include <inttypes.h>
-#include <netinet/in.h>
 
 #include "loader/config/grammar.h"
 
@@ -281,15 +280,6 @@ static void print_device(struct output *out, const struct field *field, const vo
 }
 
 const struct value_type tpi_device_value = { parse_device, print_device };
-
-bool tpi_addr_is_routable(const union tpi_addr *addr)
-{
-	struct in6_addr in6;
-
-	memcpy(&in6, addr, sizeof(in6));
-	return !IN6_IS_ADDR_UNSPECIFIED(&in6) && !IN6_IS_ADDR_LOOPBACK(&in6) &&
-	       !IN6_IS_ADDR_LINKLOCAL(&in6) && !IN6_IS_ADDR_MULTICAST(&in6);
-}
 
 static int parse_routable(struct words *words, const struct field *field, const char *word,
 			  void *value)

@@ -9,6 +9,7 @@
 /* In the order of the checks, so the latest that any SID got to is the one to report. */
 enum flaw {
 	FLAW_BEHAVIOUR,
+	FLAW_UNROUTABLE,
 	FLAW_NO_TPI,
 	FLAW_FIREWALL,
 	FLAW_HMAC,
@@ -17,6 +18,7 @@ enum flaw {
 };
 
 static const char *const flaw_texts[] = {
+	[FLAW_UNROUTABLE] = "is not routable",
 	[FLAW_NO_TPI] = "lacks the tpi flavor",
 	[FLAW_FIREWALL] = "requires the class TLVs of a firewall",
 	[FLAW_HMAC] = "requires an HMAC, which the policy does not carry",
@@ -53,15 +55,29 @@ static int ending_rank(const struct tpi_sid *sid, uint8_t version)
 	}
 }
 
+static bool holds_a_sid(const struct tpi_vertex *router, const struct tpi_prefix *prefix)
+{
+	vec_for_each(sid, &router->sids)
+		if (tpi_prefix_contains(prefix, &sid->prefix.addr))
+			return true;
+	return false;
+}
+
 bool tpi_may_end_at(const struct tpi_vertex *router, const union tpi_addr *addr, uint8_t version)
 {
+	bool among_sids = !router->sids.len;
+
 	vec_for_each(sid, &router->sids)
 		if (tpi_prefix_contains(&sid->prefix, addr))
 			return !sid->behaviour || ending_rank(sid, version) >= 0;
-	vec_for_each(owned, &router->prefixes)
-		if (owned->prefix.len == 128 && tpi_addr_equal(&owned->prefix.addr, addr))
+	vec_for_each(owned, &router->prefixes) {
+		if (!tpi_prefix_contains(&owned->prefix, addr))
+			continue;
+		if (owned->prefix.len == 128)
 			return false;
-	return true;
+		among_sids |= owned->locator || holds_a_sid(router, &owned->prefix);
+	}
+	return among_sids;
 }
 
 /* A SID of another table leads into a VPN, so it is used only when it is asked for. */
@@ -92,6 +108,8 @@ static enum flaw flaw_of(const struct tpi_request *request, const struct tpi_sid
 
 	if (!behaves(request, sid, duty))
 		return FLAW_BEHAVIOUR;
+	if (!tpi_addr_is_routable(&sid->prefix.addr))
+		return FLAW_UNROUTABLE;
 	if ((duty.takes || (firewall && duty.service)) && !can_take_up(request, sid, duty))
 		return FLAW_NO_TPI;
 	if (firewall && !duty.service &&

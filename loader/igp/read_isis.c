@@ -10,6 +10,8 @@
 #define IPV4_HAS_SUB_TLVS 0x40
 #define IPV4_LEN	  0x3f
 #define IPV6_HAS_SUB_TLVS 0x20
+#define IPV6_EXTERNAL	  0x40
+#define NOT_ORIGINATED	  0xc0 /* the X and R flags of RFC 7794 */
 #define BUNDLE_PARALLEL	  0x80
 #define CAPABILITY_DOMAIN 0x01
 #define CAPABILITY_DOWN	  0x02
@@ -125,11 +127,6 @@ static void read_hostname(struct place *at, struct tpi_reader *in)
 	tpi_read_hostname(at->reading, at->vertex, *in);
 }
 
-static void read_router_id(struct place *at, struct tpi_reader *in)
-{
-	at->vertex->router_id = tpi_read(in, 4);
-}
-
 static void read_narrow_prefixes(struct place *at, struct tpi_reader *in)
 {
 	while (in->left) {
@@ -142,16 +139,29 @@ static void read_narrow_prefixes(struct place *at, struct tpi_reader *in)
 	}
 }
 
+/* Whether a prefix's sub-TLVs say that it comes from another level or protocol. */
+static bool is_passed_on(struct tpi_reader subs)
+{
+	struct tpi_igp_tlv sub;
+
+	while (tpi_read_tlv(&subs, TPI_STYLE_ISIS, &sub))
+		if (sub.type == LSP_PREFIX_ATTRIBUTES)
+			return tpi_read(&sub.value, 1) & NOT_ORIGINATED;
+	return false;
+}
+
+/* A router that only passes a prefix on does not own it, and must not answer for the egress. */
 static void read_prefixes(struct place *at, struct tpi_reader *in, uint8_t version)
 {
 	while (in->left) {
 		uint8_t flags = tpi_read(in, 5); /* after the metric */
 		unsigned int len = version == 4 ? flags & IPV4_LEN : tpi_read(in, 1);
 		struct tpi_prefix prefix = tpi_read_prefix(in, version, len, 1);
+		bool foreign = flags & (version == 4 ? LEAKED_DOWN : LEAKED_DOWN | IPV6_EXTERNAL);
 
 		if (flags & (version == 4 ? IPV4_HAS_SUB_TLVS : IPV6_HAS_SUB_TLVS))
-			read_sized(in);
-		if (!(flags & LEAKED_DOWN) && !in->failed)
+			foreign |= is_passed_on(read_sized(in));
+		if (!foreign && !in->failed)
 			tpi_add_prefix(at->reading, at->vertex, prefix, false);
 	}
 }
@@ -176,7 +186,7 @@ static void read_locators(struct place *at, struct tpi_reader *in)
 		struct tpi_reader subs = read_sized(in);
 		struct tpi_igp_tlv sub;
 
-		if (in->failed || flags & LEAKED_DOWN)
+		if (in->failed || flags & LEAKED_DOWN || is_passed_on(subs))
 			continue;
 		tpi_add_prefix(at->reading, at->vertex, locator, true);
 		while (!algorithm && tpi_read_tlv(&subs, TPI_STYLE_ISIS, &sub)) {
@@ -188,18 +198,64 @@ static void read_locators(struct place *at, struct tpi_reader *in)
 	}
 }
 
+/* Takes the part before the sub-TLVs, and returns its flags. */
+static uint8_t read_capability_head(struct tpi_reader *in, struct tpi_te_id *id)
+{
+	struct tpi_igp_tlv sub;
+	uint8_t flags;
+
+	*id = (struct tpi_te_id){ .addr4 = tpi_read(in, 4) };
+	flags = tpi_read(in, 1);
+	for (struct tpi_reader subs = *in; tpi_read_tlv(&subs, TPI_STYLE_ISIS, &sub);)
+		if (sub.type == LSP_CAPABILITY_ADDR6)
+			tpi_read_bytes(&sub.value, &id->addr6, sizeof(id->addr6));
+	return flags;
+}
+
+void tpi_read_te_id(struct tpi_reading *reading, const struct tpi_lsa *lsp)
+{
+	struct tpi_reader in = tpi_reader_of(lsp->bytes, lsp->header.len);
+	struct tpi_te_id *own = &reading->te_id;
+	struct tpi_igp_tlv tlv;
+
+	tpi_skip(&in, ISIS_LSP_HEADER_LEN);
+	while (tpi_read_tlv(&in, TPI_STYLE_ISIS, &tlv)) {
+		struct tpi_te_id id = {};
+
+		if (tlv.type == LSP_ROUTER_ID)
+			id.addr4 = tpi_read(&tlv.value, 4);
+		else if (tlv.type == LSP_ROUTER_ID6)
+			tpi_read_bytes(&tlv.value, &id.addr6, sizeof(id.addr6));
+		else if (tlv.type != LSP_CAPABILITY ||
+			 read_capability_head(&tlv.value, &id) &
+				 (CAPABILITY_DOMAIN | CAPABILITY_DOWN))
+			continue;
+		own->addr4 = own->addr4 ?: id.addr4;
+		if (tpi_addr_is_zero(&own->addr6))
+			own->addr6 = id.addr6;
+	}
+}
+
+/* A router without IPv4 is named by its IPv6 ID. One that tells no ID gets the benefit of doubt. */
+static bool names_another(const struct tpi_te_id *id, const struct tpi_te_id *own)
+{
+	if (!own->addr4 && tpi_addr_is_zero(&own->addr6))
+		return false;
+	if (tpi_addr_is_zero(&id->addr6) || tpi_addr_is_zero(&own->addr6))
+		return id->addr4 != own->addr4;
+	return !tpi_addr_equal(&id->addr6, &own->addr6);
+}
+
 /* A border router copies other routers' TLVs between the levels (RFC 7981, section 3). */
 static void read_capability(struct place *at, struct tpi_reader *in)
 {
 	struct tpi_vertex *vertex = at->vertex;
-	uint32_t router_id = tpi_read(in, 4);
-	uint8_t flags = tpi_read(in, 1);
+	struct tpi_te_id id;
+	uint8_t flags = read_capability_head(in, &id);
 	struct tpi_igp_tlv sub;
 
-	if (!vertex->router_id && !(flags & CAPABILITY_DOMAIN))
-		vertex->router_id = router_id;
 	if (flags & CAPABILITY_DOWN ||
-	    (flags & CAPABILITY_DOMAIN && vertex->router_id && router_id != vertex->router_id))
+	    (flags & CAPABILITY_DOMAIN && names_another(&id, &at->reading->te_id)))
 		return;
 	while (tpi_read_tlv(in, TPI_STYLE_ISIS, &sub))
 		if (sub.type == LSP_CAPABILITY_ADDR6 && sub.value.left == sizeof(union tpi_addr))
@@ -221,7 +277,6 @@ static const struct handler {
 	[LSP_BUNDLE_MEMBERS] = { read_bundle, TPI_ATTRIBUTES },
 	[LSP_LOCATORS] = { read_locators, .has_topology = true },
 	[LSP_NARROW_PREFIXES] = { read_narrow_prefixes },
-	[LSP_ROUTER_ID] = { read_router_id },
 	[LSP_IPV4_PREFIXES] = { read_ipv4_prefixes },
 	[LSP_HOSTNAME] = { read_hostname },
 	[LSP_INTER_AS] = { read_inter_as, TPI_INTER_AS_LINK },

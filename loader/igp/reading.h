@@ -8,16 +8,26 @@
 /* Of one node's or link's IFIT namespaces, the rest are ignored. */
 #define TPI_MAX_HEARD_NAMESPACES 256
 
+/* What names an IS-IS router in a Router Capability TLV. Each is 0 where it is not known. */
+struct tpi_te_id {
+	uint32_t addr4;
+	union tpi_addr addr6;
+};
+
 struct tpi_reading {
 	struct tpi_topology *topology;
 	struct tpi_dialect dialect;
-	bool failed; /* for want of memory */
+	struct tpi_te_id te_id; /* of the router that is being read */
+	bool failed;		/* for want of memory */
 };
 
 /* Appends a copy of `element` to a VEC. */
 #define reading_append(reading, vec, element)                                                      \
 	((void)(vec_push(vec) ? ((vec)->at[(vec)->len - 1] = (element), 0)                         \
 			      : ((reading)->failed = true)))
+
+/* Fills in `te_id`. It has to see all of a router's LSPs before tpi_read_lsp() sees one. */
+void tpi_read_te_id(struct tpi_reading *reading, const struct tpi_lsa *lsp);
 
 /* Each adds to `vertex` what one live advertisement of its own says. */
 void tpi_read_lsp(struct tpi_reading *reading, struct tpi_vertex *vertex,

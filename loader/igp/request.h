@@ -58,7 +58,10 @@ struct tpi_duty {
 bool tpi_choose_sid(const struct tpi_request *request, const struct tpi_vertex *router,
 		    struct tpi_duty duty, struct tpi_sid *chosen, struct tpi_error *why);
 
-/* False if the address is the router's own, or a SID that is known not to decapsulate `version`. */
+/*
+ * False if the address is the router's own, lies apart from its SIDs, or is a SID that is known not
+ * to decapsulate `version`.
+ */
 bool tpi_may_end_at(const struct tpi_vertex *router, const union tpi_addr *addr, uint8_t version);
 
 /* Those of the request's items that are of one kind. */

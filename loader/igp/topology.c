@@ -102,32 +102,44 @@ static void add_empty_router(struct tpi_reading *reading, enum tpi_protocol prot
 	tpi_add_vertex(reading, &(struct tpi_vertex){ .protocol = protocol, .id.number = id });
 }
 
-/* Reads the records of one origin. Returns how many there were. */
-static size_t read_origin(struct tpi_reading *reading, struct tpi_lsa *const *records, size_t left)
+/* How many of the records have the first one's origin. */
+static size_t count_origin(struct tpi_lsa *const *records, size_t left)
+{
+	const struct tpi_lsa_key *first = &records[0]->header.key;
+	size_t count = 1;
+
+	while (count < left && records[count]->header.key.protocol == first->protocol &&
+	       records[count]->header.key.origin == first->origin)
+		count++;
+	return count;
+}
+
+static void read_origin(struct tpi_reading *reading, struct tpi_lsa *const *records, size_t count)
 {
 	const struct tpi_lsa_key *first = &records[0]->header.key, *set = NULL;
 	struct tpi_vertex vertex = { .protocol = first->protocol, .id.number = first->origin };
 	bool isis = first->protocol == TPI_ISIS, seen = false;
-	size_t count;
 
 	vertex.id.lan = isis && first->origin & 0xff;
 	if (isis && !vertex.id.lan)
 		vertex.id.number >>= 8;
-	for (count = 0; count < left; count++) {
-		const struct tpi_lsa_key *key = &records[count]->header.key;
+	reading->te_id = (struct tpi_te_id){};
+	for (size_t i = 0; isis && i < count; i++)
+		if (!tpi_lsa_is_withdrawn(&records[i]->header))
+			tpi_read_te_id(reading, records[i]);
+	for (size_t i = 0; i < count; i++) {
+		const struct tpi_lsa_key *key = &records[i]->header.key;
 
-		if (key->protocol != first->protocol || key->origin != first->origin)
-			break;
-		if (tpi_lsa_is_withdrawn(&records[count]->header))
+		if (tpi_lsa_is_withdrawn(&records[i]->header))
 			continue;
 		seen = true;
 		if (!key->id)
 			set = key;
 		/* An LSP counts only beside number zero of its set (ISO 10589, 7.2.5). */
 		if (!isis)
-			tpi_read_lsa(reading, &vertex, records[count]);
+			tpi_read_lsa(reading, &vertex, records[i]);
 		else if (set && set->area == key->area && set->type == key->type)
-			tpi_read_lsp(reading, &vertex, records[count]);
+			tpi_read_lsp(reading, &vertex, records[i]);
 	}
 	if (vertex.id.lan || vertex.speaks_for == vertex.id.number)
 		vertex.speaks_for = 0;
@@ -137,7 +149,6 @@ static size_t read_origin(struct tpi_reading *reading, struct tpi_lsa *const *re
 		add_empty_router(reading, TPI_ISIS, first->origin >> 8);
 	if (seen)
 		tpi_add_vertex(reading, &vertex);
-	return count;
 }
 
 /* Moves the values, and the links of one kind or of all, to a vertex whose own values win. */
@@ -264,9 +275,10 @@ int tpi_topology_read(struct tpi_topology *topology, struct tpi_lsdb *db,
 	for (int protocol = 0; protocol < TPI_PROTOCOLS; protocol++)
 		dialects[protocol] = tpi_dialect_of(protocol, config);
 	tpi_lsdb_sort(db);
-	for (size_t done = 0; done < db->all.len;) {
+	for (size_t done = 0, count; done < db->all.len; done += count) {
+		count = count_origin(db->all.at + done, db->all.len - done);
 		reading.dialect = dialects[db->all.at[done]->header.key.protocol];
-		done += read_origin(&reading, db->all.at + done, db->all.len - done);
+		read_origin(&reading, db->all.at + done, count);
 	}
 	join_twins(&reading);
 	attribute_companions(&reading);

@@ -65,7 +65,6 @@ struct tpi_vertex {
 	VEC(uint32_t) beyond; /* routers of other areas that it can reach */
 	uint64_t companion;   /* the ID of the one that speaks for it, or 0 */
 	uint64_t speaks_for;  /* while reading: not 0 if this is a companion */
-	uint32_t router_id;   /* IS-IS's traffic engineering router ID, or 0 */
 	enum tpi_reach reach;
 	bool lists_links; /* the advertisement that has its adjacencies is there */
 	bool overloaded;  /* it carries no transit traffic */

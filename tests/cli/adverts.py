@@ -64,6 +64,27 @@ def neighbour(system, *sub_tlvs, metric=10, pseudonode=0):
             + bytes([len(subs)]) + subs)
 
 
+def prefix_bytes(prefix, unit=1):
+    """The length, and the address cut to a multiple of `unit` bytes."""
+    network = ipaddress.ip_network(prefix)
+    return network.prefixlen, packed(network[0])[:-(-network.prefixlen // (8 * unit)) * unit]
+
+
+def isis_prefix(prefix, *sub_tlvs, flags=0):
+    """RFC 5308, section 2."""
+    length, address = prefix_bytes(prefix)
+    subs = tlv(0, *sub_tlvs)[1:] if sub_tlvs else b""
+    return tlv(236, bytes(4), bytes([flags | 0x20 * bool(subs), length]), address, subs)
+
+
+def isis_locator(prefix, end_sids, *sub_tlvs):
+    """RFC 9352, section 7. `end_sids` maps each SID to its behaviour."""
+    length, address = prefix_bytes(prefix)
+    ends = (tlv(5, struct.pack("!BH", 0, code), packed(end), b"\0")
+            for end, code in end_sids.items())
+    return tlv(27, bytes(8), bytes([length]), address, tlv(0, *ends, *sub_tlvs)[1:])
+
+
 def lsp(system, *tlvs, sequence=1, lifetime=1200, number=0, pseudonode=0, level=2, flags=3):
     """An Ethernet frame."""
     covered = sealed(system.to_bytes(6, "big")
@@ -119,6 +140,20 @@ def link_values(version, router, far, index, *sub_tlvs):
                    ospf_tlv(1, b"\1\0\0\0", packed(far), packed(index), *sub_tlvs))
     return lsa(0xa021, index, router, struct.pack("!I", 0x13),
                ospf_tlv(1, struct.pack("!BBHII", 1, 0, 10, index, 0), packed(far), *sub_tlvs))
+
+
+def ospf_prefix(router, prefix):
+    """An Intra-Area-Prefix-LSA, of RFC 5340."""
+    length, address = prefix_bytes(prefix, 4)
+    return lsa(0x2009, 0, router, struct.pack("!HHI", 1, 0x2001, 0), packed(router),
+               bytes([length, 0, 0, 0]), address)
+
+
+def ospf_locator(router, prefix, end_sids):
+    """RFC 9513, sections 7 and 8."""
+    length, address = prefix_bytes(prefix, 4)
+    ends = (ospf_tlv(1, struct.pack("!HH", 0, code), packed(end)) for end, code in end_sids.items())
+    return lsa(0xa02a, 0, router, ospf_tlv(1, bytes([1, 0, length, 0]), bytes(4), address, *ends))
 
 
 def system_id(number):

@@ -7,8 +7,9 @@ import struct
 import pytest
 
 from tests.cli.adverts import (DROP, HBH, IFIT, PROCESS, PUNT, SERVICE, SKIP, capability, decode,
-                               ifit, information, isis_value, link_values, lsa, lsp, neighbour,
-                               ospf_tlv, ospf_value, packed, router_lsa, system_id, tlv, update)
+                               ifit, information, isis_locator, isis_prefix, isis_value,
+                               link_values, lsa, lsp, neighbour, ospf_tlv, ospf_value, packed,
+                               router_lsa, system_id, tlv, update)
 from tests.lib.frames import write_pcap
 from tests.lib.process import run, tpictl, tpictl_json
 
@@ -67,6 +68,12 @@ def test_reserved_bits_are_ignored_and_other_actions_are_unknown(tmp_path):
     assert action(decode(tmp_path, [acting(b"\xa0\0\0\0")])[ONE]) == "unknown"
 
 
+def test_reserved_ifit_bits_are_ignored(tmp_path):
+    frames = [lsp(1, capability(isis_value(IFIT, ifit(1, 0x07ff), ifit(2, 0x27ff))))]
+    assert decode(tmp_path, frames)[ONE]["ifit"] == [{"namespace": 1, "options": []},
+                                                     {"namespace": 2, "options": ["dex"]}]
+
+
 def test_standard_locators_and_end_sids(tmp_path):
     locator, inside, outside = packed("fc00:1::"), packed("fc00:1::1"), packed("fc00:2::1")
     isis = lsp(1, tlv(27, bytes(8), b"\x20", locator[:4], b"\x2c",
@@ -105,9 +112,33 @@ def test_fragments_count_beside_number_zero(tmp_path):
     assert action(decode(tmp_path, [one, zero, lsp(1, lifetime=0)])[ONE]) is None
 
 
-def test_a_capability_leaked_from_another_level_is_not_the_leakers(tmp_path):
-    leaked = capability(isis_value(HBH, DROP), router_id=R2, flags=1)
-    assert action(decode(tmp_path, [lsp(1, tlv(134, packed(R1)), leaked)])[ONE]) is None
+def named(name, *sub_tlvs, flags=0):
+    """A Router Capability TLV under an IPv4 or an IPv6 router ID."""
+    if "." in name:
+        return capability(*sub_tlvs, router_id=name, flags=flags)
+    return capability(*sub_tlvs, tlv(12, packed(name)), router_id="0.0.0.0", flags=flags)
+
+
+@pytest.mark.parametrize("identity, own, other", [
+    (tlv(134, packed(R1)), R1, R2), (named(R1), R1, R2), (named(R1), R1, "fc00:2::"),
+    (tlv(140, packed("fc00:1::")), "fc00:1::", "fc00:2::"), (named("fc00:1::"), "fc00:1::", R2)],
+    ids=["134", "242", "242, IPv6 copy", "140", "242 by IPv6"])
+def test_a_capability_leaked_from_another_level_is_not_the_leakers(tmp_path, identity, own, other):
+    values = (named(other, isis_value(HBH, DROP), flags=1)
+              + named(own, isis_value(HBH, SKIP), flags=1))
+    for frames in [lsp(1, identity, values)], [lsp(1, values), lsp(1, identity, number=1)]:
+        assert action(decode(tmp_path, frames)[ONE]) == "skip"
+
+
+@pytest.mark.parametrize("attributes, owned", [(0x80, False), (0x40, False), (0x20, True)],
+                         ids=["external", "re-advertised", "node"])
+def test_a_prefix_that_is_passed_on_is_not_owned(tmp_path, attributes, owned):
+    """RFC 7794, section 2.1."""
+    flags = tlv(4, bytes([attributes]))
+    router = decode(tmp_path, [lsp(1, isis_prefix("fc00:2::/32", flags),
+                                   isis_prefix("fc00:3::/32", flags=0x40),
+                                   isis_locator("fc00:4::/32", {"fc00:4::1": 1}, flags))])[ONE]
+    assert [len(router[key]) for key in ("prefixes", "locators", "sids")] == [owned] * 3
 
 
 @both_versions

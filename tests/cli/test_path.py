@@ -3,7 +3,7 @@
 import pytest
 
 from tests.cli.adverts import (DROP, HBH, IFIT, LOCAL_SID, PROCESS, PUNT, SERVICE, capability, ifit,
-                               isis_value, lsp, neighbour, packed, sid, tlv)
+                               isis_prefix, isis_value, lsp, neighbour, packed, sid, tlv)
 from tests.lib.frames import write_pcap
 from tests.lib.process import tpictl, tpictl_json
 
@@ -30,17 +30,6 @@ def diamond(*changed):
     for frame in changed:
         frames[frame[17 + 17] - 1] = frame
     return frames
-
-
-@pytest.fixture
-def path(tmp_path):
-    def compute(frames, words):
-        """The statement, or the reason why there is none."""
-        result = tpictl("path", words, "from n1 capture", write_pcap(tmp_path / "net.pcap", frames),
-                        check=False)
-        assert (result.returncode == 0) == bool(result.stdout)
-        return (result.stdout or result.stderr.removeprefix("tpictl: ")).strip()
-    return compute
 
 
 @pytest.mark.parametrize("words, statement", [
@@ -97,6 +86,27 @@ def test_a_link_overrides_its_node_and_unknown_is_not_drop(path):
     frames = diamond(router(2, [1, 4], isis_value(HBH, b"\xe0\0\0\0")),
                      router(5, [neighbour(4, isis_value(HBH, PROCESS))], isis_value(HBH, DROP)))
     assert path(frames, "to n5 hop-by-hop altmark flow 1").startswith("segs fc00:5::6 ")
+
+
+def test_a_links_ifit_overrides_its_nodes_and_a_silent_link_has_the_nodes(path):
+    serving = neighbour(3, isis_value(IFIT, ifit(0, 0x8000)))
+    refusing = neighbour(3, isis_value(IFIT, ifit(0, 0)))
+    for n4, before in (router(4, [2, serving, 5], options=0), 3), (router(4, [2, refusing, 5]), 2):
+        assert path(diamond(n4), f"to n5 tlv {TRACE} at n4").startswith(
+            f"segs fc00:{before}::1,fc00:4::1,fc00:5::6 ")
+
+
+def test_a_silent_link_has_its_nodes_action(path):
+    frames = diamond(router(4, [2, neighbour(3, isis_value(HBH, PROCESS)), 5],
+                            isis_value(HBH, DROP)))
+    assert path(frames, "to n5 hop-by-hop altmark flow 1").startswith("segs fc00:3::1,fc00:5::6 ")
+
+
+@pytest.mark.parametrize("address, last", [("2001:db8:b::1", "fc00:5::6"),
+                                           ("fc00:5::77", "fc00:5::77")])
+def test_an_address_is_a_segment_only_among_the_routers_sids(path, address, last):
+    prefixes = lsp(5, isis_prefix("2001:db8:b::/64"), isis_prefix("fc00:5::/32"), number=1)
+    assert path([*diamond(), prefixes], f"to {address}") == f"segs {last}"
 
 
 def test_a_lan_is_judged_by_the_receivers_interface(path):

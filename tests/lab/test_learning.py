@@ -2,6 +2,9 @@
 """Running nodes that advertise into captures and learn from them: the gate, and computed paths."""
 import pytest
 
+from tests.cli.adverts import IFIT, ifit, isis_prefix, lsp
+from tests.cli.foreign import FORMS, Router, advertise
+from tests.lib.frames import write_pcap
 from tests.lib.line import A_NET, B, B_NET, configure, line
 from tests.lib.traffic import UdpStream
 
@@ -75,6 +78,25 @@ def test_the_gate_follows_the_egress_and_traffic_goes_on(domain):
     assert stream.lost() == 0
     assert domain.taken_up(domain.egress, IOAM) == 0
     assert "does not advertise" in domain.ingress.tpictl("policy show").stdout
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_gate_follows_an_egress_of_another_make(domain, form):
+    domain.ingress.tpictl(f"policy add {B_NET} segs fc00:4::6 tlv {TRACE} at fc00:4::6")
+    for options, taken in (0x8000, 20), (0x7800, 0):
+        frames = advertise(form, Router(1, [4]), Router(4, [1], [(IFIT, ifit(0, options))]))
+        domain.ingress.tpictl("caps learn", write_pcap(domain.folder / "other.pcap", frames))
+        assert domain.taken_up(domain.egress, IOAM) == taken
+
+
+def test_a_border_router_does_not_answer_for_an_egress_beyond_it(domain):
+    domain.ingress.tpictl(f"policy add {B_NET} segs fc00:4::6 tlv {TRACE} at fc00:4::6")
+    frames = advertise("isis-prefix", Router(1, [2]), Router(2, [1], [(IFIT, ifit(0, 0x8000))]))
+    for flags, taken in (0, 20), (0x40, 0):
+        redistributed = lsp(2, isis_prefix("fc00:4::/32", flags=flags), number=1)
+        domain.ingress.tpictl("caps learn",
+                              write_pcap(domain.folder / "other.pcap", [*frames, redistributed]))
+        assert domain.taken_up(domain.egress, IOAM) == taken
 
 
 def test_an_unreachable_egress_does_not_count(domain):
