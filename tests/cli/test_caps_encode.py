@@ -119,6 +119,12 @@ def test_services_flood_through_the_as_and_the_rest_through_the_area(conf):
         ["0.0.0.7", "1"], ["0.0.0.7", "10", "8"], ["0.0.0.7", "10", "4"], ["0.0.0.7", "11", "4"]]
 
 
+def test_ospfv3_services_have_as_scope(conf):
+    pcap, _ = to_pcap("ospfv3", conf(FIGURES))
+    lsas = [frame[14 + 40 + 20:] for frame, _ in RawPcapReader(str(pcap))]
+    assert [lsa[2:4].hex() for lsa in lsas if bytes.fromhex("80040020") in lsa] == ["c00c"]
+
+
 def test_past_the_limit_the_useful_sids_are_kept(conf):
     path = conf(many_sids(5000) + "sid fc00:9::6 action End.DT6\n")
     pcap, warnings = to_pcap("isis", path)
