@@ -252,6 +252,10 @@ def test_the_api_waits_for_ospfd_and_yields_area_scope_to_it(network):
     assert router.tpid.wait_for(mode="api", advertised=1, problem=None)["router"] == "10.0.0.1"
     assert "4.0.0.0" in router.ask("show ip ospf database opaque-as self-originate")
 
+    router.node.ip(*(f"address add 10.3.0.{n}/32 dev lo" for n in range(1, 201)))
+    router.ask("configure terminal", "interface lo", "ip ospf area 1", "end")
+    router.explains("database", "more links than its API can carry")
+
 
 @pytest.mark.parametrize("protocol", DAEMONS)
 def test_a_listener_learns_and_sends_nothing(network, protocol):

@@ -13,7 +13,10 @@
 #define HEADER_LEN  8
 #define RETRY_MS    1000
 #define CHECK_MS    6500 /* ospfd keeps 5 s between two instances, whatever its timers */
-#define ANSWER_MS   10000
+#define ANSWER_MS   30000
+
+#define SYNC_MS		4000
+#define SYNC_MS_PER_LSA 10
 
 enum {
 	MSG_REGISTER_OPAQUE_TYPE = 1,
@@ -45,7 +48,7 @@ struct api {
 	struct tpi_api_socket socket;
 	struct tpi_lsdb requested; /* what ospfd was last asked to originate */
 	bool area_taken, as_taken; /* by ospfd itself, or by another client */
-	uint64_t connect_due, answer_due, check_due;
+	uint64_t connect_due, answer_due, check_due, sync_due;
 };
 
 /* A reply repeats its request's number, so that says what the request was. */
@@ -72,7 +75,19 @@ static void disconnect(struct api *api, const char *reason, const char *why)
 	tpi_feed_problem(&api->feed, reason, "%s", why);
 }
 
-/* The router ID comes behind the database on the same connection, so it marks its end. */
+/*
+ * The router ID comes behind the database on the same connection, so it marks its end. We ask again
+ * and again, because ospfd leaves out some notifications when many changes come at once.
+ */
+static void request_database(struct api *api)
+{
+	tpi_feed_doubt(&api->feed);
+	request(api, MSG_SYNC_LSDB, 0, EVERY_LSA);
+	request(api, MSG_SYNC_ROUTER_ID, 0, 0);
+	api->answer_due = api->feed.now + ANSWER_MS;
+	api->sync_due = UINT64_MAX;
+}
+
 static void connect_to_ospfd(struct api *api)
 {
 	struct tpi_error err;
@@ -82,13 +97,10 @@ static void connect_to_ospfd(struct api *api)
 		return;
 	}
 	tpi_feed_enter(&api->feed, TPI_FEED_LOADING);
-	tpi_feed_doubt(&api->feed);
-	api->answer_due = api->feed.now + ANSWER_MS;
 	for (int type = AREA_OPAQUE; type <= AS_OPAQUE; type++)
 		request(api, MSG_REGISTER_OPAQUE_TYPE, type, type << 24 | ROUTER_INFORMATION << 16);
 	request(api, MSG_REGISTER_EVENT, 0, EVERY_LSA);
-	request(api, MSG_SYNC_LSDB, 0, EVERY_LSA);
-	request(api, MSG_SYNC_ROUTER_ID, 0, 0);
+	request_database(api);
 }
 
 static void take_reply(struct api *api, uint32_t number, int8_t error)
@@ -120,13 +132,8 @@ static bool take_lsa(struct api *api, uint8_t type, struct tpi_reader in)
 		return false;
 	feed->outdated |= header.key.origin == feed->status.router && header.key.type == ROUTER_LSA;
 	if (type == MSG_LSA_UPDATED) {
-		if (header.len > in.left) {
-			tpi_feed_problem(
-				feed, "database",
-				"ospfd's API cuts short a %u-byte LSA of %s: use a companion",
-				header.len, tpi_router_id_text(TPI_OSPFV2, header.key.origin).s);
+		if (header.len > in.left)
 			return false;
-		}
 		tpi_feed_learn(feed, &header, in.at, true);
 		return true;
 	}
@@ -143,6 +150,8 @@ static void take_router_id(struct api *api, uint32_t id)
 {
 	struct tpi_feed *feed = &api->feed;
 
+	api->answer_due = UINT64_MAX;
+	api->sync_due = feed->now + SYNC_MS + SYNC_MS_PER_LSA * feed->db.all.len;
 	feed->db.changes += feed->db.self[TPI_OSPFV2] != id;
 	feed->status.router = feed->db.self[TPI_OSPFV2] = id;
 	feed->outdated = true;
@@ -152,7 +161,8 @@ static void take_router_id(struct api *api, uint32_t id)
 
 static bool take_message(struct api *api, uint8_t type, uint32_t number, struct tpi_reader body)
 {
-	api->answer_due = api->feed.now + ANSWER_MS;
+	if (api->answer_due != UINT64_MAX)
+		api->answer_due = api->feed.now + ANSWER_MS;
 	if (type == MSG_LSA_UPDATED || type == MSG_LSA_DELETED)
 		return take_lsa(api, type, body);
 	if (type == MSG_REPLY)
@@ -189,6 +199,7 @@ static int find_wanted(struct api *api, struct tpi_lsdb *wanted)
 {
 	struct tpi_feed *feed = &api->feed;
 	uint64_t id = feed->status.router;
+	bool in_an_area = false;
 
 	vec_for_each(lsa, &feed->db.all) {
 		const struct tpi_lsa_key *key = &(*lsa)->header.key;
@@ -198,13 +209,21 @@ static int find_wanted(struct api *api, struct tpi_lsdb *wanted)
 		if (key->origin != id || key->type != ROUTER_LSA ||
 		    tpi_lsa_is_withdrawn(&(*lsa)->header))
 			continue;
+		feed->outdated |=
+			(*lsa)->marks & TPI_MARK_DELETED; /* the area may be about to go */
 		if (api->area_taken)
 			origin.scope = TPI_SCOPE_AS;
 		else if (api->as_taken || !((*lsa)->bytes[2] & OPTION_EXTERNAL))
 			origin.scope = TPI_SCOPE_AREA;
 		if (tpi_feed_originate(feed, &origin, wanted))
 			return -1;
+		in_an_area = true;
 	}
+	tpi_feed_solved(feed, "database");
+	if (!in_an_area)
+		tpi_feed_problem(feed, "database",
+				 "ospfd shows no Router-LSA of its own: it has no area, "
+				 "or more links than its API can carry");
 	return 0;
 }
 
@@ -304,12 +323,14 @@ static void run(struct tpi_feed *feed)
 		if (feed->outdated)
 			reconcile(api);
 		check(api);
+		if (feed->now >= api->sync_due)
+			request_database(api);
 	}
 	if (tpi_api_socket_run(&api->socket, feed, &err))
 		disconnect(api, "connection", err.text);
-	else if (feed->status.state == TPI_FEED_LOADING && feed->now >= api->answer_due)
+	else if (feed->now >= api->answer_due)
 		disconnect(api, "unanswered",
-			   "ospfd does not answer: its API must be FRR 8.4 or later");
+			   "ospfd does not answer: it is stuck, or older than FRR 8.4");
 }
 
 static void start(struct tpi_feed *feed)
