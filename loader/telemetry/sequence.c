@@ -6,6 +6,7 @@
 #include <string.h>
 
 #define STALE_RUN 3 /* this many are a sender that began again, and not stragglers */
+#define COPY_LAG  8 /* a second 0 that comes later than this is likewise, and not a duplicate */
 
 /* Returns what the number's bit was before. */
 static bool mark(struct tpi_sequence *sequence, uint64_t number, bool seen)
@@ -58,11 +59,13 @@ void tpi_sequence_add(struct tpi_sequence *sequence, uint64_t number, unsigned i
 	uint64_t ahead = (number - sequence->highest) & mask;
 	uint64_t behind = (sequence->highest - number) & mask;
 	bool far = ahead >= TPI_SEQUENCE_WINDOW && behind >= TPI_SEQUENCE_WINDOW;
+	/* A sender that begins again counts from 0. */
+	bool from_zero =
+		far ? number < TPI_SEQUENCE_WINDOW
+		    : !number && behind > COPY_LAG && behind < ahead && sequence->seen[0] & 1;
 
 	sequence->stale = far && behind < ahead ? sequence->stale + 1 : 0;
-	/* A sender that begins again counts from 0. */
-	if (!sequence->span || (far && number < TPI_SEQUENCE_WINDOW) ||
-	    sequence->stale >= STALE_RUN)
+	if (!sequence->span || from_zero || sequence->stale >= STALE_RUN)
 		start(sequence, number);
 	else if (sequence->stale)
 		sequence->reordered++;
