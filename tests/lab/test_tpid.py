@@ -7,6 +7,7 @@ import pytest
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 
+from tests.datapath import packets
 from tests.lib.daemon import PORT, Daemon, Metrics
 from tests.lib.frames import send_frames
 from tests.lib.paths import TPID
@@ -14,6 +15,7 @@ from tests.lib.process import wait_until
 
 ATTACH = "link to-peer attach\n"
 FIRST, SECOND = "sid fc00:1::1 action End", "sid fc00:1::2 action End"
+MEASURING = ATTACH + "sid fc00:1::1 action End.DT6 tlvs all"
 
 
 @pytest.fixture
@@ -132,6 +134,33 @@ def test_a_large_table_shows_its_first_entries_with_traffic(node, network):
                    "the first 10,000 with traffic")
         assert daemon.metrics().value("tpi_entries_omitted", table="sids") == 500
     assert [row["sid"] for row in node.stats()["sids"]] == sids
+
+
+def send_tlvs(node, tlvs):
+    """Each in a packet of its own, for the SID of MEASURING."""
+    ethernet = bytes(Ether(src="2:0:0:0:0:1", dst=node.mac("to-peer"), type=0x86dd))
+    inner = packets.Ipv6("2001:db8:b::2")
+    node.ip("route add 2001:db8:b::/64 dev to-peer")
+    send_frames(node.network["peer"], "to-node",
+                *(ethernet + bytes(packets.srv6(["fc00:1::1"], inner, tlv)) for tlv in tlvs))
+
+
+def test_edge_to_edge_numbers_give_loss_reordering_and_duplicates(node):
+    with Daemon(node, MEASURING) as daemon:
+        send_tlvs(node, (packets.ioam_tlv(packets.E2E, packets.e2e(number)) + packets.padding(4)
+                         for number in (0, 3, 1, 2, 2, 7)))
+        wait_until(lambda: daemon.metrics().values("tpi_ioam_packets_total") == [6], "the records")
+        metrics = daemon.metrics()
+    assert [metrics.value(f"tpi_ioam_{name}", option="e2e")
+            for name in ("lost_packets", "reordered_total", "duplicates_total")] == [3, 2, 1]
+
+
+def test_altmark_flows_past_the_limit_are_counted(node):
+    with Daemon(node, MEASURING) as daemon:
+        send_tlvs(node, (packets.altmark_tlv(packets.mark(flow)) for flow in range(260)))
+        wait_until(lambda: daemon.metrics().value("tpi_altmark_flows_omitted") == 4,
+                   "the periods to close", interval=0.2)
+        assert daemon.metrics().values("tpi_altmark_period_packets") == [1] * 256
 
 
 def test_clients_that_ask_together_each_get_the_whole_answer(node):
