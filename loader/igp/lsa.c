@@ -158,11 +158,6 @@ bool tpi_lsa_same_content(enum tpi_protocol protocol, const uint8_t *a, size_t a
 	       !memcmp(a + tail, b + tail, a_len - tail);
 }
 
-void tpi_lsa_set_age(enum tpi_protocol protocol, uint8_t *bytes, uint16_t age)
-{
-	put_be(bytes + layout_of(protocol).age, 2, age);
-}
-
 void tpi_lsa_stamp(enum tpi_protocol protocol, uint8_t *bytes, size_t len, uint32_t sequence,
 		   uint16_t age)
 {
@@ -171,7 +166,7 @@ void tpi_lsa_stamp(enum tpi_protocol protocol, uint8_t *bytes, size_t len, uint3
 
 	put_be(bytes + at.len, 2, len);
 	put_be(bytes + at.sequence, 4, sequence);
-	tpi_lsa_set_age(protocol, bytes, age);
+	put_be(bytes + at.age, 2, age);
 	tpi_fletcher_set(bytes + start, len - start, at.sequence + 4 - start);
 }
 

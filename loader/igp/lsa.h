@@ -78,9 +78,6 @@ bool tpi_lsa_same_content(enum tpi_protocol protocol, const uint8_t *a, size_t a
 void tpi_lsa_stamp(enum tpi_protocol protocol, uint8_t *bytes, size_t len, uint32_t sequence,
 		   uint16_t age);
 
-/* The checksum does not cover the age. */
-void tpi_lsa_set_age(enum tpi_protocol protocol, uint8_t *bytes, uint16_t age);
-
 /* A system ID as 0000.0000.0001, or a router ID as 10.0.0.1. */
 struct tpi_text tpi_router_id_text(enum tpi_protocol protocol, uint64_t id);
 bool tpi_router_id_parse(enum tpi_protocol protocol, const char *text, uint64_t *id);
