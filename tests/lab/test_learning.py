@@ -109,7 +109,9 @@ def test_what_was_learned_stays_until_it_is_flushed(domain):
     domain.learn()
     domain.ingress.apply(domain.configs()[domain.ingress] + "hbh action skip\n")
     (domain.folder / "junk").write_text("not a capture")
-    assert domain.ingress.tpictl("caps learn", domain.folder / "junk", check=False).returncode
+    write_pcap(domain.folder / "damaged", [lsp(9, isis_prefix("fc00:9::/32"))[:-1] + b"\1"])
+    for name in "junk", "damaged":
+        assert domain.ingress.tpictl("caps learn", domain.folder / name, check=False).returncode
     assert [(row["hostname"], row["self"], row["reachable"])
             for row in domain.ingress.tpictl_json("caps show")] == [
         ("n1", True, True), ("n2", False, True), ("n3", False, True), ("n4", False, True)]

@@ -149,15 +149,12 @@ static int learn(struct job *job, struct tpi_error *err)
 {
 	struct caps_view *view = &job->view;
 	struct tpi_writer saved = {};
-	uint64_t heard = 0;
 	int status;
 
 	if (caps_read_node(&view->config, NULL, err) || open_view(job, err))
 		return -1;
-	for (int outcome = 0; outcome < TPI_LSA_OUTCOMES; outcome++)
-		heard += view->db.counts[outcome];
-	if (!heard)
-		return tpi_fail(err, ENODATA, "%s holds no LSP and no LSA, so nothing is changed",
+	if (!view->db.all.len)
+		return tpi_fail(err, ENODATA, "%s holds no sound LSP or LSA, so nothing is changed",
 				view->captures.len > 1 ? "each capture" : view->captures.at[0]);
 	for (int protocol = 0; job->self && protocol < TPI_PROTOCOLS; protocol++)
 		if (view->network->self[protocol])
