@@ -3,7 +3,7 @@
 #ifndef TPI_CLASSIFY_H
 #define TPI_CLASSIFY_H
 
-#include "node.h"
+#include "local.h"
 
 #define DESTINATION_CACHE_BITS 14
 
@@ -32,55 +32,6 @@ static __always_inline const struct tpi_action *find_sid(const struct packet *p,
 	const struct tpi_action *sid = table_lookup(p, &tpi_sids, &key->addr);
 
 	return sid ? sid : table_lookup(p, &tpi_sid_blocks, key);
-}
-
-static __always_inline void start_fib_lookup(struct packet *p, const union tpi_addr *destination,
-					     __u32 version, __u32 ifindex)
-{
-	__builtin_memset(&p->fib, 0, sizeof(p->fib));
-	p->fib.family = version == 4 ? AF_INET : AF_INET6;
-	p->fib.ifindex = ifindex;
-	p->fib.tot_len = 1; /* under tc, only a length makes the kernel tell the MTU */
-	*(union tpi_addr *)p->fib.ipv6_dst = *destination;
-}
-
-/* Asks the FIB for the packet's destination, with some of its last IPv4 bits flipped. */
-STAGE2(probe_fib, flip, flags)
-{
-	start_fib_lookup(p, &p->destination, p->version, p->link.ifindex);
-	p->fib.ipv4_dst ^= bpf_htonl(flip);
-	return bpf_fib_lookup(ctx, &p->fib, sizeof(p->fib), flags);
-}
-
-/*
- * The FIB gives one answer for an address of the node and for one with no route. The loader lists
- * the node's addresses, and one added since shows by the route to its subnet: IPv6 has that in the
- * main table alone, and IPv4, which merges its tables, for the addresses on either side.
- */
-STAGE(is_node_address)
-{
-	struct tpi_prefix_key key = prefix_key(&p->destination, p->version);
-	int answer = probe_fib(ctx, p, 0, 0), unrouted = 0;
-
-	if (answer != BPF_FIB_LKUP_RET_NOT_FWDED && answer != BPF_FIB_LKUP_RET_FWD_DISABLED)
-		return false;
-	if (table_lookup(p, &tpi_locals, &key))
-		return true;
-	if (answer == BPF_FIB_LKUP_RET_FWD_DISABLED)
-		return false;
-	if (p->version == 6)
-		return probe_fib(ctx, p, 0, BPF_FIB_LOOKUP_DIRECT) != BPF_FIB_LKUP_RET_NOT_FWDED;
-	for (int flip = 1; flip < 4 && unrouted < 2; flip++)
-		unrouted += probe_fib(ctx, p, flip, 0) == BPF_FIB_LKUP_RET_NOT_FWDED;
-	return unrouted < 2;
-}
-
-static __always_inline bool is_on_link(CONTEXT *ctx, struct packet *p)
-{
-	int answer = probe_fib(ctx, p, 0, 0);
-
-	return (answer == BPF_FIB_LKUP_RET_SUCCESS || answer == BPF_FIB_LKUP_RET_NO_NEIGH) &&
-	       addr_equal((union tpi_addr *)p->fib.ipv6_dst, &p->destination);
 }
 
 static __always_inline bool match_policy(const struct packet *p, struct cached_destination *cached,
@@ -172,8 +123,8 @@ STAGE(look_up_destination)
 	/* No policy takes the node's addresses, and like a default route none for all its subnets.
 	 */
 	if (is_policy(cached->action.behaviour) &&
-	    (is_node_address(ctx, p) ||
-	     (cached->flags & DESTINATION_DEFAULT && is_on_link(ctx, p))))
+	    (is_for_node(ctx, p) ||
+	     (cached->flags & DESTINATION_DEFAULT && is_for_own_subnet(ctx, p))))
 		cached->flags |= DESTINATION_EXEMPT;
 	return (int)take_destination(p, cached);
 }

@@ -77,7 +77,7 @@ STAGE(take_upper_layer)
 		if (verdict)
 			return verdict;
 	}
-	if (is_node_address(ctx, p))
+	if (is_for_node(ctx, p))
 		return hand_to_kernel(ctx, p);
 	if (p->cursor.protocol == IPPROTO_FRAGMENT)
 		return drop(FRAGMENT);

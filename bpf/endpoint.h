@@ -180,7 +180,7 @@ static __always_inline int run_sid(CONTEXT *ctx, struct packet *p)
 	if (verdict)
 		return verdict;
 	if (unlikely(p->cursor.protocol == IPPROTO_ICMPV6) && is_neighbour_discovery(ctx, p) &&
-	    is_node_address(ctx, p))
+	    is_for_node(ctx, p))
 		return NOT_OURS;
 	p->received = packet_len(p);
 	verdict = run_behaviour(ctx, p);

@@ -33,7 +33,7 @@ STAGE(exceeds_mtu)
 		return CARRY_ON;
 	/* The kernel can fragment, if it would take the same route. */
 	if (IN_XDP && p->version == 4 && ip && !(ip->fragment & bpf_htons(IP4_DONT_FRAGMENT)) &&
-	    !has_next_hop(&p->action) && !p->action.table) {
+	    !has_next_hop(&p->action) && !p->action.table && !(p->link.flags & TPI_LINK_VRF)) {
 		p->hop.kind = HOP_KERNEL;
 		return CARRY_ON;
 	}

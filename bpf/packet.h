@@ -188,6 +188,8 @@ struct packet {
 	struct transport transport;
 	struct gateway gateway;
 	struct route_query query;
+	union tpi_addr probed;
+	__u32 probed_version;
 	struct bpf_fib_lookup fib;
 	struct rate_limit icmp_limit;
 	struct rate_limit punt_limit;

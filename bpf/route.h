@@ -15,7 +15,7 @@
 #define CACHED_HOPS	 4 /* per route; flows on any further path ask the FIB each time */
 
 /* The FIB does not tell how many paths a route has, so the buckets' answers must. */
-#define ANSWERS_FOR_ONE_PATH 8	/* that agree, and stand for all buckets */
+#define ANSWERS_FOR_ONE_PATH 16 /* that agree, and stand for all buckets */
 #define ANSWERS_TO_DISPROVE  32 /* likewise, for a route that has shown several paths */
 
 #define FIB_LOOKUP_TBID (1U << 3) /* Linux 6.5 */
@@ -151,9 +151,9 @@ static __always_inline int take_device(CONTEXT *ctx, struct packet *p, __u32 ifi
 /* What to do when the FIB names no next hop. */
 STAGE1(no_next_hop, answer)
 {
-	struct tpi_prefix_key key = prefix_key(&p->query.destination, QUERY_VERSION(&p->query));
-	bool unrouted = answer == BPF_FIB_LKUP_RET_NOT_FWDED;
-	__u32 mode = QUERY_MODE(&p->query);
+	const struct route_query *query = &p->query;
+	__u32 mode = QUERY_MODE(query);
+	bool for_kernel;
 
 	if ((int)answer < 0)
 		return drop(NO_DEVICE);
@@ -166,14 +166,19 @@ STAGE1(no_next_hop, answer)
 		return drop(NO_ROUTE);
 	/* The kernel can take a tunnel route or one of its addresses, in a table that it would use.
 	 */
-	if (answer == BPF_FIB_LKUP_RET_UNSUPP_LWT || (unrouted && mode == ROUTE_MAIN) ||
-	    (unrouted && table_lookup(p, &tpi_locals, &key))) {
-		p->hop.kind = mode == ROUTE_VRF ? HOP_DEVICE : HOP_KERNEL;
-		p->hop.ifindex = QUERY_IFINDEX(&p->query);
-		if (IN_XDP && (follows_rules(mode) || mode == ROUTE_VRF))
-			return CARRY_ON;
-	}
-	return reject(NO_ROUTE, ICMP6_UNREACHABLE, 0);
+	if (!IN_XDP || (!follows_rules(mode) && mode != ROUTE_VRF))
+		for_kernel = false;
+	else if (answer != BPF_FIB_LKUP_RET_NOT_FWDED)
+		for_kernel = answer == BPF_FIB_LKUP_RET_UNSUPP_LWT;
+	else if (mode == ROUTE_VRF)
+		for_kernel = is_listed_as_local(p, &query->destination, QUERY_VERSION(query));
+	else
+		for_kernel = is_local(ctx, p, &query->destination, QUERY_VERSION(query));
+	if (!for_kernel)
+		return reject(NO_ROUTE, ICMP6_UNREACHABLE, 0);
+	p->hop.kind = mode == ROUTE_VRF ? HOP_DEVICE : HOP_KERNEL;
+	p->hop.ifindex = QUERY_IFINDEX(query);
+	return CARRY_ON;
 }
 
 static __always_inline bool leads_to_own_sid(struct packet *p)
@@ -185,7 +190,7 @@ static __always_inline bool leads_to_own_sid(struct packet *p)
 }
 
 /* Answers p->query in p->hop and p->gateway. */
-STAGE1(resolve, bucket)
+static __always_inline int resolve(CONTEXT *ctx, struct packet *p, __u32 bucket)
 {
 	const union tpi_addr *next = (union tpi_addr *)p->fib.ipv6_dst;
 	const struct route_query *query = &p->query;
@@ -255,7 +260,7 @@ STAGE2(resolve_and_keep, slot, bucket)
 	struct cached_route *cached = cache_entry(&tpi_route_cache, struct cached_route, slot);
 	__u32 choice;
 
-	if (verdict || !cached)
+	if (!IN_XDP || verdict || !cached)
 		return verdict;
 	if (!same_query(&cached->query, &query->source, &query->destination, query->scope,
 			query->kind)) {
@@ -306,7 +311,7 @@ static __always_inline int route(CONTEXT *ctx, struct packet *p, const union tpi
 	p->query.destination = *destination;
 	p->query.scope = scope;
 	p->query.kind = kind;
-	return IN_XDP ? resolve_and_keep(ctx, p, slot, bucket) : resolve(ctx, p, bucket);
+	return resolve_and_keep(ctx, p, slot, bucket);
 }
 
 #endif

@@ -194,16 +194,22 @@ def test_a_decapsulated_packet_is_not_steered_again(node):
     node.send(srv6([MAIN6], inner)).forwarded(inner.hop(), ALT)
 
 
-@pytest.mark.parametrize("inner", [Ipv6(IN.address()), Ipv4(IN.address4()), Ipv6("2001:db8:f::1")],
+@pytest.mark.parametrize("inner", [Ipv6(IN.address()), Ipv4(IN.address4())],
                          ids=lambda inner: inner.dst)
-def test_what_the_main_table_cannot_forward_goes_to_the_kernel(node, inner):
+def test_what_is_decapsulated_for_the_node_goes_to_the_kernel(node, inner):
     node.send(srv6([MAIN46], inner)).to_kernel(inner)
 
 
-@pytest.mark.parametrize("segment", [UNROUTED, IN.address()])
-def test_the_kernel_gets_the_hop_limit_whole(node, segment):
-    packet = srv6([END, segment], INNER)
+def test_the_kernel_gets_the_hop_limit_whole(node):
+    packet = srv6([END, IN.address()], INNER)
     node.send(packet).to_kernel(packet.advanced().but(hop_limit=packet.hop_limit))
+
+
+def test_a_packet_with_no_route_is_counted_and_answered(node):
+    packet = srv6([END, UNROUTED], INNER)
+    node.send(packet).refused("no-route", UNREACHABLE, quotes=[
+        packet.advanced().but(hop_limit=packet.hop_limit)])
+    assert node.send(srv6([MAIN46], Ipv6("2001:db8:f::1"))).drops == {"no-route": 1}
 
 
 def test_a_blackhole_route(node):

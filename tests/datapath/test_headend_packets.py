@@ -138,6 +138,17 @@ def test_a_default_policy_leaves_link_scope_and_the_nodes_own_alone(node, packet
     node.send(packet).untouched()
 
 
+@pytest.mark.parametrize("route, prefix, packet", [
+    (f"::/0 dev {ALT.name}", "::/0", Ipv6("3fff::9")),
+    (f"0.0.0.0/0 dev {ALT.name}", "0.0.0.0/0", Ipv4("203.0.113.9")),
+    (f"172.20.0.0/31 via {ALT.address4(2)}", "172.20.0.0/24", Ipv4("172.20.0.2")),
+], ids=["device default", "IPv4 device default", "beside a routed /31"])
+def test_a_route_nearby_does_not_make_an_address_the_nodes(node, route, prefix, packet):
+    with node.changed(f"route add {route}", f"route del {route}"):
+        node.configure(f"policy {prefix} segs {OUT.sid}")
+        node.send(packet).tunnelled(srv6([OUT.sid], packet.hop()))
+
+
 def test_a_default_policy_leaves_local_sids_alone(node):
     node.configure(f"policy ::/0 segs {ALT.sid}", "sid fc00::1 action End",
                    "sid fc00:0:a::/48 action End")

@@ -10,7 +10,7 @@ from tests.lib.process import wait_until
 from .kernel import PASS
 from .packets import (E2E, PREALLOC, Ipv6, altmark_option, destination, e2e, empty_trace,
                       hop_by_hop, icmp, ioam_option, mark, put, srv6, tlv, trace, udp)
-from .result import TIME_EXCEEDED, TOO_BIG
+from .result import TIME_EXCEEDED, TOO_BIG, UNREACHABLE
 from .topology import ALT, IN, NARROW, OUT, arriving
 
 END = "fc00::1"
@@ -185,7 +185,7 @@ def test_transit_is_ordinary_forwarding(node, action):
     acting(node, f"action {action}")
     packet = INNER.behind(hop_by_hop())
     node.send(packet.but(dst=IN.address())).untouched()
-    node.send(packet.but(dst="2001:db8:f::1")).untouched()
+    node.send(packet.but(dst="2001:db8:f::1")).refused("no-route", UNREACHABLE)
     node.run(put(arriving(packet), 0, ALT.mac)).untouched()
     node.send(packet.but(hop_limit=1)).refused("hop-limit", TIME_EXCEEDED)
     node.send(packet.but(dst=NARROW.host).sized(1401)).refused("too-big", TOO_BIG, value=1400)

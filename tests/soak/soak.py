@@ -28,10 +28,7 @@ def delivered(host):
 
 
 def drops(node):
-    """A packet with no route is left to the kernel, which counts it. So does a full veth."""
     counted = Counter(node.stats()["drops"])
-    snmp = dict(row.split() for row in node.run("cat /proc/net/snmp6").stdout.splitlines())
-    counted["kernel: no route"] = int(snmp["Ip6InNoRoutes"])
     counted["veth: full"] = sum(link["stats64"]["tx"]["dropped"]
                                 for link in node.ip_json("-s link show type veth"))
     return +counted
