@@ -66,7 +66,8 @@ static void build(struct chain *chain)
 		int own = enter_new_namespace();
 
 		run("ip link add name out index %d up type veth peer name in index %d address " LINK_MAC
-		    " netns /proc/%d/fd/%d", CHAIN_OUT, CHAIN_OUT + 1, getpid(), next);
+		    " netns /proc/%d/fd/%d",
+		    CHAIN_OUT, CHAIN_OUT + 1, getpid(), next);
 		enter_namespace(next);
 		run("ip link set in up");
 		if (hop == chain->hops)
@@ -82,9 +83,10 @@ static void build(struct chain *chain)
 	if (chain->socket < 0 || bind(chain->socket, (struct sockaddr *)&link, sizeof(link)))
 		die("cannot open a packet socket: %s", strerror(errno));
 	build_frame(&chain->frame, "node source fc00::1",
-		    chain->ioam ? NULL :
-				  "segs fc00:1::1,fc00:2::1,fc00:3::1,fc00:4::1,fc00:5::1,fc00:6::1,"
-				  "fc00:7::1,fc00:8::1,fc00:9::1,fc00:10::1",
+		    chain->ioam
+			    ? NULL
+			    : "segs fc00:1::1,fc00:2::1,fc00:3::1,fc00:4::1,fc00:5::1,fc00:6::1,"
+			      "fc00:7::1,fc00:8::1,fc00:9::1,fc00:10::1",
 		    "2001:db8:b::1");
 	if (chain->ioam)
 		add_hop_by_hop_trace(&chain->frame, LONG_HOPS);
@@ -104,13 +106,14 @@ static double send_round(const struct chain *chain, bool bursts)
 	for (int i = 0; i < BATCH; i++) {
 		memcpy(frames[i], chain->frame.bytes, chain->frame.len);
 		parts[i] = (struct iovec){ frames[i], chain->frame.len };
-		messages[i] = (struct mmsghdr){ .msg_hdr = { .msg_iov = &parts[i], .msg_iovlen = 1 } };
+		messages[i] =
+			(struct mmsghdr){ .msg_hdr = { .msg_iov = &parts[i], .msg_iovlen = 1 } };
 	}
 	start = clock_ns(CLOCK_MONOTONIC);
 	for (int batch = 0; batch < BATCHES; batch++) {
 		for (int i = 0; i < BATCH; i++)
 			put_be(frames[i] + chain->frame.label_at + 2, 2, batch * BATCH + i);
-		if (sendmmsg(chain->socket, messages, bursts ? BATCH / BURST : BATCH, 0) < 0)
+		if (sendmmsg(chain->socket, messages, bursts ? BATCH / BURST_LEN : BATCH, 0) < 0)
 			die("cannot send: %s", strerror(errno));
 	}
 	if (runner_delivered() - before < BATCH * BATCHES / 2)
@@ -126,15 +129,19 @@ static void compare(struct chain chains[FORWARDERS][2], const char *what, bool b
 
 	for (int round = 0; round < ROUNDS; round++) {
 		for (int i = 0; i < FORWARDERS; i++) {
-			ns[i][round] = (send_round(&chains[i][1], bursts) - send_round(&chains[i][0], bursts)) / (LONG_HOPS - 1);
+			ns[i][round] = (send_round(&chains[i][1], bursts) -
+					send_round(&chains[i][0], bursts)) /
+				       (LONG_HOPS - 1);
 			ratios[i][round] = ns[i][round] / ns[KERNEL][round];
 		}
 	}
 	for (int i = 0; i < FORWARDERS; i++) {
 		char name[80];
 
-		snprintf(name, sizeof(name), "veth hop, %s: %s %s", bursts ? "bursts" : "singly", names[i], what);
-		print_cost(name, median(ns[i], ROUNDS), median(ratios[i], ROUNDS), "the kernel's", i == OURS ? 0.6 : NO_TARGET);
+		snprintf(name, sizeof(name), "veth hop, %s: %s %s", bursts ? "bursts" : "singly",
+			 names[i], what);
+		print_cost(name, median(ns[i], ROUNDS), median(ratios[i], ROUNDS), "the kernel's",
+			   i == OURS ? 0.6 : NO_TARGET);
 	}
 }
 
@@ -143,7 +150,9 @@ static void measure(const char *what, bool ioam)
 	struct chain chains[FORWARDERS][2];
 
 	for (int i = 0; i < 2 * FORWARDERS; i++) {
-		chains[i / 2][i % 2] = (struct chain){ .forwarder = i / 2, .ioam = ioam, .hops = i % 2 ? LONG_HOPS : 1 };
+		chains[i / 2][i % 2] = (struct chain){ .forwarder = i / 2,
+						       .ioam = ioam,
+						       .hops = i % 2 ? LONG_HOPS : 1 };
 		build(&chains[i / 2][i % 2]);
 	}
 	sleep(1); /* a new veth takes up to a second to carry traffic */

@@ -134,7 +134,7 @@ int burst(struct __sk_buff *skb)
 	if (skb->mark != BURST_MARK)
 		return 0;
 	skb->mark = 0;
-	for (int i = 1; i < BURST; i++)
+	for (int i = 1; i < BURST_LEN; i++)
 		bpf_clone_redirect(skb, skb->ifindex, 0);
 	return 0;
 }

@@ -9,7 +9,7 @@
 #define VARIATIONS  2
 #define FLOW_LABELS 65536
 #define CHAIN_OUT   100
-#define BURST	    64
+#define BURST_LEN   64
 #define BURST_MARK  1
 
 /* Sixteen bits of the frame that take `count` values, from 0 up, in a scattered order. */

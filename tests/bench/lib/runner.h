@@ -19,7 +19,7 @@ uint64_t runner_delivered(void);
 /* Attaches a program that sends all that `dev` receives out of CHAIN_OUT. */
 void runner_attach_bare_hop(const char *dev);
 
-/* From now on, a frame that is sent by `dev` with BURST_MARK leaves BURST times. */
+/* From now on, a frame that is sent by `dev` with BURST_MARK leaves BURST_LEN times. */
 void runner_attach_burst(const char *dev);
 
 #endif
