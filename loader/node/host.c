@@ -3,10 +3,14 @@
 #include "loader/node/host.h"
 
 #include <errno.h>
+#include <linux/ethtool.h>
 #include <linux/if_arp.h>
 #include <linux/pkt_sched.h>
 #include <linux/rtnetlink.h>
+#include <linux/sockios.h>
 #include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
 
 #include "loader/node/netlink.h"
 
@@ -19,6 +23,8 @@ static void read_kind(struct tpi_device *dev, const struct nlattr *info)
 		return;
 	if (!nla_strcmp(kind, "veth")) {
 		dev->kind = TPI_DEVICE_VETH;
+	} else if (!nla_strcmp(kind, "bond")) {
+		dev->kind = TPI_DEVICE_BOND;
 	} else if (!nla_strcmp(kind, "vrf")) {
 		dev->kind = TPI_DEVICE_VRF;
 		dev->table = tpi_attr_u32(tpi_attr_in(data, IFLA_VRF_TABLE));
@@ -210,4 +216,18 @@ bool tpi_host_peer(const struct tpi_device *veth, struct tpi_device *peer)
 
 	nl_socket_free(socket);
 	return found;
+}
+
+uint32_t tpi_host_ethtool(const struct tpi_device *dev, uint32_t command)
+{
+	struct ethtool_value value = { .cmd = command };
+	struct ifreq request = { .ifr_data = (void *)&value };
+	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+
+	snprintf(request.ifr_name, sizeof(request.ifr_name), "%s", dev->name);
+	if (fd < 0 || ioctl(fd, SIOCETHTOOL, &request))
+		value.data = 0;
+	if (fd >= 0)
+		close(fd);
+	return value.data;
 }

@@ -13,6 +13,7 @@ enum tpi_device_kind {
 	TPI_DEVICE_VETH,
 	TPI_DEVICE_VLAN,
 	TPI_DEVICE_VRF,
+	TPI_DEVICE_BOND,
 };
 
 /* What sits in a device's place for an ingress qdisc. */
@@ -95,5 +96,8 @@ uint32_t tpi_host_vrf(const struct tpi_host *host, uint32_t table);
 
 /* Fills in what the kernel tells of a veth's other end, in whichever namespace it is. */
 bool tpi_host_peer(const struct tpi_device *veth, struct tpi_device *peer);
+
+/* The answer to an ETHTOOL_G command that yields one number, or 0. */
+uint32_t tpi_host_ethtool(const struct tpi_device *dev, uint32_t command);
 
 #endif

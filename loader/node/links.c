@@ -34,15 +34,60 @@ static bool was_external(const struct tpi_host *host, const struct tpi_config *c
 	return false;
 }
 
-static uint8_t flags_of(const struct tpi_host *host, const struct tpi_device *dev,
-			const struct tpi_device *port)
+static bool has_master(const struct tpi_host *host, const struct tpi_device *dev,
+		       enum tpi_device_kind kind)
 {
 	const struct tpi_device *master = tpi_host_device(host, dev->master);
 
-	return (port->takes_redirects ? TPI_LINK_XMIT : 0) |
-	       (port->generic ? TPI_LINK_GENERIC : 0) |
-	       (port->kind == TPI_DEVICE_VETH ? TPI_LINK_VIRTUAL : 0) |
-	       (master && master->kind == TPI_DEVICE_VRF ? TPI_LINK_VRF : 0);
+	return master && master->kind == kind;
+}
+
+/* A bond's XDP program runs on its members, and sees their ifindexes in place of the bond's. */
+static bool stands_for_bond(const struct tpi_host *host, const struct tpi_device *dev)
+{
+	return !dev->xdp_root && has_master(host, dev, TPI_DEVICE_BOND);
+}
+
+static struct tpi_link carried_by(struct tpi_link link, const struct tpi_device *dev,
+				  const struct tpi_device *port)
+{
+	link.port = port->ifindex;
+	link.vlan = port == dev ? 0 : dev->vlan;
+	link.flags |= (port->takes_redirects ? TPI_LINK_XMIT : 0) |
+		      (port->generic ? TPI_LINK_GENERIC : 0);
+	return link;
+}
+
+/* Stores a link for the frames that show `seen` and `vlan` to the data plane. */
+static int add_row(struct tpi_rows tables[], const struct tpi_device *seen, uint32_t vlan,
+		   struct tpi_link link, struct tpi_error *err)
+{
+	struct tpi_link_key key = { seen->ifindex, vlan };
+
+	link.flags |= seen->kind == TPI_DEVICE_VETH ? TPI_LINK_VIRTUAL : 0;
+	return tpi_rows_add(tables, TABLE_tpi_links, &key, &link, err);
+}
+
+static int add_rows(struct tpi_rows tables[], const struct tpi_host *host,
+		    const struct tpi_device *dev, const struct tpi_link *settings,
+		    struct tpi_error *err)
+{
+	const struct tpi_device *port = tpi_host_port(host, dev);
+	struct tpi_link link = carried_by(*settings, dev, port);
+
+	/* A VLAN that runs a program itself shows it frames with no tag. */
+	if (!stands_for_bond(host, dev) &&
+	    add_row(tables, dev, 0, dev->xdp_root ? carried_by(*settings, dev, dev) : link, err))
+		return -1;
+	if (link.vlan && add_row(tables, port, link.vlan, link, err))
+		return -1;
+	if (port->kind != TPI_DEVICE_BOND)
+		return 0;
+	vec_for_each(member, &host->devices)
+		if (member->master == port->ifindex && stands_for_bond(host, member) &&
+		    add_row(tables, member, link.vlan, link, err))
+			return -1;
+	return 0;
 }
 
 static int add_links(struct tpi_rows tables[], const struct tpi_host *host,
@@ -53,25 +98,19 @@ static int add_links(struct tpi_rows tables[], const struct tpi_host *host,
 
 	find_node_addresses(host, &fallback);
 	vec_for_each(dev, &host->devices) {
-		const struct tpi_device *port = tpi_host_port(host, dev);
-		struct tpi_link_key key = { .ifindex = dev->ifindex };
 		struct tpi_link link;
 
 		memset(&link, 0, sizeof(link));
 		tpi_config_link(config, dev->name, &link);
 		link.ifindex = dev->ifindex;
-		link.port = port->ifindex;
-		link.vlan = port == dev ? 0 : dev->vlan;
 		memcpy(link.mac, dev->mac, sizeof(link.mac));
-		link.flags |= flags_of(host, dev, port);
+		if (has_master(host, dev, TPI_DEVICE_VRF))
+			link.flags |= TPI_LINK_VRF;
 		if (was_external(host, config, bindings, dev))
 			link.flags |= TPI_LINK_EXTERNAL;
 		link.addr4 = dev->addr4 ?: fallback.addr4;
 		link.addr6 = tpi_addr_is_zero(&dev->addr6) ? fallback.addr6 : dev->addr6;
-		if (tpi_rows_add(tables, TABLE_tpi_links, &key, &link, err))
-			return -1;
-		key = (struct tpi_link_key){ link.port, link.vlan };
-		if (link.vlan && tpi_rows_add(tables, TABLE_tpi_links, &key, &link, err))
+		if (add_rows(tables, host, dev, &link, err))
 			return -1;
 	}
 	return 0;

@@ -1,27 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* Each device's hooks, veth peer and offloads, and whether the node's view of it is current. */
 #include <linux/ethtool.h>
-#include <linux/sockios.h>
-#include <sys/ioctl.h>
-#include <unistd.h>
 
 #include "loader/node/doctor/exam.h"
 #include "loader/node/hooks.h"
 #include "loader/node/links.h"
-
-static uint32_t ethtool_value(const struct tpi_device *dev, uint32_t command)
-{
-	struct ethtool_value value = { .cmd = command };
-	struct ifreq request = { .ifr_data = (void *)&value };
-	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-
-	snprintf(request.ifr_name, sizeof(request.ifr_name), "%s", dev->name);
-	if (fd < 0 || ioctl(fd, SIOCETHTOOL, &request))
-		value.data = 0;
-	if (fd >= 0)
-		close(fd);
-	return value.data;
-}
 
 static void examine_hooks(struct exam *exam, const struct tpi_device *dev)
 {
@@ -61,7 +44,7 @@ static bool carries_vlans(const struct tpi_host *host, const struct tpi_device *
 
 static void examine_offloads(struct exam *exam, const struct tpi_device *dev)
 {
-	uint32_t flags = ethtool_value(dev, ETHTOOL_GFLAGS);
+	uint32_t flags = tpi_host_ethtool(dev, ETHTOOL_GFLAGS);
 	bool veth = dev->kind == TPI_DEVICE_VETH;
 	const char *name = dev->name;
 
@@ -75,7 +58,7 @@ static void examine_offloads(struct exam *exam, const struct tpi_device *dev)
 		       say("LRO offload on %s merges packets that must be forwarded as they came",
 			   name),
 		       say("ethtool -K %s lro off", word(name)));
-	if (veth && ethtool_value(dev, ETHTOOL_GTXCSUM))
+	if (veth && tpi_host_ethtool(dev, ETHTOOL_GTXCSUM))
 		report(exam, "checksum-offload", NOTE, name,
 		       say("checksum offload on %s leaves TCP and UDP checksums unfinished, which an XDP program at its peer must finish",
 			   name),
