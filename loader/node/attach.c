@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The calls that may start or end a node: attach, apply and detach. */
+#include <linux/ethtool.h>
+
 #include "loader/node/hooks.h"
 #include "loader/node/links.h"
 
@@ -131,6 +133,21 @@ static int hand_over(struct tpi_node *node, struct tpi_error *err)
 									: 0;
 }
 
+/* A veth with neither a program nor GRO loses redirects, and tells their sender nothing. */
+static void warn_of_peer(struct tpi_node *node, const struct tpi_device *dev)
+{
+	struct tpi_device peer;
+
+	if (dev->kind != TPI_DEVICE_VETH || dev->lower_netns < 0 || !dev->xdp.program ||
+	    dev->generic || dev->co_tenants || tpi_host_ethtool(dev, ETHTOOL_GGRO))
+		return;
+	if (tpi_host_peer(dev, &peer) && peer.xdp_root)
+		tpi_node_warn(
+			node,
+			"%s now loses what XDP redirects to its peer %s: run \"tpictl refresh\" in the peer's namespace",
+			dev->name, peer.name);
+}
+
 static int detach(struct tpi_node *node, char *const devs[], size_t count, struct tpi_error *err)
 {
 	bool remains = false;
@@ -143,6 +160,8 @@ static int detach(struct tpi_node *node, char *const devs[], size_t count, struc
 		if ((dev->leaving || (!dev->xdp.program && tpi_has_filters(dev))) &&
 		    tpi_unhook(dev, err))
 			return -1;
+		if (dev->leaving)
+			warn_of_peer(node, dev);
 		remains |= !dev->leaving && dev->xdp.program;
 	}
 	if (!remains || !node->state)

@@ -69,6 +69,16 @@ def test_detach_keeps_the_filters_of_others(node):
     assert "bytecode" in node.run("tc filter show dev e0 egress").stdout
 
 
+@pytest.mark.parametrize("gro", [False, True])
+def test_detach_warns_if_a_neighbours_redirects_will_be_lost(network, gro):
+    near, far = network.router("near"), network.router("far")
+    network.link(near, far, gro=gro)
+    near.tpictl("attach to-far")
+    far.tpictl("attach to-near")
+    assert ("tpictl refresh" in near.tpictl("detach to-far").stderr) == (not gro)
+    assert far.tpictl("detach to-near").stderr == ""
+
+
 def test_all_devices_or_none(node):
     assert '"nowhere"' in refusal(node.tpictl("attach e0 nowhere", check=False))
     node.run("tc qdisc add dev e1 ingress")
