@@ -24,10 +24,20 @@ static int check_secret(const struct tpi_config *config, struct tpi_hmac_stateme
 	return 0;
 }
 
+static void check_sid(const struct tpi_config *config, const struct tpi_sid_statement *sid)
+{
+	if (sid->flags & TPI_REQUIRE_FIREWALL && !(sid->flags & (TPI_FLAVOR_TPI | TPI_TLVS_ALL)))
+		print_warning(
+			"%s:%u: this SID drops every packet: 'require firewall' needs 'flavors tpi' or 'tlvs all' to take up the classes",
+			config->file, sid->line);
+}
+
 static int check_file(struct tpi_config *config, const char *path, struct tpi_error *err)
 {
 	if (tpi_config_read_file(config, path, err) || tpi_config_check(config, err))
 		return -1;
+	vec_for_each(sid, &config->sids)
+		check_sid(config, sid);
 	vec_for_each(hmac, &config->keys)
 		if (check_secret(config, hmac, err))
 			return -1;
