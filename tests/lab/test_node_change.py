@@ -7,7 +7,8 @@ import pytest
 from tests.lib.line import B, B_NET, configure, line
 from tests.lib.node import Prober, bpftool, generation, links, maps_of, statements
 from tests.lib.paths import TPICTL
-from tests.lib.traffic import UdpStream
+from tests.lib.stats import Tally
+from tests.lib.traffic import UdpStream, delivers
 
 BARRIER = "fc00:1::ffff"
 BASE = f"node source fc00:1::\nsid {BARRIER} action End\n"
@@ -207,6 +208,19 @@ def test_a_full_table_refuses_one_more(node, prober):
         "fc00:1::1", "fc00:1::1:0", "fc00:1::2:fffd"}
 
 
+def test_ten_thousand_policies_each_steer_their_own_prefix(row, node):
+    a, _, egress, b = row
+    others = "".join(f"policy 2001:db8:c:{n:x}::/64 segs fc00:2::1 tlv raw {130 + n % 100} 00"
+                     " at fc00:2::1\n" for n in range(9999))
+    node.apply(f"{BASE}{others}policy {POLICY}")
+    assert len(node.stats()["policies"]) == 10000
+    tally = Tally(egress)
+    for n in (0, 5001, 9998):
+        a.pings(f"2001:db8:c:{n:x}::1", wait=0.01)
+    assert delivers(a, b, B)
+    assert tally.tlvs == {"130": 1, "131": 1, "228": 1}
+
+
 def killed_at(node, call, *arguments):
     """Runs tpictl, and ends it with SIGKILL as it makes its nth bpf() call."""
     return node.run(f"strace -o /dev/null -e trace=bpf -e inject=bpf:signal=KILL:when={call}",
@@ -234,6 +248,30 @@ def test_a_killed_apply_leaves_the_old_node_or_the_new(node, prober):
         node.tpictl("apply", files[current])
         assert prober.answering(versions[0] | versions[1]) == versions[current]
     assert outcomes == {True, False}
+
+
+def test_a_killed_apply_never_opens_a_guard(row, node):
+    """Each version stops the flow, and the first one's SID with the second one's rule would not."""
+    a, _, egress, b = row
+    text = ("sid fc00:2::1 action End.DT6 tlvs all require {}\n"
+            "firewall s-class 0 d-class 0 {}\n").format
+    files = [egress.write("denied.conf", text("firewall", "deny")),
+             egress.write("unsigned.conf", text("hmac", "permit"))]
+    node.tpictl(f"policy add {POLICY} tlv s-class at fc00:2::1 tlv d-class at fc00:2::1")
+    try:
+        egress.apply(text("firewall", "permit"))
+        assert delivers(a, b, B)
+        egress.tpictl("apply", files[1])
+        calls = count_calls(egress, "apply", files[0])
+        tally = Tally(egress)
+        with UdpStream(a, b, B).flowing() as stream:
+            for turn, call in enumerate(range(calls - 60, calls, 12), 1):
+                assert killed_at(egress, call, "apply", files[turn % 2])
+                egress.tpictl("apply", files[turn % 2])
+        assert set(tally.drops) == {"firewall-denied", "hmac-missing"}
+        assert stream.received == []
+    finally:
+        egress.apply(EGRESS)
 
 
 def test_after_a_killed_edit_the_next_command_makes_tables_and_text_agree(node, prober):
