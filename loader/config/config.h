@@ -118,6 +118,5 @@ char *tpi_tunnel_text(const struct tpi_tunnel *tunnel);
 json_t *tpi_statement_json(enum tpi_statement_kind kind, const void *statement);
 json_t *tpi_config_kind_json(const struct tpi_config *config, enum tpi_statement_kind kind);
 json_t *tpi_config_json(const struct tpi_config *config);
-json_t *tpi_tunnel_json(const struct tpi_tunnel *tunnel);
 
 #endif

@@ -146,17 +146,6 @@ const char *tpi_bits_take(const struct tpi_name *names, uint32_t *bits)
 	return NULL;
 }
 
-struct tpi_text tpi_bits_text(const struct tpi_name *names, uint32_t bits)
-{
-	struct tpi_text text = { "none" };
-	const char *word;
-	size_t len = 0;
-
-	while (len < sizeof(text.s) && (word = tpi_bits_take(names, &bits)))
-		len += snprintf(text.s + len, sizeof(text.s) - len, "%s%s", len ? "," : "", word);
-	return text;
-}
-
 json_t *tpi_bits_json(const struct tpi_name *names, uint32_t bits)
 {
 	json_t *list = json_array();

@@ -35,8 +35,7 @@ struct tpi_text {
 	char s[128];
 };
 
-/* The words for a set of bits, joined by commas, or "none"; and as a JSON list. */
-struct tpi_text tpi_bits_text(const struct tpi_name *names, uint32_t bits);
+/* The words for a set of bits, as a JSON list. */
 json_t *tpi_bits_json(const struct tpi_name *names, uint32_t bits);
 
 struct tpi_text tpi_addr_text(const union tpi_addr *addr); /* IPv6 */

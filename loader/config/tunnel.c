@@ -213,11 +213,3 @@ char *tpi_tunnel_text(const struct tpi_tunnel *tunnel)
 	tpi_print_object(&out, &tpi_tunnel_grammar, tunnel);
 	return tpi_stream_text(out.text, &text);
 }
-
-json_t *tpi_tunnel_json(const struct tpi_tunnel *tunnel)
-{
-	struct output out = { .object = json_object() };
-
-	tpi_print_object(&out, &tpi_tunnel_grammar, tunnel);
-	return out.object;
-}
