@@ -159,7 +159,6 @@ static __always_inline int run_behaviour(CONTEXT *ctx, struct packet *p)
 
 	if (verdict)
 		return verdict;
-	p->walk = 0;
 	p->taken_count = 0;
 	p->decision = TPI_TLVS_IGNORED;
 	if (likely(p->srh))
@@ -186,6 +185,8 @@ static __always_inline int run_sid(CONTEXT *ctx, struct packet *p)
 	verdict = run_behaviour(ctx, p);
 	/* Last, so that nothing waits behind the counter's address, which is slow to find. */
 	count_packet(ctx, p->action.counter, p->received);
+	if (unlikely(p->walk & WALK_RULE))
+		count_packet(ctx, p->rule_counter, p->received);
 	return verdict;
 }
 

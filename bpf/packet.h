@@ -34,6 +34,7 @@ enum walk_flag {
 	WALK_D_CLASS = 1 << 2,
 	WALK_CLASS_UNSELECTED = 1 << 3,
 	WALK_TO_END = 1 << 4, /* go on past the last selected TLV */
+	WALK_RULE = 1 << 5,   /* a firewall rule decided, and has yet to be counted */
 };
 
 enum hop_kind {
@@ -166,6 +167,7 @@ struct packet {
 	__u32 taken_count;
 	__u32 decision;
 	__u32 tpi_left; /* as it arrived */
+	__u32 rule_counter;
 	struct tpi_rule_key classes;
 
 	struct tpi_link link; /* by which it arrived; kept while packets come by the same one */

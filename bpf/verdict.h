@@ -18,6 +18,7 @@ STAGE(visit_next_sid)
 {
 	if (++p->sids_visited >= MAX_LOCAL_SIDS)
 		return drop(LOCAL_LOOP);
+	p->walk = 0;
 	return classify(ctx, p) >= TPI_END ? run_sid(ctx, p) : drop(NO_ROUTE);
 }
 #else

@@ -43,7 +43,8 @@ static __always_inline int guard_firewall(CONTEXT *ctx, struct packet *p)
 	rule = table_lookup(p, &tpi_rules, &key);
 	if (!rule)
 		return drop(FIREWALL_NO_RULE);
-	count_packet(ctx, rule->counter, packet_len(p));
+	p->walk |= WALK_RULE;
+	p->rule_counter = rule->counter;
 	return rule->permit ? CARRY_ON : drop(FIREWALL_DENIED);
 }
 
