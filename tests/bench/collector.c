@@ -12,12 +12,12 @@
 #include "loader/telemetry/reader.h"
 #include "tests/bench/lib/runner.h"
 
-#define PATHS	    256
-#define BURST	    50000 /* about half a ring */
-#define ROUND_NS    NS_PER_S
-#define ROUNDS	    3
-#define TARGET	    1e6
-#define SOURCE_TAIL 36 /* the last 16 bits of the frame's source address */
+#define PATHS		  256
+#define RECORDS_PER_ROUND 50000 /* about half a ring */
+#define ROUND_NS	  NS_PER_S
+#define ROUNDS		  3
+#define TARGET		  1e6
+#define SOURCE_TAIL	  36 /* the last 16 bits of the frame's source address */
 
 /* The value of an IOAM TLV: a trace of ids and timestamps, in which the first slot is free. */
 #define TRACE_TLV                                                                                  \
@@ -90,8 +90,8 @@ static double offer(double limit, double *cost_ns)
 	while ((elapsed = clock_ns(CLOCK_MONOTONIC) - start) < ROUND_NS) {
 		if ((double)sent * NS_PER_S > limit * (double)elapsed)
 			continue;
-		runner_time("in", BURST);
-		sent += BURST;
+		runner_time("in", RECORDS_PER_ROUND);
+		sent += RECORDS_PER_ROUND;
 	}
 	stopping = true;
 	pthread_join(thread, NULL);
@@ -111,7 +111,8 @@ int main(void)
 	set_up();
 	pin_to_cpu(0);
 	for (int round = 0; round < ROUNDS; round++)
-		for (int limit = 8000000; limit > BURST && !rates[round]; limit = limit * 2 / 3)
+		for (int limit = 8000000; limit > RECORDS_PER_ROUND && !rates[round];
+		     limit = limit * 2 / 3)
 			rates[round] = offer(limit, &costs[round]);
 	print_figure("collector, without loss", median(rates, ROUNDS), "records/s", -TARGET);
 	print_figure("collector, CPU time per record", median(costs, ROUNDS), "ns", NO_TARGET);
