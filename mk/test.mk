@@ -9,6 +9,8 @@ $(BUILD)/tests/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/libtpi.a
 # Debian's pytest and Scapy belong to this interpreter, which may not be the first on the path.
 PYTHON ?= /usr/bin/python3
 TESTS  ?=
+# Many tests mostly wait, so more files run at once than there are cores. 0 runs them one by one.
+WORKERS ?= 4
 
 .PHONY: test test-programs
 
@@ -18,4 +20,4 @@ test-programs: all $(UNIT_TESTS)
 test:
 	@scripts/install-deps build demo test lint
 	@$(MAKE) $(MAKE_QUIETLY) test-programs
-	@TPI_BUILD=$(abspath $(BUILD)) exec $(PYTHON) -m pytest $(TESTS)
+	@TPI_BUILD=$(abspath $(BUILD)) exec $(PYTHON) -m pytest -n $(WORKERS) --dist loadfile $(TESTS)
