@@ -60,6 +60,7 @@ def test_the_demo_runs_from_a_staging_folder(lab, tmp_path):
     staged = tmp_path / "with blank/opt/tpi"
     assert "ExecStart=/opt/tpi/sbin/tpid --config /opt/tpi/etc/srv6-tpi/tpi.conf" in (
         staged / "lib/systemd/system/tpid.service").read_text()
+    assert files(staged / "share/srv6-tpi/labs") == files(ROOT / "scripts/labs")
     run_demo(lab, staged)
 
 
