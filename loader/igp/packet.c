@@ -7,53 +7,21 @@
 
 #include "loader/bytes.h"
 #include "loader/clock.h"
-#include "loader/igp/checksum.h"
+#include "loader/igp/datagram.h"
 
-#define IPV4_HEADER_LEN	     20
 #define IPV4_FRAGMENT_OFFSET 0x1fff
-#define IPV6_HEADER_LEN	     40
 #define LLC_UNNUMBERED	     0x03
 #define ISIS_BUFFER_SIZE     1492
-#define NETWORK_CONTROL	     0xc0 /* the traffic class */
 
 #define OSPF_UPDATE	      4
-#define OSPF_CHECKSUM_AT      12
-#define OSPF_COMMON_LEN	      16 /* the header up to OSPFv2's authentication data */
-#define OSPFV2_AUTH_LEN	      8
-#define OSPFV2_ALL_ROUTERS    0xe0000005
 #define OSPF_UPDATE_COUNT_LEN 4
-
-static size_t ospf_header_len(enum tpi_protocol protocol)
-{
-	return OSPF_COMMON_LEN + (protocol == TPI_OSPFV2 ? OSPFV2_AUTH_LEN : 0);
-}
-
-static size_t update_len(enum tpi_protocol protocol, size_t lsa_len)
-{
-	return ospf_header_len(protocol) + OSPF_UPDATE_COUNT_LEN + lsa_len;
-}
 
 size_t tpi_lsa_default_max_len(enum tpi_protocol protocol)
 {
 	if (protocol == TPI_ISIS)
 		return ISIS_BUFFER_SIZE;
-	return ETH_DATA_LEN - update_len(protocol, 0) -
+	return ETH_DATA_LEN - ospf_header_len(protocol) - OSPF_UPDATE_COUNT_LEN -
 	       (protocol == TPI_OSPFV2 ? IPV4_HEADER_LEN : IPV6_HEADER_LEN);
-}
-
-/* OSPFv2 leaves its authentication data out; OSPFv3 takes in the pseudo-header of `ip`. */
-static uint16_t ospf_sum(enum tpi_protocol protocol, const uint8_t *ip, const uint8_t *packet,
-			 size_t len)
-{
-	size_t body = ospf_header_len(protocol);
-	uint16_t sum = tpi_inet_sum(0, packet, OSPF_COMMON_LEN);
-
-	if (protocol == TPI_OSPFV3) {
-		const uint8_t rest[] = { len >> 8, len, 0, OSPF_IP_PROTOCOL };
-
-		sum = tpi_inet_sum(tpi_inet_sum(sum, ip + 8, 32), rest, sizeof(rest));
-	}
-	return tpi_inet_sum(sum, packet + body, len - body);
 }
 
 static bool next_lsa(struct tpi_reader *in, enum tpi_protocol protocol,
@@ -164,72 +132,40 @@ int tpi_lsdb_read_capture(struct tpi_lsdb *db, const char *path, struct tpi_erro
 	return status;
 }
 
-/* The source is a locally administered address made from the originator's ID. */
-static void write_ethernet(struct tpi_writer *out, uint64_t group, uint32_t sender, uint16_t type)
+/* A locally administered address, made from the originator's ID. */
+static uint64_t mac_of(uint32_t sender)
 {
-	tpi_write(out, ETH_ALEN, group);
-	tpi_write(out, ETH_ALEN, 0x020000000000 | sender);
-	tpi_write(out, 2, type);
+	return 0x020000000000 | sender;
 }
 
 static void write_isis_frame(struct tpi_writer *out, const struct tpi_lsa *lsa)
 {
 	const struct tpi_lsa_key *key = &lsa->header.key;
 
-	write_ethernet(out, key->area == 1 ? 0x0180c2000014 : 0x0180c2000015, key->origin >> 8,
-		       3 + lsa->header.len);
+	tpi_write(out, ETH_ALEN, key->area == 1 ? 0x0180c2000014 : 0x0180c2000015);
+	tpi_write(out, ETH_ALEN, mac_of(key->origin >> 8));
+	tpi_write(out, 2, 3 + lsa->header.len);
 	tpi_write(out, 3, TPI_SAP_OSI << 16 | TPI_SAP_OSI << 8 | LLC_UNNUMBERED);
 	tpi_write_bytes(out, lsa->bytes, lsa->header.len);
 }
 
-static void write_ipv4(struct tpi_writer *out, uint32_t router, size_t payload_len)
-{
-	size_t start;
-
-	write_ethernet(out, 0x01005e000005, router, ETH_P_IP);
-	start = out->bytes.len;
-	tpi_write(out, 2, 0x4500 | NETWORK_CONTROL);
-	tpi_write(out, 2, IPV4_HEADER_LEN + payload_len);
-	tpi_write(out, 4, 0);
-	tpi_write(out, 4, 1 << 24 | OSPF_IP_PROTOCOL << 16);
-	tpi_write(out, 4, router);
-	tpi_write(out, 4, OSPFV2_ALL_ROUTERS);
-	if (!out->failed)
-		tpi_write_at(out, start + 10, 2,
-			     tpi_inet_sum(0, out->bytes.at + start, IPV4_HEADER_LEN) ^ 0xffff);
-}
-
-static void write_ipv6(struct tpi_writer *out, uint32_t router, size_t payload_len)
-{
-	write_ethernet(out, 0x333300000005, router, ETH_P_IPV6);
-	tpi_write(out, 4, 6 << 28 | NETWORK_CONTROL << 20);
-	tpi_write(out, 2, payload_len);
-	tpi_write(out, 2, OSPF_IP_PROTOCOL << 8 | 1);
-	tpi_write(out, 8, 0xfe80000000000000);
-	tpi_write(out, 8, router);
-	tpi_write(out, 8, 0xff02000000000000);
-	tpi_write(out, 8, 5);
-}
-
 static void write_ospf_frame(struct tpi_writer *out, const struct tpi_lsa *lsa, uint32_t area)
 {
-	enum tpi_protocol protocol = lsa->header.key.protocol;
-	size_t len = update_len(protocol, lsa->header.len), ip = out->bytes.len + ETH_HLEN, start;
+	const struct tpi_lsa_key *key = &lsa->header.key;
+	struct tpi_ospf_sender sender = { key->protocol, .id = key->origin, .area = area };
+	struct tpi_writer body = {};
 
-	(protocol == TPI_OSPFV2 ? write_ipv4 : write_ipv6)(out, lsa->header.key.origin, len);
-	start = out->bytes.len;
-	tpi_write(out, 1, protocol == TPI_OSPFV2 ? 2 : 3);
-	tpi_write(out, 1, OSPF_UPDATE);
-	tpi_write(out, 2, len);
-	tpi_write(out, 4, lsa->header.key.origin);
-	tpi_write(out, 4, area);
-	tpi_write(out, ospf_header_len(protocol) - OSPF_CHECKSUM_AT, 0);
-	tpi_write(out, OSPF_UPDATE_COUNT_LEN, 1);
-	tpi_write_bytes(out, lsa->bytes, lsa->header.len);
-	if (!out->failed)
-		tpi_write_at(out, start + OSPF_CHECKSUM_AT, 2,
-			     ospf_sum(protocol, out->bytes.at + ip, out->bytes.at + start, len) ^
-				     0xffff);
+	put_be(sender.mac, ETH_ALEN, mac_of(sender.id));
+	if (key->protocol == TPI_OSPFV2) {
+		put_be(sender.address.bytes, 4, sender.id);
+	} else {
+		put_be(sender.address.bytes, 2, 0xfe80);
+		put_be(sender.address.bytes + 12, 4, sender.id);
+	}
+	tpi_write(&body, OSPF_UPDATE_COUNT_LEN, 1);
+	tpi_write_bytes(&body, lsa->bytes, lsa->header.len);
+	tpi_datagram_write_ospf(out, &sender, OSPF_UPDATE, &body);
+	vec_free(&body.bytes);
 }
 
 void tpi_lsa_write_frame(struct tpi_writer *out, const struct tpi_lsa *lsa, uint32_t area)

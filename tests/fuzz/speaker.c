@@ -43,14 +43,14 @@ static void mend_ospf(struct tpi_datagram datagram)
 	size_t at = protocol == TPI_OSPFV2 ? 28 : 20, len = 1;
 	uint8_t *packet = (uint8_t *)datagram.payload;
 
-	if (datagram.len < CHECKSUM_AT + 2)
+	if (datagram.len < OSPF_CHECKSUM_AT + 2)
 		return;
 	if (get_be(packet + 2, 2) < datagram.len)
 		datagram.len = get_be(packet + 2, 2);
 	for (; packet[1] == UPDATE && len && at < datagram.len; at += len)
 		len = fuzz_mend_lsa(protocol, packet + at, datagram.len - at);
-	put_be(packet + CHECKSUM_AT, 2, 0);
-	put_be(packet + CHECKSUM_AT, 2, tpi_datagram_checksum(&datagram));
+	put_be(packet + OSPF_CHECKSUM_AT, 2, 0);
+	put_be(packet + OSPF_CHECKSUM_AT, 2, tpi_datagram_checksum(&datagram));
 }
 
 static void mend(uint8_t *bytes, size_t len)
@@ -139,22 +139,14 @@ static void greet_isis(struct tpi_writer *input)
 static void write_ospf(struct tpi_writer *input, bool v2, uint8_t type, const uint32_t *words,
 		       size_t count)
 {
-	static const uint8_t mac[ETH_ALEN];
-	struct tpi_writer packet = {}, frame = {};
-	struct tpi_datagram datagram;
+	struct tpi_ospf_sender router = { v2 ? TPI_OSPFV2 : TPI_OSPFV3, .id = FUZZ_ROUTER(1) };
+	struct tpi_writer body = {}, frame = {};
 
-	tpi_write(&packet, 2, (v2 ? 2 : 3) << 8 | type);
-	tpi_write(&packet, 2, (v2 ? 24 : 16) + count * 4);
-	tpi_write(&packet, 4, FUZZ_ROUTER(1));
-	for (int i = 0; i < (v2 ? 4 : 2); i++)
-		tpi_write(&packet, 4, 0);
 	for (size_t i = 0; i < count; i++)
-		tpi_write(&packet, 4, words[i]);
-	datagram = tpi_datagram_to_routers(v2 ? 4 : 6, &(union tpi_addr){}, packet.bytes.at,
-					   packet.bytes.len);
-	tpi_datagram_write(&frame, &datagram, mac);
+		tpi_write(&body, 4, words[i]);
+	tpi_datagram_write_ospf(&frame, &router, type, &body);
 	write_frame(input, 0, &frame);
-	vec_free(&packet.bytes);
+	vec_free(&body.bytes);
 }
 
 #define OSPF(input, v2, type, ...)                                                                 \

@@ -3,7 +3,7 @@
 #ifndef TPI_IGP_LIVE_FEED_H
 #define TPI_IGP_LIVE_FEED_H
 
-#include "loader/igp/live/datagram.h"
+#include "loader/igp/datagram.h"
 #include "loader/igp/live/live.h"
 #include "loader/igp/live/port.h"
 #include "loader/igp/origin.h"

@@ -11,7 +11,6 @@
 static const struct version versions[] = {
 	[TPI_OSPFV2] = { .number = 2,
 			 .ip = 4,
-			 .header_len = 24,
 			 .description_len = 8,
 			 .options = OPTION_OPAQUE,
 			 .interval = { 4, 2 },
@@ -22,7 +21,6 @@ static const struct version versions[] = {
 			 .flags = { 3, 1 } },
 	[TPI_OSPFV3] = { .number = 3,
 			 .ip = 6,
-			 .header_len = 16,
 			 .description_len = 12,
 			 .options = OPTION_V6,
 			 .hello_options = { 5, 3 },
@@ -43,27 +41,18 @@ struct packet {
 void tpi_ospf_send_packet(struct ospf *ospf, uint8_t type, struct tpi_writer *body)
 {
 	const struct tpi_feed *feed = &ospf->companion.feed;
-	union tpi_addr addr4 = { .words = { htonl(ospf->addr4) } };
-	struct tpi_writer out = { .failed = body->failed }, frame = {};
-	struct tpi_datagram datagram;
+	struct tpi_ospf_sender sender = { .protocol = feed->kind->protocol,
+					  .id = ospf->companion.id,
+					  .area = feed->status.statement.area,
+					  .instance = ospf->instance,
+					  .address = feed->port.link_local };
+	struct tpi_writer frame = {};
 
-	tpi_write(&out, 2, ospf->version->number << 8 | type);
-	tpi_write(&out, 2, ospf->version->header_len + body->bytes.len);
-	tpi_write(&out, 4, ospf->companion.id);
-	tpi_write(&out, 4, feed->status.statement.area);
-	tpi_write(&out, 4, ospf->instance << 8);
+	memcpy(sender.mac, feed->port.mac, ETH_ALEN);
 	if (is_v2(ospf))
-		tpi_write(&out, 8, 0);
-	tpi_write_bytes(&out, body->bytes.at, body->bytes.len);
-	if (!out.failed) {
-		datagram = tpi_datagram_to_routers(ospf->version->ip,
-						   is_v2(ospf) ? &addr4 : &feed->port.link_local,
-						   out.bytes.at, out.bytes.len);
-		tpi_write_at(&out, CHECKSUM_AT, 2, tpi_datagram_checksum(&datagram));
-		tpi_datagram_write(&frame, &datagram, feed->port.mac);
-		tpi_companion_send(&ospf->companion, &frame);
-	}
-	vec_free(&out.bytes);
+		sender.address = (union tpi_addr){ .words = { htonl(ospf->addr4) } };
+	tpi_datagram_write_ospf(&frame, &sender, type, body);
+	tpi_companion_send(&ospf->companion, &frame);
 	vec_free(&body->bytes);
 }
 
@@ -151,7 +140,7 @@ static bool parse_packet(const struct ospf *ospf, struct packet *packet)
 {
 	struct tpi_datagram *datagram = &packet->datagram;
 	const uint8_t *header = datagram->payload;
-	size_t header_len = ospf->version->header_len, len;
+	size_t header_len = ospf_header_len(ospf->companion.feed.kind->protocol), len;
 
 	if (datagram->len < header_len || header[0] != ospf->version->number)
 		return false;

@@ -27,7 +27,6 @@ enum {
 #define FLAGS	    7
 
 #define HELLO_LEN     20
-#define CHECKSUM_AT   12
 #define OVERHEAD      60  /* IP, OSPF and a count, at most */
 #define FAST_HELLO_MS 250 /* for an interval of 0, which FRR sends for several hellos a second */
 
@@ -37,7 +36,7 @@ struct field {
 
 /* Offsets in a packet's body */
 struct version {
-	uint8_t number, ip, header_len, description_len;
+	uint8_t number, ip, description_len;
 	uint32_t options; /* ours, beside those that we take from the router. R stays clear */
 	struct field hello_options, interval, dead, options_of_description, mtu, flags;
 };

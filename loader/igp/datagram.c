@@ -1,16 +1,13 @@
 // SPDX-License-Identifier: MIT
 /* OSPF leaves it to IP to fragment an LSA that exceeds the MTU, so this also reassembles. */
-#include "loader/igp/live/datagram.h"
+#include "loader/igp/datagram.h"
 
 #include <netinet/in.h>
 #include <string.h>
 
 #include "loader/bytes.h"
 #include "loader/igp/checksum.h"
-#include "loader/igp/lsa.h"
 
-#define IPV4_LEN	20
-#define IPV6_LEN	40
 #define FRAGMENT_LEN	8
 #define NETWORK_CONTROL 0xc0
 
@@ -18,11 +15,11 @@ static bool parse_ipv4(struct tpi_datagram *datagram, const uint8_t *ip, size_t 
 {
 	size_t header_len, total;
 
-	if (len < IPV4_LEN || ip[0] >> 4 != 4 || ip[9] != OSPF_IP_PROTOCOL)
+	if (len < IPV4_HEADER_LEN || ip[0] >> 4 != 4 || ip[9] != OSPF_IP_PROTOCOL)
 		return false;
 	header_len = (ip[0] & 0xf) * 4;
 	total = get_be(ip + 2, 2);
-	if (header_len < IPV4_LEN || total < header_len || total > len)
+	if (header_len < IPV4_HEADER_LEN || total < header_len || total > len)
 		return false;
 	*datagram = (struct tpi_datagram){
 		.version = 4,
@@ -41,9 +38,9 @@ static bool parse_ipv6(struct tpi_datagram *datagram, const uint8_t *ip, size_t 
 {
 	const uint8_t *next;
 
-	if (len < IPV6_LEN || ip[0] >> 4 != 6 || get_be(ip + 4, 2) > len - IPV6_LEN)
+	if (len < IPV6_HEADER_LEN || ip[0] >> 4 != 6 || get_be(ip + 4, 2) > len - IPV6_HEADER_LEN)
 		return false;
-	next = ip + IPV6_LEN;
+	next = ip + IPV6_HEADER_LEN;
 	*datagram =
 		(struct tpi_datagram){ .version = 6, .payload = next, .len = get_be(ip + 4, 2) };
 	memcpy(&datagram->source, ip + 8, 16);
@@ -79,21 +76,11 @@ uint16_t tpi_datagram_checksum(const struct tpi_datagram *datagram)
 	return ~tpi_inet_sum(sum, datagram->payload, datagram->len);
 }
 
-struct tpi_datagram tpi_datagram_to_routers(uint8_t version, const union tpi_addr *source,
-					    const uint8_t *payload, size_t len)
-{
-	static const union tpi_addr ipv4 = { .bytes = { 224, 0, 0, 5 } };
-	static const union tpi_addr ipv6 = { .bytes = { 0xff, 2, [15] = 5 } };
-
-	return (struct tpi_datagram){ version, *source, version == 4 ? ipv4 : ipv6, payload,
-				      .len = len };
-}
-
 static void write_ipv4(struct tpi_writer *out, const struct tpi_datagram *datagram)
 {
-	uint8_t ip[IPV4_LEN] = { 0x45, NETWORK_CONTROL, [8] = 1, OSPF_IP_PROTOCOL };
+	uint8_t ip[IPV4_HEADER_LEN] = { 0x45, NETWORK_CONTROL, [8] = 1, OSPF_IP_PROTOCOL };
 
-	put_be(ip + 2, 2, IPV4_LEN + datagram->len);
+	put_be(ip + 2, 2, IPV4_HEADER_LEN + datagram->len);
 	memcpy(ip + 12, &datagram->source, 4);
 	memcpy(ip + 16, &datagram->destination, 4);
 	put_be(ip + 10, 2, tpi_inet_sum(0, ip, sizeof(ip)) ^ 0xffff);
@@ -111,7 +98,7 @@ static void write_ipv6(struct tpi_writer *out, const struct tpi_datagram *datagr
 	tpi_write_bytes(out, &datagram->destination, sizeof(datagram->destination));
 }
 
-void tpi_datagram_write(struct tpi_writer *out, const struct tpi_datagram *datagram,
+static void write_frame(struct tpi_writer *out, const struct tpi_datagram *datagram,
 			const uint8_t mac[ETH_ALEN])
 {
 	tpi_write(out, ETH_ALEN, datagram->version == 4 ? 0x01005e000005 : 0x333300000005);
@@ -120,11 +107,41 @@ void tpi_datagram_write(struct tpi_writer *out, const struct tpi_datagram *datag
 	tpi_write_bytes(out, datagram->payload, datagram->len);
 }
 
+void tpi_datagram_write_ospf(struct tpi_writer *out, const struct tpi_ospf_sender *sender,
+			     uint8_t type, const struct tpi_writer *body)
+{
+	static const union tpi_addr routers4 = { .bytes = { 224, 0, 0, 5 } };
+	static const union tpi_addr routers6 = { .bytes = { 0xff, 2, [15] = 5 } };
+	bool v2 = sender->protocol == TPI_OSPFV2;
+	struct tpi_writer packet = { .failed = body->failed };
+	struct tpi_datagram datagram = { .version = v2 ? 4 : 6,
+					 .source = sender->address,
+					 .destination = v2 ? routers4 : routers6,
+					 .len = ospf_header_len(sender->protocol) +
+						body->bytes.len };
+
+	tpi_write(&packet, 2, (v2 ? 2 : 3) << 8 | type);
+	tpi_write(&packet, 2, datagram.len);
+	tpi_write(&packet, 4, sender->id);
+	tpi_write(&packet, 4, sender->area);
+	tpi_write(&packet, 4, sender->instance << 8);
+	if (v2)
+		tpi_write(&packet, 8, 0);
+	tpi_write_bytes(&packet, body->bytes.at, body->bytes.len);
+	out->failed |= packet.failed;
+	if (!packet.failed) {
+		datagram.payload = packet.bytes.at;
+		tpi_write_at(&packet, OSPF_CHECKSUM_AT, 2, tpi_datagram_checksum(&datagram));
+		write_frame(out, &datagram, sender->mac);
+	}
+	vec_free(&packet.bytes);
+}
+
 static bool continues(const struct tpi_reassembly *whole, const struct tpi_datagram *part)
 {
 	return part->id == whole->id && part->offset == whole->payload.bytes.len &&
 	       tpi_addr_equal(&part->source, &whole->source) &&
-	       part->offset + part->len <= UINT16_MAX - IPV4_LEN;
+	       part->offset + part->len <= UINT16_MAX - IPV4_HEADER_LEN;
 }
 
 bool tpi_reassemble(struct tpi_reassembly *whole, struct tpi_frame *frame)
@@ -147,7 +164,7 @@ bool tpi_reassemble(struct tpi_reassembly *whole, struct tpi_frame *frame)
 	part.payload = whole->payload.bytes.at;
 	part.len = whole->payload.bytes.len;
 	whole->payload.bytes.len = whole->frame.bytes.len = 0;
-	tpi_datagram_write(&whole->frame, &part, no_mac);
+	write_frame(&whole->frame, &part, no_mac);
 	*frame = tpi_frame_parse(DLT_EN10MB, whole->frame.bytes.at, whole->frame.bytes.len);
 	return !whole->frame.failed;
 }
