@@ -10,6 +10,7 @@ pytest.register_assert_rewrite("tests.lib")
 
 from tests.lib import paths  # noqa: E402
 from tests.lib.lab import Lab  # noqa: E402
+from tests.lib.lanes import Lanes  # noqa: E402
 from tests.lib.net import Network  # noqa: E402
 
 
@@ -31,6 +32,30 @@ def pytest_unconfigure(config):
 
     reporter.write_line(f"{count('passed')} passed, {count('failed', 'error')} failed, "
                         f"{count('skipped', 'xfailed')} skipped")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("lanes"):
+            item.fixturenames.insert(0, "lanes")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """A test in a lane is under way already, and only its outcome is left to report."""
+    if not pyfuncitem.get_closest_marker("lanes"):
+        return None
+    pyfuncitem.funcargs["lanes"].wait_for(pyfuncitem)
+    return True
+
+
+@pytest.fixture(scope="module")
+def lanes(request, root):
+    """Starts the selected tests of a file that has the mark `lanes`."""
+    items = [item for item in request.session.items if item.parent is request.node]
+    mark = request.node.get_closest_marker("lanes")
+    with contextlib.closing(Lanes(items, **mark.kwargs)) as made:
+        yield made
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,9 @@ import pytest
 
 from tests.lib.frames import Capture
 from tests.lib.frr import Frr, Tpid, eventually, known_routers
+from tests.lib.net import Network
+
+pytestmark = pytest.mark.lanes(argument="network", make=Network)
 
 DAEMONS = {"isis": "isisd", "ospfv2": "ospfd", "ospfv3": "ospf6d"}
 ROUTERS = {"isis": "0000.0000.0001", "ospfv2": "10.0.0.1", "ospfv3": "10.0.0.1"}

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: MIT
 """The `igp` lab, once for each way into FRR. The tests of one lab run in this order."""
+import contextlib
 import signal
 from pathlib import Path
 
@@ -66,11 +67,15 @@ class IgpLab(Lab):
         eventually(lambda: self["a"].pings(SINK, wait=1), "the routes")
 
 
-@pytest.fixture(scope="module", params=["isis", "ospfv2", "ospfv3", "ospfv2-api"])
-def igp(request, root):
+@contextlib.contextmanager
+def whole_lab(way):
     with IgpLab() as lab:
-        lab.build(request.param).wait_until_whole()
+        lab.build(way).wait_until_whole()
         yield lab
+
+
+pytestmark = [pytest.mark.parametrize("igp", ["isis", "ospfv2", "ospfv3", "ospfv2-api"]),
+              pytest.mark.lanes(argument="igp", make=whole_lab)]
 
 
 def test_the_ingress_lists_every_nodes_capabilities(igp):

@@ -17,7 +17,7 @@ FRR_SCRIPT = TPI_LAB.parent / "labs" / "lib" / "frr.sh"
 
 def eventually(condition, what):
     """Waits as long as routing protocols may need on a busy machine."""
-    return wait_until(condition, what, timeout=45, interval=0.1)
+    return wait_until(condition, what, timeout=45, interval=0.2)
 
 
 class Frr:

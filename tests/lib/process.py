@@ -7,9 +7,13 @@ import shlex
 import signal
 import subprocess
 import tempfile
+import threading
 import time
 
 from tests.lib.paths import TPICTL
+
+# Signals reach only the main thread, which sets this to end the waiting of the others.
+abandoned = threading.Event()
 
 
 def wait_until(condition, what="a condition", timeout=20, interval=0.02):
@@ -22,7 +26,8 @@ def wait_until(condition, what="a condition", timeout=20, interval=0.02):
             return value
         if expired:
             raise AssertionError(f"waited {timeout} s for {what}")
-        time.sleep(interval)
+        if abandoned.wait(interval):
+            raise KeyboardInterrupt
 
 
 @contextlib.contextmanager
