@@ -53,9 +53,10 @@ def pytest_pyfunc_call(pyfuncitem):
 def lanes(request, root):
     """Starts the selected tests of a file that has the mark `lanes`."""
     items = [item for item in request.session.items if item.parent is request.node]
-    mark = request.node.get_closest_marker("lanes")
-    with contextlib.closing(Lanes(items, **mark.kwargs)) as made:
-        yield made
+    made = Lanes(items, **request.node.get_closest_marker("lanes").kwargs)
+    request.addfinalizer(made.close)
+    made.start()
+    return made
 
 
 @pytest.fixture(scope="session")

@@ -20,7 +20,7 @@ def make(name):
     yield path
     path.unlink()
 
-pytestmark = [pytest.mark.parametrize("lane", ["one", "two", "broken"]),
+pytestmark = [pytest.mark.parametrize("lane", ["broken", "one", "two"]),
               pytest.mark.lanes(argument="lane", make=make)]
 
 def test_first_passes(lane):
@@ -48,6 +48,7 @@ def test_each_outcome_is_reported(root, tmp_path):
 
 def test_a_signal_unwinds_every_lane(root, tmp_path):
     with start_sample(tmp_path, "endless") as sample:
+        wait_until(lambda: "test_sample.py F" in sample.stdout, "the broken lane's report")
         wait_until(lambda: len(list(tmp_path.glob("*.lane"))) == 2, "both lanes")
         sample.send_signal(signal.SIGTERM)
         sample.wait()

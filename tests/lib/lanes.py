@@ -25,9 +25,12 @@ class Lanes:
         self._argument, self._make = argument, make
         self._outcomes = {item: Future() for item in items}
         self._threads = ThreadPoolExecutor(WIDTH)
+        self._lanes = []
+
+    def start(self):
         lanes = {}
-        for item in items:
-            lanes.setdefault(parameters(item).get(argument, item), []).append(item)
+        for item in self._outcomes:
+            lanes.setdefault(parameters(item).get(self._argument, item), []).append(item)
         self._lanes = [self._threads.submit(self._run_lane, lane) for lane in lanes.values()]
 
     def _run_test(self, item, shared):
