@@ -286,13 +286,14 @@ static __always_inline __u64 bounded_len(__u64 len, __u64 most)
 {
 	if (__builtin_constant_p(len))
 		return len <= most ? len : 0;
-	len -= 1;
-	opaque(len);
-	if (len >= most)
-		return 0;
-	opaque(len);
-	len += 1;
-	__builtin_assume(len != 0);
+	/* In one piece: if the compiler spilled it before the test, the verifier would lose the
+	 * bounds. */
+	asm volatile("%0 += -1\n"
+		     "if %0 < %1 goto +1\n"
+		     "%0 = -1\n"
+		     "%0 += 1"
+		     : "+&r"(len)
+		     : "r"(most));
 	return len;
 }
 
