@@ -55,7 +55,8 @@ static double map_bytes(__u32 id)
 
 	if (fd < 0 || bpf_obj_get_info_by_fd(fd, &info, &len))
 		die("cannot open map %u", id);
-	for (__u32 slot = 0; info.type == BPF_MAP_TYPE_ARRAY_OF_MAPS && slot < info.max_entries; slot++)
+	for (__u32 slot = 0; info.type == BPF_MAP_TYPE_ARRAY_OF_MAPS && slot < info.max_entries;
+	     slot++)
 		if (!bpf_map_lookup_elem(fd, &slot, &inner))
 			bytes += locked_bytes(bpf_map_get_fd_by_id(inner));
 	return bytes + locked_bytes(fd);
@@ -76,8 +77,8 @@ static void print_program(const char *state, double target_mb)
 		bytes += map_bytes(maps[i]);
 	print_figure(state, bytes / 1e6, "MB", target_mb);
 	if (target_mb != NO_TARGET)
-		print_figure("the XDP program in the verifier", (double)info.verified_insns / VERIFIER_BUDGET,
-			     "of its budget", 0.5);
+		print_figure("the XDP program in the verifier",
+			     (double)info.verified_insns / VERIFIER_BUDGET, "of its budget", 0.5);
 }
 
 static double apply_ms(int sids)

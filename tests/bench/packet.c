@@ -9,15 +9,16 @@
 #include "loader/node/stats.h"
 #include "tests/bench/lib/runner.h"
 
-#define ROUNDS	   9
-#define ROUND_NS   50e6 /* longer than the caches live, so that refilling them is paid for */
-#define ENTRIES	   10000
-#define MAX_CASES  64
-#define WORDS_LEN  4096
-#define REST	   ",fc00:3::1,fc00:4::1,fc00:5::1,fc00:6::1"
-#define HOST	   "2001:db8:b::1"
-#define FOUR_TLVS  " tlv raw 200 0001 at fc00:2::2 tlv raw 201 0002 at fc00:2::2" \
-		   " tlv raw 202 0003 at fc00:6::1 tlv raw 203 0004 at fc00:6::1"
+#define ROUNDS	  9
+#define ROUND_NS  50e6 /* longer than the caches live, so that refilling them is paid for */
+#define ENTRIES	  10000
+#define MAX_CASES 64
+#define WORDS_LEN 4096
+#define REST	  ",fc00:3::1,fc00:4::1,fc00:5::1,fc00:6::1"
+#define HOST	  "2001:db8:b::1"
+#define FOUR_TLVS                                                                                  \
+	" tlv raw 200 0001 at fc00:2::2 tlv raw 201 0002 at fc00:2::2"                             \
+	" tlv raw 202 0003 at fc00:6::1 tlv raw 203 0004 at fc00:6::1"
 
 #define FIREWALL "segs fc00:2::4" REST " tlv s-class at fc00:2::4 tlv d-class at fc00:2::4"
 
@@ -63,8 +64,10 @@ static void configure(void)
 	for (int i = 0; i < ENTRIES; i++) {
 		fprintf(config, "sid fc00:2::1:%x action End\n", i);
 		fprintf(config, "firewall s-class %d d-class %d permit\n", i / 100, i % 100);
-		fprintf(config, "policy 2001:db8:c:%x::/64 segs fc00:7::1,fc00:2::2,fc00:4::1,"
-				"fc00:5::1,fc00:6::1" FOUR_TLVS "\n", i);
+		fprintf(config,
+			"policy 2001:db8:c:%x::/64 segs fc00:7::1,fc00:2::2,fc00:4::1,"
+			"fc00:5::1,fc00:6::1" FOUR_TLVS "\n",
+			i);
 	}
 	end_config(config);
 }
@@ -80,11 +83,13 @@ static void set_up(void)
 		die("cannot write a secret");
 	snprintf(common, sizeof(common),
 		 "node id 2 source fc00:1:: icmp-rate 0\nhmac 1 secret-file /proc/%d/fd/%d\n"
-		 "peer fc00::/16 namespace 0 options prealloc,altmark\n", getpid(), fd);
+		 "peer fc00::/16 namespace 0 options prealloc,altmark\n",
+		 getpid(), fd);
 	enter_new_namespace();
 	run("set -e; ip tuntap add dev in mode tap; ip tuntap add dev out mode tap;"
 	    "ip link add name veth type veth peer name far;"
-	    "for dev in in out veth far; do ip link set $dev address " LINK_MAC " mtu 3400 up; done;"
+	    "for dev in in out veth far; do ip link set $dev address " LINK_MAC
+	    " mtu 3400 up; done;"
 	    "ip address add fd00::1/64 dev out; ip neighbour add fd00::2 lladdr 2:0:0:0:0:2 dev out;"
 	    "ip route add fc00::/16 via fd00::2; ip route add 2001:db8::/32 via fd00::2;"
 	    "tpictl attach in out veth");
@@ -100,7 +105,9 @@ static struct bench_case *add(const char *name, double target, const char *polic
 {
 	struct bench_case *new = &cases[case_count++];
 
-	*new = (struct bench_case){ .dev = "in", .program = PROGRAM_NODE, .counter = "redirected", .target = target };
+	*new = (struct bench_case){
+		.dev = "in", .program = PROGRAM_NODE, .counter = "redirected", .target = target
+	};
 	snprintf(new->name, sizeof(new->name), "%s", name);
 	build_frame(&new->frame, common, policy_words, destination);
 	return new;
@@ -108,18 +115,21 @@ static struct bench_case *add(const char *name, double target, const char *polic
 
 static struct bench_case *vary(struct bench_case *bench, __u32 offset, __u32 count)
 {
-	bench->frame.variations[!!bench->frame.variations[0].count] = (struct variation){ offset, count };
+	bench->frame.variations[!!bench->frame.variations[0].count] =
+		(struct variation){ offset, count };
 	return bench;
 }
 
 /* A packet for `sid` with `count` TLVs. The first is for `first_at` and the rest for the egress. */
-static struct bench_case *add_tlvs(const char *name, const char *sid, const char *first_at, int count)
+static struct bench_case *add_tlvs(const char *name, const char *sid, const char *first_at,
+				   int count)
 {
 	char words[WORDS_LEN], label[80];
 	int len = sprintf(words, "segs %s" REST, sid);
 
 	for (int i = 0; i < count; i++)
-		len += sprintf(words + len, " tlv raw %d 0001 at %s", 130 + i, i ? "fc00:6::1" : first_at);
+		len += sprintf(words + len, " tlv raw %d 0001 at %s", 130 + i,
+			       i ? "fc00:6::1" : first_at);
 	snprintf(label, sizeof(label), "%s, %d TLVs", name, count);
 	return add(label, NO_TARGET, words, HOST);
 }
@@ -127,8 +137,10 @@ static struct bench_case *add_tlvs(const char *name, const char *sid, const char
 static void add_tlv_series(const struct bench_case *end)
 {
 	for (int count = 1; count <= TPI_MAX_TLVS; count *= 4) {
-		struct bench_case *other = add_tlvs("tpi, entry for another node", "fc00:2::2", "fc00:6::1", count);
-		struct bench_case *first = add_tlvs("tpi, first selected", "fc00:2::2", "fc00:2::2", count);
+		struct bench_case *other =
+			add_tlvs("tpi, entry for another node", "fc00:2::2", "fc00:6::1", count);
+		struct bench_case *first =
+			add_tlvs("tpi, first selected", "fc00:2::2", "fc00:2::2", count);
 		struct bench_case *all = add_tlvs("tlvs all", "fc00:2::3", "fc00:2::3", count);
 
 		if (count == 16) {
@@ -169,8 +181,8 @@ static void add_worst_telemetry(void)
 	struct frame *frame = &add("worst: 64 AltMark TLVs", NO_TARGET, words, HOST)->frame;
 
 	/* A headend marks fewer flows than this in one packet, so the type is put in afterwards. */
-	for (uint8_t *tlv = frame->bytes + TLVS; tlv < frame->bytes + SRH + 8 * frame->bytes[SRH + 1] + 8;
-	     tlv += 2 + tlv[1])
+	for (uint8_t *tlv = frame->bytes + TLVS;
+	     tlv < frame->bytes + SRH + 8 * frame->bytes[SRH + 1] + 8; tlv += 2 + tlv[1])
 		if (*tlv == 199)
 			*tlv = tpi_config_codepoints(NULL).of[TPI_CODEPOINT_ALTMARK];
 }
@@ -185,13 +197,16 @@ static void add_cases(void)
 	add("End, from a veth", NO_TARGET, "segs fc00:2::1" REST, HOST)->dev = "veth";
 	vary(add("End, over all 10,000 SIDs", NO_TARGET, "segs fc00:2::1:0" REST, HOST),
 	     DESTINATION + 14, ENTRIES);
-	vary(add("End, 1,000 next segments", 1.0, "segs fc00:2::1" REST, HOST), SEGMENT(3) + 4, 1000);
+	vary(add("End, 1,000 next segments", 1.0, "segs fc00:2::1" REST, HOST), SEGMENT(3) + 4,
+	     1000);
 	add("End with tpi, 2 of 4 TLVs", 0.45, "segs fc00:2::2" REST FOUR_TLVS, HOST);
 	add("NEXT-CSID End", 0.45, "segs fc00:0:2:3:4:5:6:: mode encap.red", HOST);
 	add("End with one IOAM record", 0.85,
 	    "segs fc00:2::2" REST " tlv ioam prealloc namespace 0 at fc00:2::2,fc00:6::1", HOST);
-	add("one reading of the clock, which IOAM needs", NO_TARGET, NULL, HOST)->program = PROGRAM_CLOCK;
-	add("End with AltMark", NO_TARGET, "segs fc00:2::2" REST " tlv altmark flow 1 at fc00:2::2", HOST);
+	add("one reading of the clock, which IOAM needs", NO_TARGET, NULL, HOST)->program =
+		PROGRAM_CLOCK;
+	add("End with AltMark", NO_TARGET, "segs fc00:2::2" REST " tlv altmark flow 1 at fc00:2::2",
+	    HOST);
 
 	add("firewall, one of 10,000 rules", 0.65, FIREWALL, HOST);
 	bench = add("firewall, over all 10,000 rules", NO_TARGET, FIREWALL, HOST);
@@ -201,15 +216,18 @@ static void add_cases(void)
 
 	sha = add("three SHA-256 blocks", NO_TARGET, NULL, HOST);
 	sha->program = PROGRAM_SHA256;
-	add("HMAC over 5 segments", 1.2, "segs fc00:2::5" REST " tlv hmac 1 at fc00:2::5", HOST)->unit = sha;
+	add("HMAC over 5 segments", 1.2, "segs fc00:2::5" REST " tlv hmac 1 at fc00:2::5", HOST)
+		->unit = sha;
 
 	add("H.Encaps, one of 10,000 policies", 1.3, NULL, "2001:db8:c:7::1");
-	vary(add("H.Encaps, over all 10,000 policies", NO_TARGET, NULL, "2001:db8:c::1"), DESTINATION + 6, ENTRIES);
+	vary(add("H.Encaps, over all 10,000 policies", NO_TARGET, NULL, "2001:db8:c::1"),
+	     DESTINATION + 6, ENTRIES);
 	bench = add("End.DT6", 0.7, "segs fc00:2::6 tlv raw 200 0001 at fc00:2::6", HOST);
 	bench->frame.label_at = bench->frame.len - 64;
 	add_hop_by_hop_trace(&add("Hop-by-Hop skip, in transit", NO_TARGET, NULL, HOST)->frame, 4);
 	add("not ours", 0.2, NULL, HOST)->counter = "passed";
-	bench = vary(add("not ours, over 65,536 destinations", NO_TARGET, NULL, HOST), DESTINATION + 14, 65536);
+	bench = vary(add("not ours, over 65,536 destinations", NO_TARGET, NULL, HOST),
+		     DESTINATION + 14, 65536);
 	bench->counter = "passed";
 	add_tlv_series(end);
 	add_worst_hmac();
@@ -261,7 +279,8 @@ static void print_case(const struct bench_case *bench)
 	double net[ROUNDS];
 
 	memcpy(net, bench->net, sizeof(net));
-	print_cost(bench->name, median(net, ROUNDS), ratio(bench, bench->unit ?: &cases[0]), bench->unit ? bench->unit->name : "the reference", bench->target);
+	print_cost(bench->name, median(net, ROUNDS), ratio(bench, bench->unit ?: &cases[0]),
+		   bench->unit ? bench->unit->name : "the reference", bench->target);
 }
 
 struct worker {
@@ -320,7 +339,8 @@ int main(int argc, char **argv)
 			print_case(&cases[i]);
 	if (argc < 2 && sysconf(_SC_NPROCESSORS_ONLN) > 1) {
 		measure_scaling("End on two cores", &cases[1], PROGRAM_NODE, -1.8);
-		measure_scaling("the wrapper alone on two cores", &cases[1], PROGRAM_NOTHING, NO_TARGET);
+		measure_scaling("the wrapper alone on two cores", &cases[1], PROGRAM_NOTHING,
+				NO_TARGET);
 	}
 	return 0;
 }

@@ -311,19 +311,24 @@ static void hides_the_deletion_that_ospfd_sends_before_an_update(void **state)
 	assert_int_equal(tpi_api_take(feed, (const uint8_t *)"HTTP/1.1", 8), -1);
 }
 
-#define WHILE_UP(test) cmocka_unit_test_setup_teardown(test, bring_up, close_feed)
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		WHILE_UP(retransmits_until_acknowledged),
-		WHILE_UP(refreshes_before_the_lifetime_ends),
-		WHILE_UP(overtakes_and_purges_what_an_earlier_run_left),
-		WHILE_UP(starts_again_after_the_last_sequence_number),
-		WHILE_UP(names_a_rival_for_its_id),
-		WHILE_UP(purges_on_leaving_and_then_says_goodbye),
-		WHILE_UP(follows_the_routers_listing),
-		WHILE_UP(keeps_what_it_knows_for_its_lifetime_when_the_router_falls_silent),
+		cmocka_unit_test_setup_teardown(retransmits_until_acknowledged, bring_up,
+						close_feed),
+		cmocka_unit_test_setup_teardown(refreshes_before_the_lifetime_ends, bring_up,
+						close_feed),
+		cmocka_unit_test_setup_teardown(overtakes_and_purges_what_an_earlier_run_left,
+						bring_up, close_feed),
+		cmocka_unit_test_setup_teardown(starts_again_after_the_last_sequence_number,
+						bring_up, close_feed),
+		cmocka_unit_test_setup_teardown(names_a_rival_for_its_id, bring_up, close_feed),
+		cmocka_unit_test_setup_teardown(purges_on_leaving_and_then_says_goodbye, bring_up,
+						close_feed),
+		cmocka_unit_test_setup_teardown(follows_the_routers_listing, bring_up, close_feed),
+		cmocka_unit_test_setup_teardown(
+			keeps_what_it_knows_for_its_lifetime_when_the_router_falls_silent, bring_up,
+			close_feed),
 		cmocka_unit_test_teardown(reassembles_an_lsa_that_exceeds_the_mtu, close_feed),
 		cmocka_unit_test_teardown(hides_the_deletion_that_ospfd_sends_before_an_update,
 					  close_feed),
