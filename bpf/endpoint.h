@@ -109,7 +109,7 @@ static __always_inline int move_on(CONTEXT *ctx, struct packet *p, struct ip6 *i
 		verdict = serve_telemetry(ctx, p, REMOVES_SRH) ?: pop_srh(ctx, p);
 	else
 		verdict = serve_telemetry(ctx, p, REMOVES_NOTHING);
-	return verdict ?: forward(ctx, p, 6);
+	return verdict ?: forward_ip6(ctx, p);
 }
 
 /* Gives the packet its next destination, from its own address or from the SRH. */

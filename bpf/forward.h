@@ -53,14 +53,36 @@ static __always_inline int transmit(CONTEXT *ctx, struct packet *p)
 }
 
 /* Sends the packet to p->hop as a router would. Its hop limit must be above 1. */
-static __always_inline int forward(CONTEXT *ctx, struct packet *p, __u32 version)
+static __always_inline int forward(CONTEXT *ctx, struct packet *p)
 {
 	int verdict = check_mtu(ctx, p);
 
 	if (!verdict && likely(!kernel_routes_it(p)))
-		verdict = count_hop(ctx, p, L3, version);
+		verdict = count_hop(ctx, p, L3, p->version);
 	return verdict ?: transmit(ctx, p);
 }
+
+#if IN_XDP
+STAGE(forward_any)
+{
+	return forward(ctx, p);
+}
+
+/* The same for the usual IPv6 packet, which needs only its hop limit and its MAC addresses. */
+static __always_inline int forward_ip6(CONTEXT *ctx, struct packet *p)
+{
+	struct ethernet *ethernet = frame_at(ctx, 0, L3 + sizeof(struct ip6));
+	struct ip6 *ip = (void *)ethernet + L3;
+
+	if (unlikely(!ethernet || p->hop.kind != HOP_DIRECT || p->hop.external ||
+		     packet_len(p) > p->hop.mtu))
+		return forward_any(ctx, p);
+	ip->hop_limit--;
+	*(struct macs *)ethernet = p->hop.macs;
+	ethernet->type = bpf_htons(ETH_P_IPV6);
+	return redirect(ctx, p);
+}
+#endif
 
 /* Routes by the adjacency or the table of the SID in p->action, or else by the main table. */
 static __always_inline int route_as_sid(CONTEXT *ctx, struct packet *p,
@@ -108,7 +130,7 @@ static __always_inline int forward_inner(CONTEXT *ctx, struct packet *p)
 		return verdict;
 	if (unlikely(flow.hop_limit <= 1) && !kernel_routes_it(p))
 		return time_exceeded();
-	return forward(ctx, p, p->version);
+	return forward(ctx, p);
 }
 
 #endif

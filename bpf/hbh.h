@@ -58,7 +58,7 @@ static __always_inline int forward_in_transit(CONTEXT *ctx, struct packet *p)
 	ip = ip6_of(ctx);
 	if (!ip || ip->hop_limit <= 1)
 		return time_exceeded();
-	return serve_telemetry(ctx, p, REMOVES_NOTHING) ?: forward(ctx, p, 6);
+	return serve_telemetry(ctx, p, REMOVES_NOTHING) ?: forward_ip6(ctx, p);
 }
 
 /* Returns CARRY_ON if the SID or policy, whose behaviour is given, is to have the packet. */

@@ -75,16 +75,22 @@ STAGE(send_indirectly)
 	}
 }
 
+/* Sends a frame that has its Ethernet header to a direct hop. */
+static __always_inline int redirect(CONTEXT *ctx, struct packet *p)
+{
+	if (p->link.flags & TPI_LINK_VIRTUAL)
+		finish_checksum(ctx, p);
+	if (unlikely(p->hop.vlan) && add_tag(ctx, p, p->hop.vlan))
+		return drop(NO_ROOM);
+	count(TPI_COUNT_REDIRECTED);
+	return sent(bpf_redirect(p->hop.port, 0));
+}
+
 static __always_inline int send_to_hop(CONTEXT *ctx, struct packet *p)
 {
 	if (unlikely(p->hop.kind != HOP_DIRECT))
 		return send_indirectly(ctx, p);
-	if (p->link.flags & TPI_LINK_VIRTUAL)
-		finish_checksum(ctx, p);
-	if (unlikely(address_frame(ctx, p, &p->hop.macs, p->hop.vlan)))
-		return drop(NO_ROOM);
-	count(TPI_COUNT_REDIRECTED);
-	return sent(bpf_redirect(p->hop.port, 0));
+	return write_ethernet(ctx, &p->hop.macs, ethertype_of(p->version)) ?: redirect(ctx, p);
 }
 
 /* Sends by the receiving link to p->macs, with the tag that the frame came with. */
