@@ -120,7 +120,8 @@ STAGE(look_up_destination)
 		fill_destination(p, cached);
 	cached->epoch = p->epoch;
 	cached->flags &= ~DESTINATION_EXEMPT;
-	/* No policy takes the node's addresses, and like a default route none for all its subnets.
+	/*
+	 * No policy takes the node's addresses, and like a default route none for all its subnets.
 	 */
 	if (is_policy(cached->action.behaviour) &&
 	    (is_for_node(ctx, p) ||

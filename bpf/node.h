@@ -124,7 +124,8 @@ STAGE2(load_link, port, vlan)
 	}
 	p->link_key = (__u64)vlan << 32 | port;
 	p->link_tag = (__u64)p->generation << 32 | p->link.ifindex;
-	/* A device in a VRF would lead to that VRF's table. Generic XDP may not use a direct hop.
+	/*
+	 * A device in a VRF would lead to that VRF's table. Generic XDP may not use a direct hop.
 	 */
 	p->main_scope = p->link.flags & TPI_LINK_VRF ? LOOPBACK : p->link.ifindex;
 	p->link_kind = (__u64)(p->link.flags & TPI_LINK_GENERIC) << 24;

@@ -164,7 +164,8 @@ STAGE1(no_next_hop, answer)
 						    : drop(FORWARDING_OFF);
 	if (answer == BPF_FIB_LKUP_RET_BLACKHOLE)
 		return drop(NO_ROUTE);
-	/* The kernel can take a tunnel route or one of its addresses, in a table that it would use.
+	/*
+	 * The kernel can take a tunnel route or one of its addresses, in a table that it would use.
 	 */
 	if (!IN_XDP || (!follows_rules(mode) && mode != ROUTE_VRF))
 		for_kernel = false;

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* The table of TLV handlers. Each gets the offsets of a TLV's start and end, both inside the SRH.
+/*
+ * The table of TLV handlers. Each gets the offsets of a TLV's start and end, both inside the SRH.
  */
 #ifndef TPI_TLV_HANDLERS_H
 #define TPI_TLV_HANDLERS_H

@@ -34,8 +34,11 @@ struct chain {
 
 static void set_up_hop(const struct chain *chain, int hop)
 {
-	run("set -e; ip address add fd00::1/64 dev out; ip route add default via fd00::2;"
-	    "ip neighbour add fd00::2 lladdr " LINK_MAC " dev out");
+	/* With no route for its own SID, a node that failed to run End would deliver nothing. */
+	run("set -e; ip address add fd00::1/64 dev out; ip neighbour add fd00::2 lladdr " LINK_MAC
+	    " dev out;"
+	    "ip route add fc00:%d::/32 via fd00::2; ip route add 2001:db8::/32 via fd00::2",
+	    hop + 1);
 	if (chain->forwarder == BARE_XDP) {
 		runner_attach_bare_hop("in");
 	} else if (chain->forwarder == OURS) {
@@ -116,8 +119,12 @@ static double send_round(const struct chain *chain, bool bursts)
 		if (sendmmsg(chain->socket, messages, bursts ? BATCH / BURST_LEN : BATCH, 0) < 0)
 			die("cannot send: %s", strerror(errno));
 	}
-	if (runner_delivered() - before < BATCH * BATCHES / 2)
-		die("a chain of %d hops lost most of its packets", chain->hops);
+	if (runner_delivered() - before < BATCH * BATCHES * 99 / 100)
+		die("a chain of %d hops lost packets", chain->hops);
+	if (chain->ioam && chain->forwarder != BARE_XDP &&
+	    get_be(chain->frame.bytes + TRACE_LENGTHS_AT, 2) - runner_last_trace_lengths() !=
+		    3U * chain->hops)
+		die("a chain of %d hops did not write as many records", chain->hops);
 	return (double)(clock_ns(CLOCK_MONOTONIC) - start) / (double)(runner_delivered() - before);
 }
 

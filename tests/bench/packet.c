@@ -35,7 +35,7 @@ struct bench_case {
 	char name[80];
 	const char *dev;
 	enum program program;
-	const char *counter; /* which must rise by one for each pass */
+	const char *counter; /* a counter, drop reason or TLV type that each pass must raise */
 	struct frame frame;
 	double target;
 	const struct bench_case *unit; /* if the ratio is not to the reference */
@@ -143,6 +143,8 @@ static void add_tlv_series(const struct bench_case *end)
 			add_tlvs("tpi, first selected", "fc00:2::2", "fc00:2::2", count);
 		struct bench_case *all = add_tlvs("tlvs all", "fc00:2::3", "fc00:2::3", count);
 
+		other->counter = "tpi-mismatch";
+		first->counter = all->counter = "130";
 		if (count == 16) {
 			other->unit = end;
 			other->target = 1.15;
@@ -199,14 +201,17 @@ static void add_cases(void)
 	     DESTINATION + 14, ENTRIES);
 	vary(add("End, 1,000 next segments", 1.0, "segs fc00:2::1" REST, HOST), SEGMENT(3) + 4,
 	     1000);
-	add("End with tpi, 2 of 4 TLVs", 0.45, "segs fc00:2::2" REST FOUR_TLVS, HOST);
+	add("End with tpi, 2 of 4 TLVs", 0.45, "segs fc00:2::2" REST FOUR_TLVS, HOST)->counter =
+		"201";
 	add("NEXT-CSID End", 0.45, "segs fc00:0:2:3:4:5:6:: mode encap.red", HOST);
 	add("End with one IOAM record", 0.85,
-	    "segs fc00:2::2" REST " tlv ioam prealloc namespace 0 at fc00:2::2,fc00:6::1", HOST);
+	    "segs fc00:2::2" REST " tlv ioam prealloc namespace 0 at fc00:2::2,fc00:6::1", HOST)
+		->counter = "ioam-records";
 	add("one reading of the clock, which IOAM needs", NO_TARGET, NULL, HOST)->program =
 		PROGRAM_CLOCK;
 	add("End with AltMark", NO_TARGET, "segs fc00:2::2" REST " tlv altmark flow 1 at fc00:2::2",
-	    HOST);
+	    HOST)
+		->counter = "altmark";
 
 	add("firewall, one of 10,000 rules", 0.65, FIREWALL, HOST);
 	bench = add("firewall, over all 10,000 rules", NO_TARGET, FIREWALL, HOST);
@@ -243,7 +248,8 @@ static json_int_t counted(const char *name)
 	if (!stats)
 		die("%s", err.text);
 	count = json_integer_value(json_object_get(json_object_get(stats, "counters"), name)) +
-		json_integer_value(json_object_get(json_object_get(stats, "drops"), name));
+		json_integer_value(json_object_get(json_object_get(stats, "drops"), name)) +
+		json_integer_value(json_object_get(json_object_get(stats, "tlvs"), name));
 	json_decref(stats);
 	return count;
 }

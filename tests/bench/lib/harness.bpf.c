@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* The wrapper that restores a frame on each pass of a test run, and what the node is held against.
+/*
+ * The wrapper that restores a frame on each pass of a test run, and what the node is held against.
  */
 #include "bpf/hook/xdp.h"
 
@@ -31,6 +32,7 @@ struct {
 
 struct frame frame;
 __u64 delivered;
+__u16 last_trace_lengths;
 
 static __always_inline struct per_cpu *this_cpu(void)
 {
@@ -143,6 +145,10 @@ int burst(struct __sk_buff *skb)
 SEC("xdp")
 int sink(struct xdp_md *ctx)
 {
+	const __be16 *lengths = frame_at(ctx, TRACE_LENGTHS_AT, sizeof(*lengths));
+
+	if (lengths)
+		last_trace_lengths = bpf_ntohs(*lengths);
 	delivered++;
 	return XDP_DROP;
 }

@@ -5,12 +5,13 @@
 
 #include <linux/types.h>
 
-#define MAX_FRAME   3072
-#define VARIATIONS  2
-#define FLOW_LABELS 65536
-#define CHAIN_OUT   100
-#define BURST_LEN   64
-#define BURST_MARK  1
+#define MAX_FRAME	 3072
+#define VARIATIONS	 2
+#define FLOW_LABELS	 65536
+#define CHAIN_OUT	 100
+#define BURST_LEN	 64
+#define BURST_MARK	 1
+#define TRACE_LENGTHS_AT 64 /* in a frame with a Hop-by-Hop trace */
 
 /* Sixteen bits of the frame that take `count` values, from 0 up, in a scattered order. */
 struct variation {

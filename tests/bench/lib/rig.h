@@ -44,7 +44,8 @@ void print_cost(const char *name, double ns, double ratio, const char *against, 
 void build_frame(struct frame *frame, const char *statements, const char *policy_words,
 		 const char *destination);
 
-/* Puts a Hop-by-Hop header with an empty trace, for `slots` ids and timestamps, in a plain frame.
+/*
+ * Puts a Hop-by-Hop header with an empty trace, for `slots` ids and timestamps, in a plain frame.
  */
 void add_hop_by_hop_trace(struct frame *frame, unsigned int slots);
 

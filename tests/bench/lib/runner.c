@@ -84,3 +84,8 @@ uint64_t runner_delivered(void)
 {
 	return harness()->bss->delivered;
 }
+
+uint16_t runner_last_trace_lengths(void)
+{
+	return harness()->bss->last_trace_lengths;
+}

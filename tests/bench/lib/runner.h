@@ -15,6 +15,7 @@ double runner_time(const char *dev, uint32_t passes);
 /* Attaches a program that counts and drops all that `dev` receives. */
 void runner_attach_sink(const char *dev);
 uint64_t runner_delivered(void);
+uint16_t runner_last_trace_lengths(void);
 
 /* Attaches a program that sends all that `dev` receives out of CHAIN_OUT. */
 void runner_attach_bare_hop(const char *dev);
