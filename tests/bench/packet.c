@@ -9,13 +9,14 @@
 #include "loader/node/stats.h"
 #include "tests/bench/lib/runner.h"
 
-#define ROUNDS	  9
-#define ROUND_NS  50e6 /* longer than the caches live, so that refilling them is paid for */
-#define ENTRIES	  10000
-#define MAX_CASES 64
-#define WORDS_LEN 4096
-#define REST	  ",fc00:3::1,fc00:4::1,fc00:5::1,fc00:6::1"
-#define HOST	  "2001:db8:b::1"
+#define ROUNDS	       9
+#define SCALING_ROUNDS 25
+#define ROUND_NS       50e6 /* longer than the caches live, so that refilling them is paid for */
+#define ENTRIES	       10000
+#define MAX_CASES      64
+#define WORDS_LEN      4096
+#define REST	       ",fc00:3::1,fc00:4::1,fc00:5::1,fc00:6::1"
+#define HOST	       "2001:db8:b::1"
 #define FOUR_TLVS                                                                                  \
 	" tlv raw 200 0001 at fc00:2::2 tlv raw 201 0002 at fc00:2::2"                             \
 	" tlv raw 202 0003 at fc00:6::1 tlv raw 203 0004 at fc00:6::1"
@@ -308,21 +309,24 @@ static void *work(void *argument)
 static void measure_scaling(const char *name, const struct bench_case *bench, enum program program,
 			    double target)
 {
-	struct worker workers[2] = { { 0, 4 * bench->passes, 0 }, { 1, 4 * bench->passes, 0 } };
-	double gains[ROUNDS], alone;
+	struct worker workers[2] = { { 0, bench->passes, 0 }, { 1, bench->passes, 0 } };
+	double gains[SCALING_ROUNDS], alone[2];
 	pthread_t other;
 
 	runner_set_frame(&bench->frame, program);
-	for (int i = 0; i < ROUNDS; i++) {
-		work(&workers[0]);
-		alone = workers[0].ns;
+	for (int i = 0; i < SCALING_ROUNDS; i++) {
+		/* Each against itself, since two virtual CPUs need not be equally fast. */
+		for (int cpu = 0; cpu < 2; cpu++) {
+			work(&workers[cpu]);
+			alone[cpu] = workers[cpu].ns;
+		}
 		if (pthread_create(&other, NULL, work, &workers[1]))
 			die("cannot start a thread");
 		work(&workers[0]);
 		pthread_join(other, NULL);
-		gains[i] = alone / workers[0].ns + alone / workers[1].ns;
+		gains[i] = alone[0] / workers[0].ns + alone[1] / workers[1].ns;
 	}
-	print_figure(name, median(gains, ROUNDS), "times one core", target);
+	print_figure(name, median(gains, SCALING_ROUNDS), "times one core", target);
 }
 
 /* With an argument, only the cases whose names hold it, and those that they are held against. */
