@@ -13,6 +13,12 @@ from tests.lib.process import run, wait_until
 from tests.lib.stats import Tally
 from tests.lib.traffic import UdpStream
 
+README = (ROOT / "README.md").read_text()
+
+
+def readme_block(after):
+    return re.search(rf"{after}\n\n```\w+\n(.*?)```", README, re.S)[1]
+
 
 def processes_of(lab):
     """Whatever tpi-lab starts inherits its prefix."""
@@ -41,6 +47,7 @@ def test_the_demo_as_installed(lab, tmp_path):
     result = run(tmp_path / "bin/tpi-lab", "demo", env={"TPI_LAB_PREFIX": lab.prefix}, cwd="/",
                  timeout=120)
     assert result.stderr == ""
+    assert result.stdout.startswith(readme_block("The demo begins like this:"))
     assert re.findall(r"^ +(n\d) +fc00:\d::1 +3 +(\d) +(\d) +(.*)$", result.stdout, re.M) == [
         ("n2", "4", "1", "-"), ("n3", "3", "1", "200, 201"), ("n4", "2", "0", "-"),
         ("n5", "1", "0", "-"), ("n6", "0", "0", "202, 203"),
@@ -61,6 +68,15 @@ def test_an_interrupted_demo_leaves_nothing(lab, number, moment):
     demo = lab.start("demo")
     wait_until(lambda: moment(lab) or not demo.running(), "the moment", timeout=90)
     assert demo.stop(number, timeout=60) == 128 + number, demo.stderr
+    assert_nothing_is_left(lab)
+
+
+def test_the_readmes_tour_reaches_host_b_through_node_3(lab):
+    commands = re.findall(r"^sudo scripts/tpi-lab ([^#\n]*)", readme_block("## Explore"), re.M)
+    _, config, ping, stats, _ = (lab.tpi_lab(*words.split()).stdout for words in commands)
+    assert f"policy {B_NET} segs" in config
+    assert ping.count(f"bytes from {B}:") == 3
+    assert re.search(r"\b200\b", stats) and re.search(r"\b201\b", stats)
     assert_nothing_is_left(lab)
 
 
