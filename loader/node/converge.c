@@ -42,8 +42,7 @@ int tpi_node_create(struct tpi_node *node, struct tpi_error *err)
 		tpi_node_unbind(node);
 		return -1;
 	}
-	/* A packet on its way from the earlier layout's XDP must not find another policy's header.
-	 */
+	/* A packet in flight from the old layout's XDP must not find another policy's header. */
 	node->ledger->next_header = (uint32_t)clock_ns(CLOCK_MONOTONIC) * TPI_HEADER_VARIANTS;
 	return 0;
 }
@@ -187,8 +186,7 @@ static int bring_in_line(struct plan *plan, const struct tpi_device *dev, struct
 		plan->changed |= tpi_has_filters(dev);
 		return tpi_has_filters(dev) ? tpi_tc_detach(dev, err) : 0;
 	}
-	/* Replacing XDP may wait for the verifier, and running filters must not change before that.
-	 */
+	/* Replacing XDP may wait for the verifier, and running filters must not change first. */
 	if (tpi_has_filters(dev))
 		return renew_xdp(plan, dev, err) ?: place_tc(plan, dev, err);
 	return place_tc(plan, dev, err) ?: renew_xdp(plan, dev, err);

@@ -12,8 +12,7 @@ struct tpi_owner {
 	uint32_t slot;
 };
 
-/* Who has which slot in the live bank, and what has been handed out since. Start from a zeroed one.
- */
+/* Who has which slot in the live bank, and what has been handed out since. Start it zeroed. */
 struct tpi_slots {
 	VEC(struct tpi_owner) owners; /* a hash table, in which slot 0 marks a free bucket */
 	VEC(bool) taken;

@@ -109,8 +109,7 @@ int tpi_rebuild(struct tpi_node *node, const struct tpi_config *config,
 int tpi_rebuild_running(struct tpi_node *node, const struct tpi_wanted *wanted,
 			struct tpi_error *err);
 
-/* Adopts, repairs, and follows the kernel's devices and addresses, with as little work as it can.
- */
+/* Adopts, repairs, and follows the kernel's devices and addresses, with the least work. */
 int tpi_catch_up(struct tpi_node *node, struct tpi_error *err);
 
 /* ---- learn.c ---- */

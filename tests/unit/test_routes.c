@@ -83,8 +83,7 @@ static void the_gate_asks_the_owner(void **state)
 
 #define SIDE 100
 
-/* A grid of equal metrics. Between its far corners, one router in twenty drops Hop-by-Hop headers.
- */
+/* A grid of equal metrics. Between its far corners, one router in twenty drops Hop-by-Hop. */
 static struct tpi_network *grid(void)
 {
 	struct tpi_lsdb db = { .self[TPI_ISIS] = 1 };

@@ -239,8 +239,7 @@ static int list_values(const struct job *job, struct tpi_error *err)
 	return 0;
 }
 
-/* With no word for it, the ID is that of the router that tpid speaks for, or the node's id, or 1.
- */
+/* By default the ID is that of the router that tpid speaks for, or the node's id, or 1. */
 static uint64_t default_id(const struct job *job)
 {
 	uint64_t id = tpi_config_router(&job->config, job->origin.protocol)

@@ -77,8 +77,7 @@ void tpi_companion_listed(struct tpi_companion *companion, const struct tpi_lsa_
 void tpi_companion_acked(struct tpi_companion *companion, const struct tpi_lsa_header *header);
 void tpi_companion_listing_done(struct tpi_companion *companion);
 
-/* Takes a flooded advertisement, all of whose bytes are there. True if it should be acknowledged.
- */
+/* Takes a flooded advertisement that is whole. True if it should be acknowledged. */
 bool tpi_companion_flooded(struct tpi_companion *companion, const struct tpi_lsa_header *header,
 			   const uint8_t *bytes);
 

@@ -193,8 +193,7 @@ static bool receive_hello(struct isis *isis, struct tpi_reader *in, const struct
 	read_hello_tlvs(isis, &hello, in);
 	if (in->failed || !hello.levels)
 		return false;
-	/* Any level 2 adjacency sets isisd's attached bit, which draws the area's default traffic.
-	 */
+	/* Any level 2 adjacency sets isisd's attached bit, and so draws default traffic. */
 	if (hello.levels == 3 && tpi_isis_neighbour_levels(isis) == 1)
 		hello.levels = 1;
 	if (hello.levels != isis->router.levels)

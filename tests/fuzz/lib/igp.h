@@ -15,8 +15,7 @@
 /* Fills a database with what a ring of routers advertises, and a companion of the last. */
 void fuzz_ring(struct tpi_lsdb *db, enum tpi_protocol protocol);
 
-/* Mends the checksum of the advertisement at `bytes`. Yields its length, or 0 if it is not whole.
- */
+/* Mends the checksum of the advertisement at `bytes`. Yields its length, or 0 if cut short. */
 size_t fuzz_mend_lsa(enum tpi_protocol protocol, uint8_t *bytes, size_t len);
 
 #endif
