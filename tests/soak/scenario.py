@@ -119,6 +119,7 @@ class Scenario:
             (n1.tpictl, f"policy add {prefix('policy')} to nowhere"),
             (n2.ip, "neighbour flush dev to-n3"),
             (n1.tpictl, f"policy replace {guarded('steady', TELEMETRY)}"),
+            (n2.ip, "route del fc00:30::/32"),
             (n2.ip, "route replace blackhole fc00:30::/32"),
             (n2.tpictl, f"sid replace {SID}"),
             (n2.ip, f"route replace fc00:3::/32 nexthop via {HOPS[0]} nexthop via {HOPS[1]}"),

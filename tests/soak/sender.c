@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* sender DEV COUNT FRAME...: sends each frame, given in hex, COUNT times, as fast as it can. */
 #include <err.h>
+#include <errno.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <net/if.h>
@@ -26,11 +27,13 @@ static void read_frame(int index, const char *hex)
 	parts[index] = (struct iovec){ frames[index], len };
 }
 
-/* A failure is fatal, so that success means that the device took every frame. */
+/* Returns once the device has taken every frame. A full one refuses, and is tried again. */
 static void send_all(int fd, int count)
 {
 	for (int done = 0, sent; done < count; done += sent) {
 		sent = sendmmsg(fd, messages + done, count - done, 0);
+		if (sent < 0 && errno == ENOBUFS)
+			sent = 0;
 		if (sent < 0)
 			err(1, "cannot send");
 	}

@@ -28,7 +28,10 @@ def delivered(host):
 
 
 def drops(node):
+    """Without its SID or policy a packet is the kernel's, which counts it. So does a full veth."""
     counted = Counter(node.stats()["drops"])
+    snmp = dict(row.split() for row in node.run("cat /proc/net/snmp6").stdout.splitlines())
+    counted["kernel: no route"] = int(snmp["Ip6InNoRoutes"])
     counted["veth: full"] = sum(link["stats64"]["tx"]["dropped"]
                                 for link in node.ip_json("-s link show type veth"))
     return +counted
