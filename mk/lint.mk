@@ -28,10 +28,13 @@ lint-shell:
 lint-python:
 	$(PYTHON) -m flake8
 
+# The analyser's own limit for a quick run. A first lint is the longest part of CI.
+ANALYSER := -Xclang -analyzer-config -Xclang max-nodes=75000
+
 tidy_options = $(if $(filter %.bpf.c,$(1)),$(BPF_OPTIONS),$(C_OPTIONS))
 
 # A file is checked again when its object is rebuilt, which takes its headers into account.
 $(BUILD)/tidy/%.c.ok: %.c $(BUILD)/obj/%.o .clang-tidy
 	@mkdir -p $(@D)
-	$(CLANG_TIDY) --quiet $< -- $(call tidy_options,$<) -fno-caret-diagnostics
+	$(CLANG_TIDY) --quiet $< -- $(call tidy_options,$<) $(ANALYSER) -fno-caret-diagnostics
 	@touch $@

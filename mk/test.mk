@@ -18,6 +18,6 @@ test-programs: all $(UNIT_TESTS)
 
 # pytest also runs the linters and the cmocka programs, so that its last line counts everything.
 test:
-	@scripts/install-deps build demo test lint
+	@scripts/install-deps build demo test lint package
 	@$(MAKE) $(MAKE_QUIETLY) test-programs
 	@TPI_BUILD=$(abspath $(BUILD)) exec $(PYTHON) -m pytest -n $(WORKERS) --dist loadfile $(TESTS)
