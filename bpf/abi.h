@@ -30,6 +30,7 @@
 #define TPI_MAX_SEGMENTS   32	/* at a headend */
 #define TPI_MAX_TLVS	   64	/* in one SRH, the TPI TLV and padding aside */
 #define TPI_MAX_HEADER_LEN 1792 /* all that a headend puts before a packet */
+#define TPI_MAX_LOCAL_SIDS 8	/* that one packet visits in a row */
 
 union tpi_addr {
 	__u8 bytes[16];

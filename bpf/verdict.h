@@ -6,17 +6,15 @@
 #include "headend.h"
 #include "icmp.h"
 
-#define MAX_LOCAL_SIDS 8 /* in a row */
-
 /* Each SID may add or remove a header, and then a drop may be answered through a policy. */
-#define MAX_STEPS (2 * MAX_LOCAL_SIDS + 8)
+#define MAX_STEPS (2 * TPI_MAX_LOCAL_SIDS + 8)
 
 #if IN_XDP
 #include "endpoint.h"
 
 STAGE(visit_next_sid)
 {
-	if (++p->sids_visited >= MAX_LOCAL_SIDS)
+	if (++p->sids_visited >= TPI_MAX_LOCAL_SIDS)
 		return drop(LOCAL_LOOP);
 	p->walk = 0;
 	return classify(ctx, p) >= TPI_END ? run_sid(ctx, p) : drop(NO_ROUTE);

@@ -30,8 +30,6 @@ enum move {
 	MOVES = 1 << 3,
 };
 
-#define MAX_IN_A_ROW 8 /* local SIDs that the data plane runs for one packet */
-
 /* The segments that one router has in a row, and the state that they lead to. */
 struct stay {
 	uint32_t moves; /* digits to the base of MOVES, the first lowest */
@@ -126,7 +124,7 @@ static unsigned int moves_at(const struct search *s, uint32_t vertex)
 }
 
 /* Calls `found` for each way to go on from `so_far`. Steering is a stay of its own. */
-/* NOLINTNEXTLINE(misc-no-recursion): at most MAX_IN_A_ROW deep. */
+/* NOLINTNEXTLINE(misc-no-recursion): at most TPI_MAX_LOCAL_SIDS deep. */
 static void each_stay(struct search *s, uint32_t vertex, struct stay so_far,
 		      void (*found)(struct search *s, uint32_t vertex, struct stay stay))
 {
@@ -143,7 +141,7 @@ static void each_stay(struct search *s, uint32_t vertex, struct stay so_far,
 		if (move & (MOVE_TAKE | MOVE_END))
 			stay.against |= TPI_EDGE_UNFIT;
 		found(s, vertex, stay);
-		if (stay.next != s->goal && stay.count < MAX_IN_A_ROW)
+		if (stay.next != s->goal && stay.count < TPI_MAX_LOCAL_SIDS)
 			each_stay(s, vertex, stay, found);
 	}
 }
