@@ -201,7 +201,7 @@ struct tpi_capture_writer *tpi_capture_create(const char *path, struct tpi_error
 	if (writer)
 		writer->pcap = pcap_open_dead(DLT_EN10MB, SNAPSHOT_LEN);
 	if (!writer || !writer->pcap) {
-		tpi_error_set(err, ENOMEM, "out of memory");
+		tpi_no_memory(err);
 		free(writer);
 		return NULL;
 	}

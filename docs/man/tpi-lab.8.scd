@@ -17,7 +17,7 @@ the host's own devices alone. All commands but *list* need root.
 
 *demo*
 	Send traffic through the six nodes of the TPI draft's Figure 3, show
-	which node takes up which TLV, and remove the lab.
+	which node processes which TLV, and remove the lab.
 
 *list*
 	Name the topologies.

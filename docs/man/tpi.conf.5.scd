@@ -30,12 +30,12 @@ default, range and limit.
 	policy does.
 
 	A _FLAVOR_ is *tpi*, *psp*, *usp*, *usd* or *next-csid*. With *tpi* the SID
-	takes up the TLVs that the headend selects for it, with *tlvs all* every
+	processes the TLVs that the headend selects for it, with *tlvs all* every
 	TLV, and with neither none.
 
 *policy* _PREFIX_ [*dev* _DEV_] *segs* _SID_,... [*mode* *encap*|*encap.red*] [*mtu* _N_] [*tlv* _TLV_ *at* _SID_,...|*all*]... [*hop-by-hop* _TELEMETRY_]...
 	Encapsulate traffic to an IPv6 or IPv4 prefix. *tlv* carries a TLV for
-	the segments after *at* to take up.
+	the segments after *at* to process.
 
 *policy* _PREFIX_ [*dev* _DEV_] *to* _ROUTER_ [*service* _ID_]... ...
 	The same, with segments computed from what the IGP advertises. *at* then

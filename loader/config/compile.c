@@ -130,7 +130,7 @@ static int build_variants(const struct plan *all, struct tpi_compiled *compiled,
 	/* Headers are large, so the list has none to spare. */
 	compiled->headers.at = calloc(count_variants(compiled->sample), sizeof(struct tpi_header));
 	if (!compiled->headers.at)
-		return out_of_memory(err);
+		return tpi_no_memory(err);
 	compiled->headers.len = compiled->headers.capacity = count_variants(compiled->sample);
 	for (size_t variant = 0; variant < compiled->headers.len; variant++) {
 		plan.count = 0;
@@ -210,7 +210,7 @@ static int omit(struct tpi_compiled *compiled, const struct tpi_item *item,
 	struct tpi_omission *omission = vec_push(&compiled->omissions);
 
 	if (!omission)
-		return out_of_memory(err);
+		return tpi_no_memory(err);
 	snprintf(omission->item, sizeof(omission->item), "%s", tpi_item_text(item).s);
 	memcpy(omission->why, why->text, sizeof(omission->why));
 	return 0;
@@ -249,7 +249,7 @@ static int compile_path(const struct tpi_config *config, const struct tpi_networ
 		return tpi_fail(err, ENOKEY, "the secret of key %u is not loaded",
 				plan.key->key_id);
 	if (!vec_extend(&compiled->segments, tunnel->segments.len))
-		return out_of_memory(err);
+		return tpi_no_memory(err);
 	memcpy(compiled->segments.at, tunnel->segments.at,
 	       tunnel->segments.len * sizeof(union tpi_addr));
 	gate = tpi_gate_of(config, network, tunnel);

@@ -195,7 +195,7 @@ int tpi_config_append(struct tpi_config *config, enum tpi_statement_kind kind,
 				type->name, type->most);
 	place = tpi_vec_extend(&list->at, &list->len, &list->capacity, type->size, 1);
 	if (!place)
-		return out_of_memory(err);
+		return tpi_no_memory(err);
 	memcpy(place, statement, type->size);
 	return 0;
 }

@@ -103,7 +103,6 @@ void tpi_expected(struct words *words, const struct field *field, const char *wo
 /* Both set the error and yield -1. The format of the first says what was expected. */
 #define bad_value(words, field, word, ...) (tpi_expected(words, field, word, __VA_ARGS__), -1)
 #define refuse(words, ...)		   tpi_fail((words)->err, EINVAL, __VA_ARGS__)
-#define out_of_memory(err)		   tpi_fail(err, ENOMEM, "out of memory")
 
 /* "a, b or c" */
 struct choices {

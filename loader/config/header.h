@@ -8,7 +8,7 @@
 /* An item that a header carries. */
 struct load {
 	const struct tpi_item *item;
-	uint32_t at; /* a bit for each Segments Left at which it is taken up */
+	uint32_t at; /* a bit for each Segments Left at which it is processed */
 };
 
 /* A tunnel with every name resolved. */

@@ -117,7 +117,7 @@ static int parse_raw(struct words *words, const struct field *field, const char 
 	if (len < 0 || words->ran_out)
 		return bad_value(words, field, word,
 				 "up to 255 bytes as pairs of hex digits, or - for none");
-	return set_raw(OWNER(field, value), bytes, len) ? out_of_memory(words->err) : 0;
+	return set_raw(OWNER(field, value), bytes, len) ? tpi_no_memory(words->err) : 0;
 }
 
 static void print_raw(struct output *out, const struct field *field, const void *value)
@@ -221,7 +221,7 @@ static int parse_at_router(struct words *words, const struct field *field, const
 		return bad_value(words, field, word, "all by itself, or at most %d routers",
 				 TPI_MAX_SEGMENTS);
 	router = vec_push(&item->at_routers);
-	return router ? tpi_parse_router(words, field, word, router) : out_of_memory(words->err);
+	return router ? tpi_parse_router(words, field, word, router) : tpi_no_memory(words->err);
 }
 
 static void print_at(struct output *out, const struct field *field, const void *value)

@@ -141,7 +141,7 @@ static int read_word(struct reader *r)
 	unsigned int *line = vec_push(&r->lines);
 
 	if (!word || !line)
-		return out_of_memory(r->err);
+		return tpi_no_memory(r->err);
 	*word = r->out;
 	*line = r->line;
 	if (check_cursor(r) || ((*r->at == '"' || *r->at == '\'') && read_quoted(r)))
@@ -245,7 +245,7 @@ static int read_utf8(struct tpi_config *config, const char *folder, const char *
 	int result;
 
 	if (!r)
-		return out_of_memory(err);
+		return tpi_no_memory(err);
 	r->at = text;
 	r->end = text + len;
 	r->line = 1;
@@ -298,7 +298,7 @@ static int read_encoded(struct tpi_config *config, const char *folder, const cha
 		return len ? read_utf8(config, folder, text, len, err) : 0;
 	utf8 = calloc(1, size + 1);
 	if (!utf8)
-		return out_of_memory(err);
+		return tpi_no_memory(err);
 	if (convert(encoding, text, len, utf8, &room)) {
 		for (size_t i = 0; i < size - room; i++)
 			line += utf8[i] == '\n';
@@ -316,7 +316,7 @@ static int set_name(struct tpi_config *config, const char *name, struct tpi_erro
 {
 	free(config->file);
 	config->file = name ? strdup(name) : NULL;
-	return name && !config->file ? out_of_memory(err) : 0;
+	return name && !config->file ? tpi_no_memory(err) : 0;
 }
 
 static int too_large(const struct tpi_config *config, struct tpi_error *err)

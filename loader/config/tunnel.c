@@ -29,7 +29,7 @@ int tpi_parse_segment(struct words *words, const struct field *field, const char
 		return bad_value(words, field, word, "at most %d segments", TPI_MAX_SEGMENTS);
 	segment = vec_push(segments);
 	if (!segment)
-		return out_of_memory(words->err);
+		return tpi_no_memory(words->err);
 	return tpi_routable_value.parse(words, field, word, segment);
 }
 
@@ -78,7 +78,7 @@ static int parse_service(struct words *words, const struct field *field, const c
 		return bad_value(words, field, word, "at most %d services", TPI_MAX_SEGMENTS - 1);
 	service = vec_push(&tunnel->services);
 	if (!service)
-		return out_of_memory(words->err);
+		return tpi_no_memory(words->err);
 	return tpi_number_value.parse(words, &number, word, service);
 }
 
@@ -122,7 +122,7 @@ static int parse_item(struct words *words, const struct field *field, const char
 			      (int)field->max);
 	item = vec_push(&tunnel->items);
 	if (!item)
-		return out_of_memory(words->err);
+		return tpi_no_memory(words->err);
 	item->hop_by_hop = hop_by_hop;
 	return tpi_item_parse(words, is_routed(words, tunnel), item);
 }

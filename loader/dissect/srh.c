@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The Segment Routing Header (RFC 8754), its TLVs, and who takes up which of them. */
+/* The Segment Routing Header (RFC 8754), its TLVs, and who processes which of them. */
 #include <sys/socket.h>
 
 #include "loader/dissect/parts.h"

@@ -65,7 +65,7 @@ static int read_device(struct device *device, const char *dev, struct tpi_error 
 	if (!failed)
 		return 0;
 	vec_free(&device->addresses);
-	return tpi_fail(err, ENOMEM, "out of memory");
+	return tpi_no_memory(err);
 }
 
 static struct tpi_link_id id_of(const struct device *device)
@@ -172,7 +172,7 @@ static int add_device(struct tpi_origin *origin, const struct tpi_topology *topo
 		return 1;
 	link = vec_push(&origin->links);
 	if (!link)
-		return tpi_fail(err, ENOMEM, "out of memory");
+		return tpi_no_memory(err);
 	memcpy(link->dev, dev, sizeof(link->dev));
 	link->id = advertised ? *advertised : own;
 	return !advertised;

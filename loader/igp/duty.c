@@ -93,7 +93,7 @@ static bool behaves(const struct tpi_request *request, const struct tpi_sid *sid
 }
 
 /* `tlvs all` leaves TPI Left alone, which does no harm only if no other entry follows. */
-static bool can_take_up(const struct tpi_request *request, const struct tpi_sid *sid,
+static bool can_process(const struct tpi_request *request, const struct tpi_sid *sid,
 			struct tpi_duty duty)
 {
 	bool last_entry = duty.last || (!request->items && request->wanted->services.len == 1);
@@ -110,7 +110,7 @@ static enum flaw flaw_of(const struct tpi_request *request, const struct tpi_sid
 		return FLAW_BEHAVIOUR;
 	if (!tpi_addr_is_routable(&sid->prefix.addr))
 		return FLAW_UNROUTABLE;
-	if ((duty.takes || (firewall && duty.service)) && !can_take_up(request, sid, duty))
+	if ((duty.takes || (firewall && duty.service)) && !can_process(request, sid, duty))
 		return FLAW_NO_TPI;
 	if (firewall && !duty.service &&
 	    !(duty.takes & tpi_items_of_kind(request, TPI_ITEM_S_CLASS) &&

@@ -211,7 +211,7 @@ int tpi_lsdb_save(struct tpi_lsdb *db, struct tpi_writer *out, struct tpi_error 
 				header->len);
 		tpi_write_bytes(out, (*lsa)->bytes, header->len);
 	}
-	return out->failed ? tpi_fail(err, ENOMEM, "out of memory") : 0;
+	return out->failed ? tpi_no_memory(err) : 0;
 }
 
 static void load_entry(struct tpi_lsdb *db, struct tpi_reader *in)

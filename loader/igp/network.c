@@ -163,7 +163,7 @@ struct tpi_network *tpi_network_of(struct tpi_lsdb *db, const struct tpi_config 
 	    !build(network, db, config ?: &(struct tpi_config){}))
 		return network;
 	tpi_network_free(network);
-	tpi_error_set(err, ENOMEM, "out of memory");
+	tpi_no_memory(err);
 	return NULL;
 }
 
@@ -258,7 +258,7 @@ int tpi_network_set_self(struct tpi_network *network, const char *name, struct t
 	}
 	if (!found)
 		return -1;
-	return tpi_graph_explore(network) ? tpi_fail(err, ENOMEM, "out of memory") : 0;
+	return tpi_graph_explore(network) ? tpi_no_memory(err) : 0;
 }
 
 /* Several owners serve what all of them do. The best claim holds, also if it is a dead router's. */

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* Packs this node's values into as many advertisements as they need. */
-#include <errno.h>
 
 #include "loader/bytes.h"
 #include "loader/igp/originating.h"
@@ -79,5 +78,5 @@ int tpi_originate(const struct tpi_origin *origin, const struct tpi_config *conf
 	if (job.full)
 		return tpi_fail(err, E2BIG, "the node's values do not fit in one router's %s",
 				origin->protocol == TPI_ISIS ? "256 LSPs" : "LSAs");
-	return tpi_fail(err, ENOMEM, "out of memory");
+	return tpi_no_memory(err);
 }

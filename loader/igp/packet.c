@@ -2,7 +2,6 @@
 /* Takes advertisements out of frames, and wraps them in frames. */
 #include "loader/igp/packet.h"
 
-#include <errno.h>
 #include <netinet/in.h>
 
 #include "loader/bytes.h"
@@ -194,5 +193,5 @@ int tpi_lsdb_write_capture(const struct tpi_lsdb *db, uint32_t area, const char 
 	vec_free(&frame.bytes);
 	if (tpi_capture_finish(file, err))
 		return -1;
-	return frame.failed ? tpi_fail(err, ENOMEM, "out of memory") : 0;
+	return frame.failed ? tpi_no_memory(err) : 0;
 }

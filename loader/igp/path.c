@@ -192,7 +192,7 @@ static int settle(struct tpi_request *request, struct tpi_path *path, struct tpi
 		size_t len;
 
 		if (write_tunnel(request, path, found))
-			return tpi_fail(why, ENOMEM, "out of memory");
+			return tpi_no_memory(why);
 		len = tpi_hop_by_hop_len(found, path->len);
 		if (searched && len <= request->hop_by_hop_len)
 			return 0;
@@ -224,7 +224,7 @@ static int find(const struct tpi_network *network, const struct tpi_tunnel *want
 		return -1;
 	request.marks = calloc(network->edges.len + 1, sizeof(*request.marks));
 	if (!request.marks)
-		return tpi_fail(why, ENOMEM, "out of memory");
+		return tpi_no_memory(why);
 	status = settle(&request, path, found, why);
 	free(request.marks);
 	if (status) {

@@ -11,7 +11,7 @@
 struct tpi_segment {
 	uint32_t vertex;
 	struct tpi_sid sid;
-	uint64_t takes; /* a bit for each of the tunnel's items that it takes up */
+	uint64_t takes; /* a bit for each of the tunnel's items that it processes */
 	bool serves;	/* the next of the tunnel's services */
 };
 

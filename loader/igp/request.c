@@ -102,7 +102,7 @@ static int add_waypoint(struct tpi_request *request, const char *name, uint64_t 
 		return -1;
 	vertex = tpi_vertex_index(request->network, router);
 	if (vertex == request->source)
-		return no_path(why, "router %s is the headend, which takes up no TLV",
+		return no_path(why, "router %s is the headend, which processes no TLV",
 			       tpi_vertex_name(router).s);
 	if (vertex == request->target.vertex) {
 		request->target.takes |= item;
@@ -172,7 +172,7 @@ static int check_service(const struct tpi_request *request, const uint32_t *id,
 	return -1;
 }
 
-/* Whether a SID takes up a waypoint's items, on its own or while it serves. */
+/* Whether a SID processes a waypoint's items, on its own or while it serves. */
 static int check_sid(const struct tpi_request *request, const struct tpi_waypoint *waypoint,
 		     struct tpi_error *why)
 {

@@ -8,7 +8,7 @@
 
 #define TPI_NO_WAYPOINT (-1)
 
-/* A router that has to be a segment, to take up some items. */
+/* A router that has to be a segment, to process some items. */
 struct tpi_waypoint {
 	uint32_t vertex;
 	uint64_t takes;
@@ -16,7 +16,7 @@ struct tpi_waypoint {
 
 enum tpi_edge_mark {
 	TPI_EDGE_BLOCKED = 1 << 0, /* the packet must not cross it */
-	TPI_EDGE_UNFIT = 1 << 1,   /* its end cannot take up its own items from it */
+	TPI_EDGE_UNFIT = 1 << 1,   /* its end cannot process its own items from it */
 };
 
 /* Sets of items have a bit for each of the tunnel's. */

@@ -364,5 +364,5 @@ int tpi_search(const struct tpi_request *request, struct tpi_path *path, struct 
 	if (code == E2BIG)
 		return tpi_fail(why, code,
 				"the constraints are too many for a network of this size");
-	return code ? tpi_fail(why, code, "out of memory") : 0;
+	return code ? tpi_no_memory(why) : 0;
 }

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* Builds the vertices from a database, and gives each companion's values to its router. */
-#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -291,7 +290,7 @@ int tpi_topology_read(struct tpi_topology *topology, struct tpi_lsdb *db,
 	if (!reading.failed)
 		return 0;
 	tpi_topology_free(topology);
-	return tpi_fail(err, ENOMEM, "out of memory");
+	return tpi_no_memory(err);
 }
 
 void tpi_topology_free(struct tpi_topology *topology)

@@ -2,7 +2,6 @@
 /* Encodes and decodes the Hop-by-Hop, IFIT, Service Function and Local SID TLVs. */
 #include "loader/igp/values.h"
 
-#include <errno.h>
 #include <string.h>
 
 #define HBH_LEN		 4
@@ -317,7 +316,7 @@ int tpi_values_encode(struct tpi_values *values, enum tpi_protocol protocol,
 	if (!values->tlvs.failed)
 		return 0;
 	tpi_values_free(values);
-	return tpi_fail(err, ENOMEM, "out of memory");
+	return tpi_no_memory(err);
 }
 
 void tpi_values_free(struct tpi_values *values)

@@ -3,8 +3,6 @@
 #ifndef TPI_NODE_INTERNAL_H
 #define TPI_NODE_INTERNAL_H
 
-#include <errno.h>
-
 #include "loader/config/config.h"
 #include "loader/node/host.h"
 #include "loader/node/lock.h"
@@ -68,11 +66,6 @@ static inline uint32_t tpi_live_bank(const struct tpi_node *node)
 
 /* Sends packets to a bank under a generation that no cache has seen. */
 void tpi_node_publish(struct tpi_node *node, uint32_t bank);
-
-static inline int tpi_no_memory(struct tpi_error *err)
-{
-	return tpi_fail(err, ENOMEM, "out of memory");
-}
 
 /* ---- attach.c and converge.c ---- */
 

@@ -106,7 +106,7 @@ static void add_device_state(const struct inventory *all, const char *name, json
 	if (!*name || (dev && dev->ifindex == tpi_bindings_ifindex(&all->record.bindings, name)))
 		return;
 	if (dev)
-		reason = "its device is new: \"tpictl refresh\" takes it up";
+		reason = "its device is new: \"tpictl refresh\" attaches to it";
 	json_object_update_new(row, json_pack("{ss ss}", "state", "no-device", "reason", reason));
 }
 

@@ -18,7 +18,7 @@ enum tpi_stats_flag {
 /*
  * Every counter, summed over the CPUs:
  *
- *	"tlvs":        { decimal type: N }, for the types that were taken up
+ *	"tlvs":        { decimal type: N }, for the types that were processed
  *	"drops":       { reason: N }
  *	"counters":    { name: N }
  *	"hbh":         [{ "dev", "ifindex", each action, "too_long" }]

@@ -63,7 +63,7 @@ static const struct program *examine(struct survey *survey, uint32_t id, struct 
 			return known;
 	program = vec_push(&survey->programs);
 	if (!program) {
-		tpi_error_set(err, ENOMEM, "out of memory");
+		tpi_no_memory(err);
 		return NULL;
 	}
 	program->id = id;
@@ -100,7 +100,7 @@ static int list_members(struct survey *survey, struct tpi_error *err)
 			continue;
 		member = vec_push(&survey->members);
 		if (!member)
-			return tpi_fail(err, ENOMEM, "out of memory");
+			return tpi_no_memory(err);
 		*member = (struct member){ info.tracing.target_obj_id, info.prog_id };
 	}
 	return 0;

@@ -26,7 +26,7 @@ int tpi_swaps_add(struct tpi_swaps *swaps, int outer, uint32_t slot, int inner,
 	}
 	if (inner != TPI_NO_MAP)
 		close(inner);
-	return tpi_fail(err, ENOMEM, "out of memory");
+	return tpi_no_memory(err);
 }
 
 static void *carry_out(void *context)

@@ -110,7 +110,7 @@ int tpi_altmark_join(struct tpi_altmark *counts, struct tpi_error *err)
 	if (!count)
 		return 0;
 	if (!vec_extend(&counts->periods, count))
-		return tpi_fail(err, ENOMEM, "out of memory");
+		return tpi_no_memory(err);
 	qsort(counts->slices.at, count, sizeof(*slices), by_flow_and_time);
 	for (size_t first = 0, end = 0; first < count; first = end) {
 		while (end < count && !tpi_block_compare_flows(&slices[first], &slices[end]))

@@ -84,7 +84,7 @@ int tpi_altmark_from_json(struct tpi_altmark *counts, const json_t *json, struct
 		struct tpi_block *slice = vec_push(&counts->slices);
 
 		if (!slice)
-			return tpi_fail(err, ENOMEM, "out of memory");
+			return tpi_no_memory(err);
 		if (!block_from_json(slice, member))
 			return tpi_fail(err, EBADMSG, "slice %zu has a missing or bad field",
 					index);

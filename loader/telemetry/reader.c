@@ -111,7 +111,7 @@ struct tpi_reader *tpi_reader_open(struct tpi_node *node, unsigned int kinds, tp
 		return NULL;
 	reader = malloc(sizeof(*reader));
 	if (!reader) {
-		tpi_error_set(err, ENOMEM, "out of memory");
+		tpi_no_memory(err);
 		return NULL;
 	}
 	*reader = (struct tpi_reader){

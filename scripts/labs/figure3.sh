@@ -1,10 +1,10 @@
 # shellcheck shell=bash
 # SPDX-License-Identifier: MIT
-# The TPI draft's Figure 3: four TLVs cross six nodes, and nodes 3 and 6 take up two each
+# The TPI draft's Figure 3: four TLVs cross six nodes, and nodes 3 and 6 process two each
 
 PATH_TO_B="2001:db8:b::/64 segs fc00:2::1,fc00:3::1,fc00:4::1,fc00:5::1,fc00:6::1"
 
-# Every SID has the tpi flavor, so that the ingress alone decides who takes up what.
+# Every SID has the tpi flavor, so that the ingress alone decides who processes what.
 figure3_network() {
 	local n
 	add_line 6

@@ -214,7 +214,7 @@ class Model:
             require(all((int.from_bytes(s[4:], "big"), int.from_bytes(d[4:], "big"))
                         in self.permitted for s in pair[0] for d in pair[1]), "firewall-denied")
 
-    def take_up(self, sid, outcome, at, end):
+    def process(self, sid, outcome, at, end):
         packet = outcome.packet
         srh = packet[at:end]
         if "tpi" in sid.has:
@@ -234,7 +234,7 @@ class Model:
                 require(outcome.packet[at + 3] == 0 or any(argument), "routing-type")
             elif protocol == ROUTING:
                 if not guarded:
-                    self.take_up(sid, outcome, at, end)
+                    self.process(sid, outcome, at, end)
                 guarded = True
                 if outcome.packet[at + 3] or any(argument):
                     break

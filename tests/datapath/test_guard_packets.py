@@ -197,7 +197,7 @@ def test_only_permitted_pairs_pass(node, sid):
 
 
 @pytest.mark.parametrize("sid, bitmap", [(PLAIN, 3), *((SELECTIVE, bits) for bits in range(3))])
-def test_a_node_that_does_not_take_up_both_classes_is_no_firewall(node, sid, bitmap):
+def test_a_node_that_does_not_process_both_classes_is_no_firewall(node, sid, bitmap):
     packet = through(sid, tpi({1: bitmap}) + classes(11, 20))
     node.send(packet).forwarded(packet.advanced())
 

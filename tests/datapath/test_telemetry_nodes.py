@@ -242,7 +242,7 @@ def test_a_new_record_goes_before_the_others(node):
     assert unpadded(tlvs)[1] == ioam_tlv(INCREMENTAL, trace([0], 2, record([0]) + b"old!"))
 
 
-def test_tlvs_after_a_growing_trace_are_still_taken_up(node):
+def test_tlvs_after_a_growing_trace_are_still_processed(node):
     def items(remaining, data):
         growing = ioam_tlv(INCREMENTAL, trace([0], remaining, data[:4 - 4 * remaining]))
         return growing + ioam_tlv(PREALLOC, trace([0], remaining, data)) + growing

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""Which TLVs a SID takes up: the `tpi` flavor, `tlvs all`, and their limits."""
+"""Which TLVs a SID processes: the `tpi` flavor, `tlvs all`, and their limits."""
 import contextlib
 import random
 from collections import Counter
@@ -88,7 +88,7 @@ def test_a_bitmap_is_one_big_endian_number(node, width):
     (PLAIN, FOUR, 0), (PLAIN, tpi({0: 2, 1: 1}) + FOUR, 0), (PLAIN, tlv(TPI, bytes(2)), 0),
     (PLAIN, bytes([200, 99]), 0),
 ], ids=lambda value: value.hex()[:12] if isinstance(value, bytes) else None)
-def test_sids_that_take_up_all_or_none(node, sid, tlvs, taken):
+def test_sids_that_process_all_or_none(node, sid, tlvs, taken):
     packet = at(sid, tlvs)
     result = node.send(packet).forwarded(packet.advanced())
     assert result.tlvs == {200 + i: 1 for i in range(taken)}

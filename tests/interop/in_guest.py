@@ -102,7 +102,7 @@ def test_bulk_tcp_crosses_our_headend(net, steer):
 
 
 def test_linuxs_end_forwards_tpi_packets(net, steer):
-    """The TLVs need padding, and pass Linux twice: before our SID takes one up, and after."""
+    """The TLVs need padding, and pass Linux twice: before our SID processes one, and after."""
     net["n2"].apply(f"""{NODE}
         policy {B_NET} segs {LINUX_END},fc00:2::1,{LINUX_END},{LINUX_DT6} \\
             tlv raw 200 010203 at fc00:2::1 tlv raw 201 0405 at {LINUX_DT6}""")

@@ -28,7 +28,7 @@ def has_srh(frame):
     return frame[12:14] == b"\x86\xdd" and frame[20] == 43
 
 
-def tlvs_taken_up(tallies):
+def tlvs_processed(tallies):
     return {label: tally.tlvs for label, tally in tallies.items() if tally.tlvs}
 
 
@@ -40,11 +40,11 @@ def test_the_headend_writes_figure_4(network):
     assert [srh_bytes(frame) for frame in capture.take(3, has_srh)] == [figure_4(4, 1)] * 3
 
 
-def test_only_nodes_3_and_6_take_up_tlvs(lab):
+def test_only_nodes_3_and_6_process_tlvs(lab):
     lab.up("figure3")
     tallies = {f"n{n}": Tally(lab[f"n{n}"]) for n in range(1, 7)}
     assert UdpStream(lab["a"], lab["b"], B).send(100).lost() == 0
-    assert tlvs_taken_up(tallies) == {"n3": {"200": 100, "201": 100},
+    assert tlvs_processed(tallies) == {"n3": {"200": 100, "201": 100},
                                       "n6": {"202": 100, "203": 100}}
     for label, tally in tallies.items():
         assert tally.drops == {}
@@ -70,7 +70,7 @@ def test_the_kernels_end_can_be_node_4(mixed):
     assert UdpStream(mixed["a"], mixed["b"], B).send(20).lost() == 0
     assert srh_bytes(arriving.next(has_srh)) == figure_4(2, 0)
     assert srh_bytes(leaving.next(has_srh)) == figure_4(1, 0)
-    assert tlvs_taken_up(tallies) == {"n3": {"200": 20, "201": 20}, "n6": {"202": 20, "203": 20}}
+    assert tlvs_processed(tallies) == {"n3": {"200": 20, "201": 20}, "n6": {"202": 20, "203": 20}}
 
 
 def test_replacing_a_policy_loses_and_mixes_nothing(mixed):
@@ -88,5 +88,5 @@ def test_replacing_a_policy_loses_and_mixes_nothing(mixed):
     assert set(headers) == {figure_4(2, 0), other}
     assert len(list(itertools.groupby(headers))) >= 11
     old, new = headers.count(figure_4(2, 0)), headers.count(other)
-    assert tlvs_taken_up(tallies) == {"n2": {"210": new}, "n3": {"200": old, "201": old},
+    assert tlvs_processed(tallies) == {"n2": {"210": new}, "n3": {"200": old, "201": old},
                                       "n5": {"210": new}, "n6": {"202": old, "203": old}}

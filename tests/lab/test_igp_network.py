@@ -51,7 +51,7 @@ class IgpLab(Lab):
         eventually(matches, f"the policy to be {state} through {segments}")
 
     def traced_at(self):
-        """Sends a burst, and tells which of the firewalls took up IOAM TLVs, and how many."""
+        """Sends a burst, and tells which of the firewalls processed IOAM TLVs, and how many."""
         def counts():
             return {n: self[f"n{n}"].stats()["tlvs"].get(IOAM_TLV, 0) for n in (2, 3)}
 

@@ -45,8 +45,8 @@ class Domain:
         pcaps = [self.advertise(number, protocol, without) for number in (1, 2, 3, 4)]
         return self.ingress.tpictl_json("caps learn", *pcaps, words)
 
-    def taken_up(self, node, tlv, count=20):
-        """How often a node takes a TLV up, while a burst arrives whole."""
+    def processed(self, node, tlv, count=20):
+        """How often a node processes a TLV, while a burst arrives whole."""
         before = node.stats()["tlvs"].get(tlv, 0)
         assert UdpStream(self.a, self.b, B).send(count).lost() == 0
         return node.stats()["tlvs"].get(tlv, 0) - before
@@ -68,15 +68,15 @@ def domain(built):
 
 def test_the_gate_follows_the_egress_and_traffic_goes_on(domain):
     domain.ingress.tpictl(f"policy add {B_NET} segs fc00:4::6 tlv {TRACE} at fc00:4::6")
-    assert domain.taken_up(domain.egress, IOAM) == 0
+    assert domain.processed(domain.egress, IOAM) == 0
     domain.learn()
-    assert domain.taken_up(domain.egress, IOAM) == 20
+    assert domain.processed(domain.egress, IOAM) == 20
     stream = UdpStream(domain.a, domain.b, B)
     with stream.flowing():
         domain.egress.tpictl("ifit add namespace 0 options altmark")
         domain.learn()
     assert stream.lost() == 0
-    assert domain.taken_up(domain.egress, IOAM) == 0
+    assert domain.processed(domain.egress, IOAM) == 0
     assert "does not advertise" in domain.ingress.tpictl("policy show").stdout
 
 
@@ -86,7 +86,7 @@ def test_the_gate_follows_an_egress_of_another_make(domain, form):
     for options, taken in (0x8000, 20), (0x7800, 0):
         frames = advertise(form, Router(1, [4]), Router(4, [1], [(IFIT, ifit(0, options))]))
         domain.ingress.tpictl("caps learn", write_pcap(domain.folder / "other.pcap", frames))
-        assert domain.taken_up(domain.egress, IOAM) == taken
+        assert domain.processed(domain.egress, IOAM) == taken
 
 
 def test_a_border_router_does_not_answer_for_an_egress_beyond_it(domain):
@@ -96,13 +96,13 @@ def test_a_border_router_does_not_answer_for_an_egress_beyond_it(domain):
         redistributed = lsp(2, isis_prefix("fc00:4::/32", flags=flags), number=1)
         domain.ingress.tpictl("caps learn",
                               write_pcap(domain.folder / "other.pcap", [*frames, redistributed]))
-        assert domain.taken_up(domain.egress, IOAM) == taken
+        assert domain.processed(domain.egress, IOAM) == taken
 
 
 def test_an_unreachable_egress_does_not_count(domain):
     domain.ingress.tpictl(f"policy add {B_NET} segs fc00:4::6 tlv {TRACE} at fc00:4::6")
     assert domain.learn(without=4)["unreachable"] == 1
-    assert domain.taken_up(domain.egress, IOAM) == 0
+    assert domain.processed(domain.egress, IOAM) == 0
 
 
 def test_what_was_learned_stays_until_it_is_flushed(domain):
@@ -126,8 +126,8 @@ def test_a_computed_policy_carries_traffic_through_the_firewall(domain, protocol
     printed = domain.ingress.tpictl(f"path {B_NET} {constraints} install").stdout
     assert "segs fc00:2::1,fc00:3::1,fc00:4::6" in printed
     assert printed in domain.ingress.tpictl("showconf").stdout
-    assert domain.taken_up(domain.firewall, S_CLASS) == 20
-    assert domain.taken_up(domain.nodes[1], IOAM) == 20
+    assert domain.processed(domain.firewall, S_CLASS) == 20
+    assert domain.processed(domain.nodes[1], IOAM) == 20
     domain.firewall.tpictl("firewall replace s-class 10 d-class 20 deny")
     assert UdpStream(domain.a, domain.b, B).send(5).lost(timeout=0.3) == 5
 
@@ -137,16 +137,16 @@ def test_a_service_at_the_egress_runs_before_decapsulation(domain):
     domain.learn()
     domain.ingress.tpictl(f"policy add {B_NET} to n4 service 8 tlv {TRACE} at n4")
     assert "fc00:4::8,fc00:4::6" in domain.ingress.tpictl("policy show").stdout
-    assert domain.taken_up(domain.egress, IOAM) == 20
+    assert domain.processed(domain.egress, IOAM) == 20
 
 
 def test_a_constraint_policy_gives_up_telemetry_but_not_its_service(domain):
     domain.learn()
     domain.ingress.tpictl(f"policy add {B_NET} to n4 service 7 tlv {TRACE} at n2")
-    assert domain.taken_up(domain.nodes[1], IOAM) == 20
+    assert domain.processed(domain.nodes[1], IOAM) == 20
     domain.nodes[1].tpictl("ifit add namespace 0 options none")
     domain.learn()
-    assert domain.taken_up(domain.firewall, S_CLASS) == 20
+    assert domain.processed(domain.firewall, S_CLASS) == 20
     assert "router n2 does not serve" in domain.ingress.tpictl("policy show").stdout
     domain.firewall.tpictl("sid del fc00:3::1")
     domain.learn()

@@ -30,7 +30,7 @@ struct world {
 	int distance[MAX_ROUTERS][MAX_ROUTERS];
 
 	int target, services[3], service_count;
-	unsigned int named; /* routers that take up the trace, as bits */
+	unsigned int named; /* routers that process the trace, as bits */
 	bool everywhere, hop_by_hop;
 };
 
@@ -154,7 +154,7 @@ struct best {
 /* Where a packet is after a segment. */
 struct place {
 	int router, served;
-	unsigned int left; /* the named routers that have not taken the trace up */
+	unsigned int left; /* the named routers that have not processed the trace */
 	bool may_take;	   /* the links that it came by serve the trace */
 };
 
@@ -198,7 +198,8 @@ static void extend(struct trial *t, struct place at, struct best so_far)
 			if (next == w->target && at.served == w->service_count && !to.left)
 				improves(&t->best, now);
 			if (next == w->target && to.left != at.left)
-				continue; /* the destination takes its TLV up as the last segment */
+				continue; /* the destination processes its TLV as the last segment
+					   */
 			if (w->end[next])
 				extend(t, to, now);
 			if (to.served < w->service_count &&

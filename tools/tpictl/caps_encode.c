@@ -114,7 +114,7 @@ static int take_link(struct job *job, const char *word, struct tpi_error *err)
 		return bad_word(err, word, "a device's name");
 	link = vec_push(&job->origin.links);
 	if (!link)
-		return tpi_fail(err, ENOMEM, "out of memory");
+		return tpi_no_memory(err);
 	memcpy(link->dev, word, strlen(word));
 	link->metric = DEFAULT_METRIC;
 	return 0;

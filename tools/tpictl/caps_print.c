@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* Shows routers to people: as tables, or as a Graphviz graph with a path marked in it. */
-#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -259,7 +258,7 @@ int caps_print_dot(const json_t *routers, const json_t *path, struct tpi_error *
 	struct drawing drawing = { .out = open_memstream(&text, &len), .path = path };
 
 	if (!drawing.out)
-		return tpi_fail(err, ENOMEM, "out of memory");
+		return tpi_no_memory(err);
 	drawing.marked = json_object();
 	drawing.drawn = json_object();
 	draw(&drawing, routers);

@@ -19,7 +19,7 @@ const char *caps_value(int argc, char **argv, int *index, struct tpi_error *err)
 int caps_add_capture(struct caps_view *view, const char *path, struct tpi_error *err)
 {
 	if (!vec_push(&view->captures))
-		return tpi_fail(err, ENOMEM, "out of memory");
+		return tpi_no_memory(err);
 	view->captures.at[view->captures.len - 1] = path;
 	return 0;
 }

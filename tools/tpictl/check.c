@@ -28,7 +28,7 @@ static void check_sid(const struct tpi_config *config, const struct tpi_sid_stat
 {
 	if (sid->flags & TPI_REQUIRE_FIREWALL && !(sid->flags & (TPI_FLAVOR_TPI | TPI_TLVS_ALL)))
 		print_warning(
-			"%s:%u: this SID drops every packet: 'require firewall' needs 'flavors tpi' or 'tlvs all' to take up the classes",
+			"%s:%u: this SID drops every packet: 'require firewall' needs 'flavors tpi' or 'tlvs all' to process the classes",
 			config->file, sid->line);
 }
 

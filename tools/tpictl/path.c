@@ -153,7 +153,7 @@ static int compute(struct job *job, struct tpi_error *err)
 	/* Installing takes the statement's memory, so the result is made first. */
 	result = describe(job);
 	if (!result)
-		return tpi_fail(err, ENOMEM, "out of memory");
+		return tpi_no_memory(err);
 	status = (job->install ? install(job, err) : 0) ?: report(job, result, err);
 	json_decref(result);
 	return status;

@@ -20,7 +20,7 @@ static const struct section {
 } sections[] = {
 	{ "counters", { "counter", "count", "meaning" } },
 	{ "drops", { "drop", "count", "meaning" } },
-	{ "tlvs", { "tlv_type", "taken_up" } },
+	{ "tlvs", { "tlv_type", "processed" } },
 	{ "hbh", { "dev", "drop", "punt", "skip", "ignore", "process", "too_long" } },
 	{ "sids", { "sid", "action", "packets", "bytes" } },
 	{ "policies", { "prefix", "dev", "packets", "bytes" } },

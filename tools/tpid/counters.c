@@ -11,7 +11,7 @@ static const struct tally {
 	const char *key, *label, *name, *type, *help;
 } tallies[] = {
 	{ "drops", "reason", "tpi_drops_total", "counter", "Packets dropped." },
-	{ "tlvs", "type", "tpi_tlvs_total", "counter", "SRH TLVs taken up." },
+	{ "tlvs", "type", "tpi_tlvs_total", "counter", "SRH TLVs processed." },
 	{ "counters", "counter", "tpi_counters_total", "counter", "What else is counted." },
 	{ "omitted", "table", "tpi_entries_omitted", "gauge", "Entries that have no series." },
 };

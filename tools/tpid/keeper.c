@@ -224,7 +224,7 @@ int keeper_load(const char *path, struct tpi_error *err)
 		return -1;
 	drop_stale_node();
 	seen = look_up_links(&config);
-	result = seen ? apply(&config, err) : tpi_fail(err, ENOMEM, "out of memory");
+	result = seen ? apply(&config, err) : tpi_no_memory(err);
 	if (result < 0) {
 		free(seen);
 		tpi_config_free(&config);

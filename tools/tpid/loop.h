@@ -16,7 +16,7 @@ struct watch {
 	void *context;
 };
 
-/* Starts to watch, or takes up a change of `events`. */
+/* Starts to watch, or applies a change of `events`. */
 int watch_start(struct watch *watch, struct tpi_error *err);
 
 /* Must come before the descriptor is closed. Harmless if the watch is not started. */

@@ -22,7 +22,7 @@ static int parse_path(struct words *words, const struct field *field, const char
 			       word + (*word == '/')) >= PATH_MAX)
 		return bad_value(words, field, word, "a path of under %d bytes", PATH_MAX);
 	*stored = strdup(path);
-	return *stored ? 0 : out_of_memory(words->err);
+	return *stored ? 0 : tpi_no_memory(words->err);
 }
 
 static void print_path(struct output *out, const struct field *field, const void *value)

@@ -192,7 +192,7 @@ static int keep_tunnel(struct words *words, struct tpi_sid_statement *sid, struc
 		return -1;
 	sid->tunnel = malloc(sizeof(*tunnel));
 	if (!sid->tunnel)
-		return out_of_memory(words->err);
+		return tpi_no_memory(words->err);
 	*sid->tunnel = *tunnel;
 	sid->tunnel->reduced = sid->behaviour == TPI_END_B6_ENCAPS_RED;
 	sid->tunnel->version = 6;

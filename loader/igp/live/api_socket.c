@@ -141,7 +141,7 @@ static int read_stream(struct tpi_api_stream *stream, struct tpi_feed *feed, str
 		return tpi_fail(err, ECONNRESET, "ospfd has closed the connection");
 	tpi_write_bytes(&stream->in, bytes, len);
 	if (stream->in.failed)
-		return tpi_fail(err, ENOMEM, "out of memory");
+		return tpi_no_memory(err);
 	len = tpi_api_take(feed, stream->in.bytes.at, stream->in.bytes.len);
 	if (len < 0)
 		return tpi_fail(err, EPROTO, "port %d does not speak ospfd's API", API_PORT);

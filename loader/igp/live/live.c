@@ -185,7 +185,7 @@ int tpi_live_configure(struct tpi_live *live, const struct tpi_config *config,
 		return 0;
 	result = add_feeds(live, config);
 	tpi_lsdb_free(&live->inherited);
-	return result ? tpi_fail(err, ENOMEM, "out of memory") : 0;
+	return result ? tpi_no_memory(err) : 0;
 }
 
 void tpi_live_links_changed(struct tpi_live *live)

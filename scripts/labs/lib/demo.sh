@@ -56,7 +56,7 @@ show_tlvs() {
 		wait "$monitor" || die "a monitor failed: $(cat "$STATE"/n?.log)"
 	done
 
-	printf '   %-6s%-12s%-9s%-15s%-10s%s\n' node SID packets "Segments Left" "TPI Left" "TLVs taken up"
+	printf '   %-6s%-12s%-9s%-15s%-10s%s\n' node SID packets "Segments Left" "TPI Left" "TLVs processed"
 	for n in {2..6}; do
 		jq -rs 'group_by([.segments_left, .tpi_left, .tlvs])[] | length as $packets | .[0] |
 			[.destination, $packets, .segments_left, .tpi_left,
@@ -66,7 +66,7 @@ show_tlvs() {
 		done
 	done
 	jq -es --argjson expected "$1" "map(.tlvs) == [\$expected[] as \$one | range($PINGS) | \$one]" \
-		"$STATE"/n[2-6].events >/dev/null || die "the nodes did not take up the chosen TLVs"
+		"$STATE"/n[2-6].events >/dev/null || die "the nodes did not process the chosen TLVs"
 }
 
 # show_trace M N: prints the traces that reach the egress, which must be of those two nodes.
