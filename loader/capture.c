@@ -125,28 +125,28 @@ struct tpi_frame tpi_frame_parse(int link_type, const void *bytes, size_t len)
 	return frame;
 }
 
-/* Takes over `file`, which is NULL if it could not be opened. */
-static struct tpi_capture *open_stream(FILE *file, const char *name, struct tpi_error *err)
+struct tpi_capture *tpi_capture_open(const char *path, struct tpi_error *err)
 {
-	struct tpi_capture *capture = file ? calloc(1, sizeof(*capture) + strlen(name) + 1) : NULL;
+	FILE *file = strcmp(path, "-") != 0 ? fopen(path, "rbe") : stdin;
+	struct tpi_capture *capture = file ? calloc(1, sizeof(*capture) + strlen(path) + 1) : NULL;
 	char why[PCAP_ERRBUF_SIZE];
 	int type;
 
 	if (!capture) {
-		tpi_error_set(err, errno, "%s: %s", name, strerror(errno));
+		tpi_error_set(err, errno, "%s: %s", path, strerror(errno));
 		goto fail;
 	}
-	memcpy(capture->name, name, strlen(name) + 1);
+	memcpy(capture->name, path, strlen(path) + 1);
 	capture->pcap =
 		pcap_fopen_offline_with_tstamp_precision(file, PCAP_TSTAMP_PRECISION_NANO, why);
 	if (!capture->pcap) {
-		tpi_error_set(err, EBADMSG, "%s: not a pcap or pcapng file: %s", name, why);
+		tpi_error_set(err, EBADMSG, "%s: not a pcap or pcapng file: %s", path, why);
 		goto fail;
 	}
 	type = pcap_datalink(capture->pcap);
 	if (find_link_layer(type))
 		return capture;
-	tpi_error_set(err, ENOTSUP, "%s: cannot read frames of link type %d (%s)", name, type,
+	tpi_error_set(err, ENOTSUP, "%s: cannot read frames of link type %d (%s)", path, type,
 		      pcap_datalink_val_to_description_or_dlt(type));
 	tpi_capture_close(capture);
 	return NULL;
@@ -155,16 +155,6 @@ fail:
 		fclose(file);
 	free(capture);
 	return NULL;
-}
-
-struct tpi_capture *tpi_capture_open(const char *path, struct tpi_error *err)
-{
-	return open_stream(strcmp(path, "-") != 0 ? fopen(path, "rbe") : stdin, path, err);
-}
-
-struct tpi_capture *tpi_capture_open_buffer(const void *bytes, size_t len, struct tpi_error *err)
-{
-	return open_stream(fmemopen((void *)bytes, len, "rb"), "capture", err);
 }
 
 int tpi_capture_next(struct tpi_capture *capture, struct tpi_frame *frame, struct tpi_error *err)

@@ -31,7 +31,6 @@ struct tpi_capture;
 
 /* "-" is standard input. Errors begin with the path. */
 struct tpi_capture *tpi_capture_open(const char *path, struct tpi_error *err);
-struct tpi_capture *tpi_capture_open_buffer(const void *bytes, size_t len, struct tpi_error *err);
 
 /* Returns 1 with a frame that is valid until the next call, 0 at the end, or -1. */
 int tpi_capture_next(struct tpi_capture *capture, struct tpi_frame *frame, struct tpi_error *err);

@@ -272,17 +272,6 @@ void tpi_config_write(FILE *out, const struct tpi_config *config)
 		tpi_config_write_kind(out, config, kind);
 }
 
-char *tpi_config_text(const struct tpi_config *config, size_t *len)
-{
-	char *text = NULL;
-	FILE *stream = open_memstream(&text, len);
-
-	if (!stream)
-		return NULL;
-	tpi_config_write(stream, config);
-	return tpi_stream_text(stream, &text);
-}
-
 json_t *tpi_config_kind_json(const struct tpi_config *config, enum tpi_statement_kind kind)
 {
 	json_t *list = json_array();

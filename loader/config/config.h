@@ -108,8 +108,7 @@ void tpi_config_write_kind(FILE *out, const struct tpi_config *config,
 			   enum tpi_statement_kind kind);
 void tpi_config_write(FILE *out, const struct tpi_config *config);
 
-/* The same as strings, which the caller frees. Only a config's text ends in a newline. */
-char *tpi_config_text(const struct tpi_config *config, size_t *len);
+/* The same as strings, which the caller frees. They end in no newline. */
 char *tpi_statement_text(enum tpi_statement_kind kind, const void *statement);
 char *tpi_tunnel_text(const struct tpi_tunnel *tunnel);
 

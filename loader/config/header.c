@@ -12,7 +12,7 @@
 #define OUTER_HOP_LIMIT 64
 #define MAX_PADN	7 /* RFC 8754, 2.1.1.2 allows a Length of 5 */
 
-uint32_t tpi_hash(uint32_t hash, const void *bytes, size_t len)
+uint32_t tpi_fnv1a(uint32_t hash, const void *bytes, size_t len)
 {
 	for (const uint8_t *byte = bytes; len--; byte++)
 		hash = (hash ^ *byte) * 0x01000193;
@@ -299,8 +299,8 @@ static uint32_t hash_path(const struct plan *plan)
 	const struct tpi_addrs *segments = &plan->tunnel->segments;
 	size_t listed = listed_segments(plan), seen = listed ?: 1;
 
-	return tpi_hash(TPI_HASH_START + listed, segments->at + segments->len - seen,
-			seen * sizeof(union tpi_addr));
+	return tpi_fnv1a(TPI_FNV1A_BASIS + listed, segments->at + segments->len - seen,
+			 seen * sizeof(union tpi_addr));
 }
 
 int tpi_header_build(const struct plan *plan, struct tpi_header *header, struct tpi_error *err)

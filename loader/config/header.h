@@ -44,9 +44,9 @@ void tpi_emit_patch(struct writer *w, enum tpi_patch_kind kind, uint32_t arg);
 /* Writes a telemetry item whole, as an SRH TLV or as an option. It must be aligned already. */
 int tpi_emit_telemetry(struct writer *w, const struct load *load);
 
-/* FNV-1a */
-uint32_t tpi_hash(uint32_t hash, const void *bytes, size_t len);
+/* Path and flow IDs go on the wire and into metrics, so their function is part of the format. */
+uint32_t tpi_fnv1a(uint32_t hash, const void *bytes, size_t len);
 
-#define TPI_HASH_START 0x811c9dc5
+#define TPI_FNV1A_BASIS 0x811c9dc5
 
 #endif

@@ -84,7 +84,7 @@ static uint32_t sequence_of(const struct writer *w, const struct tpi_item *item)
 {
 	const uint16_t words[] = { item->namespace_id, item->hop_by_hop };
 
-	return tpi_hash(w->path, words, sizeof(words)) & ~DEX_SEQUENCE_BIT;
+	return tpi_fnv1a(w->path, words, sizeof(words)) & ~DEX_SEQUENCE_BIT;
 }
 
 /*
@@ -95,7 +95,7 @@ static void write_dex(struct writer *w, const struct load *load)
 {
 	const struct tpi_item *item = load->item;
 	const uint32_t words[] = { load->at, tpi_item_trace_type(item) };
-	uint32_t flow = tpi_hash(sequence_of(w, item), words, sizeof(words)) | DEX_SEQUENCE_BIT;
+	uint32_t flow = tpi_fnv1a(sequence_of(w, item), words, sizeof(words)) | DEX_SEQUENCE_BIT;
 
 	begin_ioam(w, item, IOAM_DEX, sizeof(struct ioam_dex) + 8);
 	tpi_emit(w, 2, item->namespace_id);

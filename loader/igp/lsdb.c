@@ -17,41 +17,10 @@ enum saved_kind {
 	SAVED_SELF = 2,
 };
 
-static uint64_t mix(uint64_t hash, uint64_t word)
+/* The seed is an address that differs in each process, so that a sender cannot aim at a bucket. */
+static uint64_t hash_of(const struct tpi_lsa_key *key)
 {
-	hash = (hash ^ word) * 0x9e3779b97f4a7c15;
-	return hash ^ hash >> 32;
-}
-
-/* The table's address is the seed, so that a sender cannot aim at one bucket. */
-static struct tpi_lsa **bucket_of(const struct tpi_lsdb *db, const struct tpi_lsa_key *key)
-{
-	uint64_t hash = mix((uintptr_t)db->buckets.at, key->origin);
-
-	hash = mix(hash, (uint64_t)key->id << 32 | key->area);
-	hash = mix(hash, (uint64_t)key->type << 32 | key->protocol);
-	return &db->buckets.at[hash % db->buckets.len];
-}
-
-static void chain(struct tpi_lsdb *db, struct tpi_lsa *lsa)
-{
-	struct tpi_lsa **bucket = bucket_of(db, &lsa->header.key);
-
-	lsa->next_in_bucket = *bucket;
-	*bucket = lsa;
-}
-
-static bool grow_buckets(struct tpi_lsdb *db)
-{
-	if (db->all.len < db->buckets.len)
-		return true;
-	if (!vec_extend(&db->buckets, db->buckets.len + 64))
-		return false;
-	vec_for_each(bucket, &db->buckets)
-		*bucket = NULL;
-	vec_for_each(lsa, &db->all)
-		chain(db, *lsa);
-	return true;
+	return tpi_hash((uintptr_t)hash_of, key, sizeof(*key));
 }
 
 void tpi_lsdb_free(struct tpi_lsdb *db)
@@ -59,26 +28,25 @@ void tpi_lsdb_free(struct tpi_lsdb *db)
 	vec_for_each(lsa, &db->all)
 		free(*lsa);
 	vec_free(&db->all);
-	vec_free(&db->buckets);
+	tpi_hash_free(&db->by_key);
 	*db = (struct tpi_lsdb){};
 }
 
 struct tpi_lsa *tpi_lsdb_find(const struct tpi_lsdb *db, const struct tpi_lsa_key *key)
 {
-	struct tpi_lsa *lsa = db->buckets.len ? *bucket_of(db, key) : NULL;
+	struct tpi_lsa *lsa;
 
-	while (lsa && tpi_lsa_key_compare(&lsa->header.key, key))
-		lsa = lsa->next_in_bucket;
-	return lsa;
+	hash_for_each_possible(lsa, &db->by_key, hash_of(key))
+		if (!tpi_lsa_key_compare(&lsa->header.key, key))
+			return lsa;
+	return NULL;
 }
 
 static void discard(struct tpi_lsdb *db, struct tpi_lsa *lsa)
 {
-	struct tpi_lsa **link = bucket_of(db, &lsa->header.key), *last = db->all.at[--db->all.len];
+	struct tpi_lsa *last = db->all.at[--db->all.len];
 
-	while (*link != lsa)
-		link = &(*link)->next_in_bucket;
-	*link = lsa->next_in_bucket;
+	tpi_hash_del(&db->by_key, &lsa->entry);
 	last->index = lsa->index;
 	db->all.at[last->index] = last;
 	db->bytes -= lsa->header.len;
@@ -100,15 +68,19 @@ static struct tpi_lsa *store(struct tpi_lsdb *db, const struct tpi_lsa_header *h
 	    db->bytes + header->len - (old ? old->header.len : 0) > TPI_LSDB_MAX_BYTES)
 		return NULL;
 	lsa = malloc(sizeof(*lsa) + header->len);
-	if (!lsa || !grow_buckets(db) || !vec_push(&db->all)) {
+	if (!lsa || !vec_push(&db->all)) {
 		free(lsa);
 		return NULL;
 	}
 	*lsa = (struct tpi_lsa){ .header = *header, .index = db->all.len - 1 };
+	if (!tpi_hash_add(&db->by_key, &lsa->entry, hash_of(&header->key))) {
+		db->all.len--;
+		free(lsa);
+		return NULL;
+	}
 	memcpy(lsa->bytes, bytes, header->len);
 	db->all.at[lsa->index] = lsa;
 	db->bytes += header->len;
-	chain(db, lsa);
 	if (old)
 		discard(db, old);
 	return lsa;

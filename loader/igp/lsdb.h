@@ -4,6 +4,7 @@
 #define TPI_IGP_LSDB_H
 
 #include "loader/error.h"
+#include "loader/hash.h"
 #include "loader/igp/lsa.h"
 #include "loader/igp/tlv.h"
 
@@ -12,11 +13,11 @@
 
 /* A newer instance is a new record, so keep keys, not pointers, across an install. */
 struct tpi_lsa {
+	struct tpi_hash_entry entry;
 	struct tpi_lsa_header header;
 	uint64_t installed_ms; /* zero at first, and the caller's to use, like `marks` */
 	uint32_t marks;
 	uint32_t index; /* in tpi_lsdb.all */
-	struct tpi_lsa *next_in_bucket;
 	uint8_t bytes[];
 };
 
@@ -38,7 +39,7 @@ enum tpi_install {
  */
 struct tpi_lsdb {
 	VEC(struct tpi_lsa *) all; /* removing a record moves the last one into its place */
-	VEC(struct tpi_lsa *) buckets;
+	struct tpi_hash_table by_key;
 	size_t bytes;
 	uint64_t changes;		   /* goes up whenever the content does change */
 	uint64_t counts[TPI_LSA_OUTCOMES]; /* of installs */

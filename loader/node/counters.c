@@ -7,39 +7,30 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "loader/node/digest.h"
-
 _Static_assert(2 * (TPI_MAX_SIDS + TPI_MAX_POLICIES + TPI_MAX_RULES) < TPI_COUNTER_SLOTS,
 	       "two full banks must find slots side by side");
 
 static const enum tpi_table counted[] = { TABLE_tpi_sids, TABLE_tpi_sid_blocks, TABLE_tpi_policies,
 					  TABLE_tpi_dev_policy, TABLE_tpi_rules };
 
-/* The place's bucket, or the free one that it would get. */
-static struct tpi_owner *bucket_of(const struct tpi_slots *slots, const struct tpi_place *place)
+static uint64_t hash_of(const struct tpi_place *place)
 {
-	size_t i = tpi_digest(place->table, &place->key, sizeof(place->key)) >> 32;
-
-	for (;; i++) {
-		struct tpi_owner *owner = &slots->owners.at[i % slots->owners.len];
-
-		if (!owner->slot || (owner->place.table == place->table &&
-				     !memcmp(&owner->place.key.prefix, &place->key.prefix,
-					     sizeof(place->key.prefix))))
-			return owner;
-	}
+	return tpi_hash(place->table, &place->key, sizeof(place->key));
 }
 
-static void note_owners(struct tpi_slots *slots, enum tpi_table table, const struct tpi_rows *rows)
+static bool note_owners(struct tpi_slots *slots, enum tpi_table table, const struct tpi_rows *rows)
 {
 	for (size_t i = 0; i < rows->count; i++) {
+		struct tpi_owner *owner = &slots->owners.at[slots->by_place.count];
 		union tpi_entry_value value;
-		struct tpi_owner owner = { .place = tpi_entry_of_row(table, rows, i, &value) };
 
-		owner.slot = tpi_entry_counter(table, &value) % TPI_COUNTER_SLOTS;
-		*bucket_of(slots, &owner.place) = owner;
-		slots->taken.at[owner.slot] = true;
+		owner->place = tpi_entry_of_row(table, rows, i, &value);
+		owner->slot = tpi_entry_counter(table, &value) % TPI_COUNTER_SLOTS;
+		slots->taken.at[owner->slot] = true;
+		if (!tpi_hash_add(&slots->by_place, &owner->entry, hash_of(&owner->place)))
+			return false;
 	}
+	return true;
 }
 
 int tpi_slots_load(struct tpi_slots *slots, const struct tpi_node *node, struct tpi_error *err)
@@ -52,11 +43,12 @@ int tpi_slots_load(struct tpi_slots *slots, const struct tpi_node *node, struct 
 		status = tpi_table_dump(node, counted[i], tables, err);
 		count += tables[counted[i]].count;
 	}
-	if (!status && (!vec_extend(&slots->owners, 2 * count + 1) ||
-			!vec_extend(&slots->taken, TPI_COUNTER_SLOTS)))
+	if (!status &&
+	    (!vec_extend(&slots->owners, count) || !vec_extend(&slots->taken, TPI_COUNTER_SLOTS)))
 		status = tpi_no_memory(err);
 	for (size_t i = 0; !status && i < ARRAY_SIZE(counted); i++)
-		note_owners(slots, counted[i], &tables[counted[i]]);
+		if (!note_owners(slots, counted[i], &tables[counted[i]]))
+			status = tpi_no_memory(err);
 	tpi_rows_free(tables);
 	slots->end = 1;
 	return status;
@@ -65,13 +57,21 @@ int tpi_slots_load(struct tpi_slots *slots, const struct tpi_node *node, struct 
 void tpi_slots_free(struct tpi_slots *slots)
 {
 	vec_free(&slots->owners);
+	tpi_hash_free(&slots->by_place);
 	vec_free(&slots->taken);
 	vec_free(&slots->fresh);
 }
 
 uint32_t tpi_slots_find(const struct tpi_slots *slots, const struct tpi_place *place)
 {
-	return bucket_of(slots, place)->slot;
+	const struct tpi_owner *owner;
+
+	hash_for_each_possible(owner, &slots->by_place, hash_of(place))
+		if (owner->place.table == place->table &&
+		    !memcmp(&owner->place.key.prefix, &place->key.prefix,
+			    sizeof(place->key.prefix)))
+			return owner->slot;
+	return 0;
 }
 
 int tpi_slots_take(struct tpi_slots *slots, const struct tpi_place *place, uint32_t *slot,

@@ -66,7 +66,7 @@ static uint32_t slot_of(const struct inventory *all, enum tpi_statement_kind kin
 
 	if (!tpi_entry_place(&place, &all->record.bindings, kind, statement))
 		return 0;
-	if (all->slots.owners.len)
+	if (all->slots.taken.len)
 		return tpi_slots_find(&all->slots, &place);
 	tpi_table_lookup(all->builder.node, place.table, &place.key, &value);
 	return tpi_entry_counter(place.table, &value);

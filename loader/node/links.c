@@ -7,7 +7,7 @@
 
 #include <string.h>
 
-#include "loader/node/digest.h"
+#include "loader/hash.h"
 
 /* A device of any name can lend its address. The loopback comes first, as it has ifindex 1. */
 static void find_node_addresses(const struct tpi_host *host, struct tpi_link *fallback)
@@ -150,8 +150,8 @@ int tpi_links_plan(struct tpi_node *node, const struct tpi_config *config,
 		     add_links(tables, &node->host, config, bindings, err) ?:
 		     add_locals(tables, &node->host, err);
 
-	*digest = tpi_digest(0, links->values.at, links->values.len);
-	*digest = tpi_digest(*digest, locals->keys.at, locals->keys.len) | 1;
+	*digest = tpi_hash(0, links->values.at, links->values.len);
+	*digest = tpi_hash(*digest, locals->keys.at, locals->keys.len) | 1;
 	if (!status && *digest != before)
 		status =
 			tpi_table_plan(node, TABLE_tpi_links, bank, links, swaps, err)

@@ -9,7 +9,7 @@
 #include <string.h>
 #include <xdp/libxdp.h>
 
-#include "loader/node/digest.h"
+#include "loader/hash.h"
 #include "tpi.skel.h"
 
 static __thread char remark[200];
@@ -60,7 +60,7 @@ uint64_t tpi_object_build(void)
 	size_t size;
 	const void *bytes = tpi_bpf__elf_bytes(&size);
 
-	return tpi_digest(0, bytes, size) | 1;
+	return tpi_hash(0, bytes, size) | 1;
 }
 
 /* Constants belong to their build, so a read-only map is never shared. */

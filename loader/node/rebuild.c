@@ -6,8 +6,8 @@
 #include <bpf/bpf.h>
 
 #include "loader/clock.h"
+#include "loader/hash.h"
 #include "loader/node/counters.h"
-#include "loader/node/digest.h"
 #include "loader/node/links.h"
 
 struct rebuild {
@@ -37,7 +37,7 @@ static uint32_t kernel_hz(void)
 
 static uint64_t kernel_digest(const struct tpi_host *host)
 {
-	return tpi_digest(tai_offset(), host->vrfs.at, host->vrfs.len * sizeof(struct tpi_vrf));
+	return tpi_hash(tai_offset(), host->vrfs.at, host->vrfs.len * sizeof(struct tpi_vrf));
 }
 
 static int bind_devices(struct rebuild *job, struct tpi_error *err)

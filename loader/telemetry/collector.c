@@ -2,10 +2,10 @@
 /* Finds each event's path in a hash table, and adds its delays and its sequence number. */
 #include "loader/telemetry/collector.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "loader/clock.h"
-#include "loader/vec.h"
 
 /* What one event says. */
 struct sample {
@@ -15,32 +15,17 @@ struct sample {
 	uint64_t nodes[TPI_IOAM_MAX_RECORDS];
 };
 
-static uint64_t mix(uint64_t hash, uint64_t word)
+/* Takes over `path`, and frees it if it cannot be linked. */
+static struct tpi_ioam_path *link_path(struct tpi_collector *collector, struct tpi_ioam_path *path,
+				       uint64_t hash)
 {
-	hash = (hash ^ word) * UINT64_C(0x9e3779b97f4a7c15);
-	return hash ^ hash >> 32;
-}
-
-static struct tpi_ioam_path **bucket_of(struct tpi_collector *collector,
-					const struct tpi_ioam_path_key *key, uint64_t last_node)
-{
-	uint64_t words[sizeof(*key) / sizeof(uint64_t)], hash = last_node;
-
-	memcpy(words, key, sizeof(words));
-	for (size_t i = 0; i < ARRAY_SIZE(words); i++)
-		hash = mix(hash, words[i]);
-	return &collector->buckets[mix(hash, 0) % ARRAY_SIZE(collector->buckets)];
-}
-
-static void link_path(struct tpi_collector *collector, struct tpi_ioam_path *path)
-{
-	uint64_t last_node = path->hop_count ? path->hops[path->hop_count - 1].node : 0;
-	struct tpi_ioam_path **bucket = bucket_of(collector, &path->key, last_node);
-
-	path->next = *bucket;
-	*bucket = path;
+	if (!tpi_hash_add(&collector->by_key, &path->entry, hash)) {
+		free(path);
+		return NULL;
+	}
 	collector->paths[collector->path_count++] = path;
 	collector->hop_count += path->hop_count;
+	return path;
 }
 
 static bool is_path_of(const struct tpi_ioam_path *path, const struct sample *sample)
@@ -59,7 +44,8 @@ static size_t path_size(size_t hop_count)
 	return sizeof(struct tpi_ioam_path) + hop_count * sizeof(struct tpi_ioam_hop);
 }
 
-static struct tpi_ioam_path *add_path(struct tpi_collector *collector, const struct sample *sample)
+static struct tpi_ioam_path *add_path(struct tpi_collector *collector, const struct sample *sample,
+				      uint64_t hash)
 {
 	struct tpi_ioam_path *path;
 
@@ -73,18 +59,19 @@ static struct tpi_ioam_path *add_path(struct tpi_collector *collector, const str
 	path->hop_count = sample->hop_count;
 	for (size_t i = 0; i < path->hop_count; i++)
 		path->hops[i].node = sample->nodes[i];
-	link_path(collector, path);
-	return path;
+	return link_path(collector, path, hash);
 }
 
 static struct tpi_ioam_path *path_of(struct tpi_collector *collector, const struct sample *sample)
 {
 	uint64_t last_node = sample->hop_count ? sample->nodes[sample->hop_count - 1] : 0;
-	struct tpi_ioam_path *path = *bucket_of(collector, &sample->key, last_node);
+	uint64_t hash = tpi_hash(last_node, &sample->key, sizeof(sample->key));
+	struct tpi_ioam_path *path;
 
-	while (path && !is_path_of(path, sample))
-		path = path->next;
-	return path ?: add_path(collector, sample);
+	hash_for_each_possible(path, &collector->by_key, hash)
+		if (is_path_of(path, sample))
+			return path;
+	return add_path(collector, sample, hash);
 }
 
 static bool read_sample(struct sample *sample, const struct tpi_event *event)
@@ -157,7 +144,7 @@ void tpi_collector_expire(struct tpi_collector *collector, uint64_t time)
 {
 	size_t count = collector->path_count;
 
-	memset(collector->buckets, 0, sizeof(collector->buckets));
+	tpi_hash_free(&collector->by_key);
 	collector->path_count = collector->hop_count = 0;
 	for (size_t i = 0; i < count; i++) {
 		struct tpi_ioam_path *path = collector->paths[i];
@@ -165,7 +152,7 @@ void tpi_collector_expire(struct tpi_collector *collector, uint64_t time)
 		if (time == UINT64_MAX || path->last_time < time)
 			free(path);
 		else
-			link_path(collector, path);
+			link_path(collector, path, path->entry.hash);
 	}
 }
 
@@ -181,6 +168,7 @@ void tpi_collector_copy(struct tpi_collector *copy, const struct tpi_collector *
 		struct tpi_ioam_path *path = malloc(size);
 
 		if (path)
-			link_path(copy, memcpy(path, collector->paths[i], size));
+			link_path(copy, memcpy(path, collector->paths[i], size),
+				  collector->paths[i]->entry.hash);
 	}
 }

@@ -3,6 +3,7 @@
 #ifndef TPI_TELEMETRY_COLLECTOR_H
 #define TPI_TELEMETRY_COLLECTOR_H
 
+#include "loader/hash.h"
 #include "loader/telemetry/delays.h"
 #include "loader/telemetry/ioam.h"
 #include "loader/telemetry/sequence.h"
@@ -30,8 +31,8 @@ struct tpi_ioam_hop {
  * node, and has one hop: from the headend to here.
  */
 struct tpi_ioam_path {
+	struct tpi_hash_entry entry;
 	struct tpi_ioam_path_key key;
-	struct tpi_ioam_path *next; /* in its bucket */
 	uint64_t packets, overflows;
 	uint64_t last_time;
 	struct tpi_sequence sequence;
@@ -46,7 +47,7 @@ struct tpi_collector {
 	uint64_t untracked; /* records of paths for which there was no room */
 	size_t path_count, hop_count;
 	struct tpi_ioam_path *paths[TPI_COLLECTOR_PATHS]; /* oldest first */
-	struct tpi_ioam_path *buckets[2 * TPI_COLLECTOR_PATHS];
+	struct tpi_hash_table by_key;
 };
 
 /* Takes a TPI_EVENT_IOAM and ignores other kinds. It fits a reader's callback. */

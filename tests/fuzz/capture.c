@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* A capture file, whose frames are dissected and searched for advertisements. */
+#include <sys/mman.h>
+#include <unistd.h>
+
 #include "loader/dissect/dissect.h"
 #include "loader/igp/packet.h"
 #include "tests/fuzz/lib/fuzz.h"
@@ -27,6 +30,19 @@ static const char *const packets[] = {
 	"00 3c040100 311a0000" SNAPSHOT "1204" MARK "0000 3b030100 11160003" E2E "00000000",
 };
 
+static struct tpi_capture *open_bytes(const uint8_t *data, size_t size, struct tpi_error *err)
+{
+	int fd = memfd_create("capture", 0);
+	struct tpi_capture *capture;
+	char path[32];
+
+	REQUIRE(fd >= 0 && write(fd, data, size) == (ssize_t)size);
+	snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
+	capture = tpi_capture_open(path, err);
+	close(fd);
+	return capture;
+}
+
 /* Returns how many frames it has read. libpcap's buffer has slack, so each is copied out. */
 static uint64_t read_capture(const uint8_t *data, size_t size)
 {
@@ -34,7 +50,7 @@ static uint64_t read_capture(const uint8_t *data, size_t size)
 	struct tpi_frame frame = {};
 	struct tpi_lsdb db = {};
 	struct tpi_error err;
-	struct tpi_capture *capture = tpi_capture_open_buffer(data, size, &err);
+	struct tpi_capture *capture = open_bytes(data, size, &err);
 	int status = -1;
 
 	while (capture && (status = tpi_capture_next(capture, &frame, &err)) > 0) {

@@ -4,6 +4,7 @@
 
 #include "loader/config/compile.h"
 #include "tests/fuzz/lib/fuzz.h"
+#include "tests/lib/config_text.h"
 
 static const char *const seeds[] = {
 	"node id 1 wide-id 0x10 source fc00:1:: tpi-catch-up on icmp-rate 9 punt-rate 9 \\\n"
@@ -81,10 +82,10 @@ static void read_back(const struct tpi_config *config)
 	json_t *json, *json_again;
 	size_t len;
 
-	text = tpi_config_text(config, &len);
+	text = config_text(config, &len);
 	REQUIRE(text && strlen(text) == len);
 	fuzz_config(&again, text);
-	text_again = tpi_config_text(&again, &len);
+	text_again = config_text(&again, &len);
 	REQUIRE(text_again && !strcmp(text, text_again));
 
 	json = tpi_config_json(config);

@@ -45,7 +45,7 @@ def test_only_nodes_3_and_6_process_tlvs(lab):
     tallies = {f"n{n}": Tally(lab[f"n{n}"]) for n in range(1, 7)}
     assert UdpStream(lab["a"], lab["b"], B).send(100).lost() == 0
     assert tlvs_processed(tallies) == {"n3": {"200": 100, "201": 100},
-                                      "n6": {"202": 100, "203": 100}}
+                                       "n6": {"202": 100, "203": 100}}
     for label, tally in tallies.items():
         assert tally.drops == {}
         assert tally.count("redirected") >= 90, f"{label} did not forward in XDP"
@@ -89,4 +89,4 @@ def test_replacing_a_policy_loses_and_mixes_nothing(mixed):
     assert len(list(itertools.groupby(headers))) >= 11
     old, new = headers.count(figure_4(2, 0)), headers.count(other)
     assert tlvs_processed(tallies) == {"n2": {"210": new}, "n3": {"200": old, "201": old},
-                                      "n5": {"210": new}, "n6": {"202": old, "203": old}}
+                                       "n5": {"210": new}, "n6": {"202": old, "203": old}}

@@ -9,6 +9,7 @@
 
 #include "loader/config/compile.h"
 #include "loader/config/config.h"
+#include "tests/lib/config_text.h"
 
 #define MAX_WORDS 128
 
@@ -60,7 +61,7 @@ static struct tpi_config config_of(const char *text)
 static void assert_text(const struct tpi_config *config, const char *expected)
 {
 	size_t len;
-	char *text = tpi_config_text(config, &len);
+	char *text = config_text(config, &len);
 
 	assert_string_equal(text, expected);
 	free(text);
@@ -314,7 +315,7 @@ static bool survives(const char *text, size_t len)
 			tpi_compile_tunnel(&config, NULL, &policy->tunnel, &compiled, &err), 0);
 		tpi_compiled_free(&compiled);
 	}
-	written = tpi_config_text(&config, &len);
+	written = config_text(&config, &len);
 	assert_reads_as(written, written);
 	json_decref(tpi_config_json(&config));
 	free(written);

@@ -65,7 +65,7 @@ static void reload(void)
 	struct tpi_error err;
 
 	notify_systemd("RELOADING=1");
-	if (keeper_load(config_path, &err)) {
+	if (reconcile_load(config_path, &err)) {
 		failed_reloads++;
 		log_line("%s; the configuration stays as it was", err.text);
 	} else {
@@ -116,14 +116,14 @@ MODULE(main, .metrics = write_metrics)
 /* The file is applied last, so that a daemon that cannot start changes nothing. */
 static int start(struct tpi_error *err)
 {
-	if (watch_signals(err) || keeper_start(err))
+	if (watch_signals(err) || reconcile_start(err))
 		return -1;
 	if (strcmp(listen_address, "off") != 0 && http_start(listen_address, err))
 		return -1;
 	for (const struct module *const *each = modules(); *each; each++)
 		if ((*each)->start && (*each)->start(err))
 			return -1;
-	return keeper_load(config_path, err);
+	return reconcile_load(config_path, err);
 }
 
 static int serve(struct tpi_error *err)
@@ -138,7 +138,7 @@ static int serve(struct tpi_error *err)
 	notify_systemd("STOPPING=1");
 	modules_call(stop);
 	http_stop();
-	keeper_stop();
+	reconcile_stop();
 	return result;
 }
 

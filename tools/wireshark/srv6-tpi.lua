@@ -293,7 +293,7 @@ local function kind_of(tlv_type)
 end
 
 -- Finds the segments and the TLVs first, since a TPI entry refers to both.
-local function survey(header)
+local function parse_srh(header)
     local srh, data = { segments = {}, tlvs = {}, selectable = {} }, cursor(header)
     local last_entry = data:take(8):range(4, 1):uint()
     if 16 * (last_entry + 1) > data:left() then
@@ -337,7 +337,7 @@ local function dissect_tlv(tree, srh, tlv)
 end
 
 local function dissect_srh(tree, header)
-    local srh = survey(header)
+    local srh = parse_srh(header)
     if not srh.tlvs[1] then
         return
     end

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Keeps hold of the node: applies the file, and tells the modules what others have changed. */
+/* Reconciles the node with the file and the kernel, and tells the modules what has changed. */
 #include <errno.h>
 #include <linux/rtnetlink.h>
 #include <string.h>
@@ -9,21 +9,21 @@
 #include "tools/tpid/daemon.h"
 
 #define GENERATION_POLL_MS 100
-#define SURVEY_MS	   3000 /* for what netlink does not announce, such as a veth peer's GRO */
+#define RECONCILE_MS	   3000 /* for what netlink does not announce, such as a veth peer's GRO */
 #define SETTLE_MS	   20	/* one change of a device brings several messages */
 
 static void poll_generation(void *context);
-static void survey(void *context);
+static void reconcile(void *context);
 static void take_netlink(void *context);
 
 static struct tpi_node *node;
 static struct tpi_config file, running;
 static unsigned int *ifindexes; /* of the file's links, as last seen */
 static bool file_is_due;	/* it was loaded while there was no node */
-static bool links_are_news;	/* netlink has spoken since the last survey */
+static bool links_are_news;	/* netlink has spoken since the last pass */
 static uint64_t generation_seen;
 static struct timer generation_timer = { .expired = poll_generation };
-static struct timer survey_timer = { .expired = survey };
+static struct timer reconcile_timer = { .expired = reconcile };
 static struct watch netlink = { .events = POLLIN, .ready = take_netlink };
 
 struct tpi_node *current_node(void)
@@ -39,7 +39,7 @@ static void log_warnings(struct tpi_node *from)
 		log_line("warning: %s", warning);
 }
 
-/* A lasting fault is met at every survey, and logged once. */
+/* A lasting fault is met at every pass, and logged once. */
 static void log_fault(const struct tpi_error *err)
 {
 	static struct tpi_error last;
@@ -176,12 +176,12 @@ static void attach_new_devices(void)
 	}
 }
 
-static void survey(void *context)
+static void reconcile(void *context)
 {
 	struct tpi_error err;
 	int result;
 
-	timer_start(&survey_timer, SURVEY_MS);
+	timer_start(&reconcile_timer, RECONCILE_MS);
 	drop_stale_node();
 	attach_new_devices();
 	result = node ? tpi_node_refresh(node, &err) : find_node(&err);
@@ -194,14 +194,14 @@ static void survey(void *context)
 	links_are_news = false;
 }
 
-/* The survey reads the kernel's whole state, so neither the messages nor their loss matter. */
+/* Reconciling reads the kernel's whole state, so neither the messages nor their loss matter. */
 static void take_netlink(void *context)
 {
 	char message[64];
 
 	recv(netlink.fd, message, sizeof(message), 0);
 	if (!links_are_news)
-		timer_start(&survey_timer, SETTLE_MS);
+		timer_start(&reconcile_timer, SETTLE_MS);
 	links_are_news = true;
 }
 
@@ -214,7 +214,7 @@ static unsigned int *look_up_links(const struct tpi_config *config)
 	return found;
 }
 
-int keeper_load(const char *path, struct tpi_error *err)
+int reconcile_load(const char *path, struct tpi_error *err)
 {
 	struct tpi_config config = {};
 	unsigned int *seen;
@@ -243,7 +243,7 @@ int keeper_load(const char *path, struct tpi_error *err)
 	return 0;
 }
 
-int keeper_start(struct tpi_error *err)
+int reconcile_start(struct tpi_error *err)
 {
 	struct sockaddr_nl groups = {
 		.nl_family = AF_NETLINK,
@@ -253,11 +253,11 @@ int keeper_start(struct tpi_error *err)
 	netlink.fd = socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE);
 	if (netlink.fd < 0 || bind(netlink.fd, (struct sockaddr *)&groups, sizeof(groups)))
 		return tpi_fail(err, errno, "cannot follow the devices: %s", strerror(errno));
-	timer_start(&survey_timer, SURVEY_MS);
+	timer_start(&reconcile_timer, RECONCILE_MS);
 	return watch_start(&netlink, err);
 }
 
-void keeper_stop(void)
+void reconcile_stop(void)
 {
 	tpi_node_close(node);
 	node = NULL;
