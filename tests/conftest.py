@@ -17,7 +17,8 @@ from tests.lib.net import Network  # noqa: E402
 def pytest_configure():
     os.environ["PATH"] += ":/usr/sbin:/sbin"
     # As a KeyboardInterrupt, a signal unwinds the fixtures, which remove what they made.
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    # A shell starts a background job with SIGINT ignored, which the tests' children would inherit.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
 
 

@@ -3,6 +3,7 @@
 import re
 import shutil
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -130,3 +131,10 @@ def test_list_describes_every_topology():
 def test_misuse_is_named(arguments, prefix, complaint):
     result = run(TPI_LAB, *arguments, env={"TPI_LAB_PREFIX": prefix}, check=False)
     assert result.returncode != 0 and complaint in result.stderr
+
+
+def test_a_suite_in_the_background_can_still_interrupt_the_demo(root):
+    """A shell starts a background job with SIGINT ignored."""
+    run("sh", "-c", '"$@" & wait $!', "sh", sys.executable, "-m", "pytest",
+        f"{__file__}::test_an_interrupted_demo_leaves_nothing[while building]", cwd=ROOT,
+        timeout=180)
