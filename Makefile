@@ -2,7 +2,14 @@
 VERSION := 0.1.0
 BUILD   ?= build
 
-CLANG   ?= clang-14
+# newest NAME: that program, or where only NAME-VERSION is installed the latest of those.
+newest = $(or $(if $(shell command -v $(1)),,$(shell \
+	 printf '%s\n' $(notdir $(wildcard $(patsubst %,%/$(1)-[0-9]*,$(subst :, ,$(PATH))))) | \
+	 sort -V | tail -n 1)),$(1))
+
+ifndef CLANG
+CLANG := $(call newest,clang)
+endif
 BPFTOOL ?= PATH="$$PATH:/usr/sbin" bpftool
 
 LIBRARIES := libbpf libxdp libnl-route-3.0 libnl-genl-3.0 libpcap jansson
@@ -26,7 +33,11 @@ PROGRAMS := $(addprefix $(BUILD)/,$(notdir $(patsubst %/main.c,%,$(wildcard tool
 
 all: $(BUILD)/tpi.bpf.o $(PROGRAMS)
 
-$(BUILD)/obj/%.bpf.o: %.bpf.c
+$(BUILD)/deps.ok:
+	@scripts/check-deps '$(CC)' '$(CLANG)' '$(BPFTOOL)' $(LIBRARIES) libmicrohttpd
+	@mkdir -p $(@D) && touch $@
+
+$(BUILD)/obj/%.bpf.o: %.bpf.c | $(BUILD)/deps.ok
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF_OPTIONS) -MMD -MP -c $< -o $@
 
@@ -39,7 +50,7 @@ $(BUILD)/tpi.skel.h: $(BUILD)/tpi.bpf.o
 # The one file that embeds the data plane.
 $(BUILD)/obj/loader/node/object.o: $(BUILD)/tpi.skel.h
 
-$(BUILD)/obj/%.o: %.c
+$(BUILD)/obj/%.o: %.c | $(BUILD)/deps.ok
 	@mkdir -p $(@D)
 	$(CC) $(C_OPTIONS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
-# From a fresh Debian 12 machine to a running demo.
-DEPS ?= build demo test lint package
+# From a fresh Debian machine to a running demo.
+DEPS ?= build demo test lint package long
 
 # For what is built after its packages are installed: quiet, and on every core unless -j is given.
 MAKE_QUIETLY = --silent --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))

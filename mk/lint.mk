@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 # The linters, over every source file in the tree.
-CLANG_FORMAT ?= clang-format-14
-CLANG_TIDY   ?= clang-tidy-14
+CLANG_FORMAT ?= clang-format
+CLANG_TIDY   ?= $(call newest,clang-tidy)
 
 C_FILES     := $(sort $(shell find bpf loader tools tests -name '*.[ch]'))
 SHELL_FILES := .ci/run $(sort $(shell find scripts -type f))

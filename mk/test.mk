@@ -12,12 +12,22 @@ TESTS  ?=
 # Many tests mostly wait, so more files run at once than there are cores. 0 runs them one by one.
 WORKERS ?= 4
 
-.PHONY: test test-programs
+PYTEST = TPI_BUILD=$(abspath $(BUILD)) CLANG='$(CLANG)' exec $(PYTHON) -m pytest
+
+.PHONY: test test-programs test-long test-long-programs
 
 test-programs: all $(UNIT_TESTS)
+
+test-long-programs: all
 
 # pytest also runs the linters and the cmocka programs, so that its last line counts everything.
 test:
 	@scripts/install-deps build demo test lint package
 	@$(MAKE) $(MAKE_QUIETLY) test-programs
-	@TPI_BUILD=$(abspath $(BUILD)) exec $(PYTHON) -m pytest -n $(WORKERS) --dist loadfile $(TESTS)
+	@$(PYTEST) -n $(WORKERS) --dist loadfile $(TESTS)
+
+# One test at a time, since each of these keeps the machine busy. TESTS may name files or options.
+test-long:
+	@scripts/install-deps build demo test long
+	@$(MAKE) $(MAKE_QUIETLY) test-long-programs
+	@$(PYTEST) -o testpaths=tests/long --verbose --capture=no $(TESTS)

@@ -5,7 +5,7 @@ import pytest
 from tests.lib.line import line
 from tests.lib.node import (Prober, generation, links, state_map, statements, tc_programs,
                             xdp_program)
-from tests.lib.paths import BUILD, OBJECT, TPICTL
+from tests.lib.paths import BUILD, CLANG, OBJECT, TPICTL
 from tests.lib.process import run
 
 BOTH = ["tpi_tc_ingress", "tpi_tc_egress"]
@@ -94,7 +94,7 @@ def test_all_devices_or_none(node):
 
 def test_another_program_is_never_replaced(node):
     path = node.write("stranger.o", "")
-    run("clang-14", "-target", "bpf", "-O2", "-c", "-x", "c", "-", "-o", path, input=FOREIGN)
+    run(CLANG, "-target", "bpf", "-O2", "-c", "-x", "c", "-", "-o", path, input=FOREIGN)
     ip_attach(node, "e1", path=path)
     stranger = xdp_program(node, "e1")
     assert "another XDP program" in refusal(node.tpictl("attach e0 e1", check=False))

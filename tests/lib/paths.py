@@ -9,4 +9,5 @@ OBJECT = BUILD / "tpi.bpf.o"
 TPICTL = BUILD / "tpictl"
 TPID = BUILD / "tpid"
 TPI_LAB = ROOT / "scripts/tpi-lab"
+CLANG = os.environ.get("CLANG", "clang")
 CAPTURES = Path(os.environ.get("TPI_CAPTURES", ROOT.parent / "shared/captures"))
