@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* A configuration as sorted lists of statements: checking, editing and writing them. */
 #include "loader/config/statement.h"
-#include "loader/config/tunnel.h"
 
 /* Any VEC. */
 struct __attribute__((may_alias)) list {
@@ -11,7 +10,11 @@ struct __attribute__((may_alias)) list {
 
 static struct list *list_of(const struct tpi_config *config, enum tpi_statement_kind kind)
 {
-	return (struct list *)((const char *)config + tpi_statement_types[kind]->list);
+#define X(KIND, word, list) offsetof(struct tpi_config, list),
+	static const size_t offsets[] = { TPI_STATEMENTS(X) };
+#undef X
+
+	return (struct list *)((const char *)config + offsets[kind]);
 }
 
 static unsigned int line_of(const void *statement)
@@ -26,7 +29,7 @@ size_t tpi_config_count(const struct tpi_config *config, enum tpi_statement_kind
 
 void *tpi_config_at(const struct tpi_config *config, enum tpi_statement_kind kind, size_t index)
 {
-	return list_of(config, kind)->at + index * tpi_statement_types[kind]->size;
+	return list_of(config, kind)->at + index * tpi_statement_size(kind);
 }
 
 static void release(enum tpi_statement_kind kind, void *statement)
@@ -84,7 +87,7 @@ static int sort(struct tpi_config *config, enum tpi_statement_kind kind, struct 
 
 	if (first_misplaced(config, kind) == list->len)
 		return 0;
-	qsort_r(list->at, list->len, type->size, compare_then_by_line, (void *)type);
+	qsort_r(list->at, list->len, tpi_statement_size(kind), compare_then_by_line, (void *)type);
 	i = first_misplaced(config, kind);
 	if (i == list->len)
 		return 0;
@@ -95,13 +98,13 @@ static int sort(struct tpi_config *config, enum tpi_statement_kind kind, struct 
 	return tpi_config_blame(config, line_of(again), err);
 }
 
-static int check_kind(const struct tpi_config *config, enum tpi_statement_kind kind,
-		      struct tpi_error *err)
+int tpi_config_check_each(const struct tpi_config *config, enum tpi_statement_kind kind,
+			  tpi_statement_check *check, struct tpi_error *err)
 {
-	for (size_t i = 0; i < tpi_config_count(config, kind); i++) {
+	for (size_t i = 0; check && i < tpi_config_count(config, kind); i++) {
 		const void *statement = tpi_config_at(config, kind, i);
 
-		if (!tpi_statement_check(config, kind, statement, err))
+		if (!check(config, statement, err))
 			continue;
 		if (!config->file)
 			tpi_error_prefix(err, "%s", tpi_statement_key_text(kind, statement).s);
@@ -110,43 +113,15 @@ static int check_kind(const struct tpi_config *config, enum tpi_statement_kind k
 	return 0;
 }
 
-/* Policies alone cannot fill the table of headers, so a binding SID takes the blame. */
-static int check_header_count(const struct tpi_config *config, struct tpi_error *err)
-{
-	size_t headers = 0;
-
-	vec_for_each(policy, &config->policies)
-		headers += tpi_tunnel_variants(&policy->tunnel);
-	vec_for_each(sid, &config->sids) {
-		headers += sid->tunnel ? tpi_tunnel_variants(sid->tunnel) : 0;
-		if (headers <= TPI_MAX_HEADERS)
-			continue;
-		tpi_error_set(err, EINVAL, "policies and binding SIDs need more than %d headers",
-			      TPI_MAX_HEADERS);
-		return tpi_config_blame(config, sid->line, err);
-	}
-	return 0;
-}
-
-int tpi_config_check(struct tpi_config *config, struct tpi_error *err)
+int tpi_config_check_statements(struct tpi_config *config, struct tpi_error *err)
 {
 	for (int kind = 0; kind < TPI_STATEMENT_KINDS; kind++)
 		if (sort(config, kind, err))
 			return -1;
 	for (int kind = 0; kind < TPI_STATEMENT_KINDS; kind++)
-		if (check_kind(config, kind, err))
+		if (tpi_config_check_each(config, kind, tpi_statement_types[kind]->check, err))
 			return -1;
-	return check_header_count(config, err);
-}
-
-int tpi_config_load(struct tpi_config *config, const char *path, struct tpi_error *err)
-{
-	memset(config, 0, sizeof(*config));
-	if (!tpi_config_read_file(config, path, err) && !tpi_config_check(config, err) &&
-	    !tpi_config_load_secrets(config, err))
-		return 0;
-	tpi_config_free(config);
-	return -1;
+	return 0;
 }
 
 /* ---- Editing ---- */
@@ -192,30 +167,19 @@ int tpi_config_append(struct tpi_config *config, enum tpi_statement_kind kind,
 
 	if (list->len == type->most)
 		return tpi_fail(err, ENOSPC, "too many '%s' statements: the limit is %zu",
-				type->name, type->most);
-	place = tpi_vec_extend(&list->at, &list->len, &list->capacity, type->size, 1);
+				tpi_statement_name(kind), type->most);
+	place = tpi_vec_extend(&list->at, &list->len, &list->capacity, tpi_statement_size(kind), 1);
 	if (!place)
 		return tpi_no_memory(err);
-	memcpy(place, statement, type->size);
+	memcpy(place, statement, tpi_statement_size(kind));
 	return 0;
-}
-
-/* What a statement points at now belongs to a config. */
-static void disown(struct tpi_statement *statement)
-{
-	if (statement->kind == TPI_STATEMENT_HMAC)
-		statement->hmac.path = NULL;
-	else if (statement->kind == TPI_STATEMENT_SID)
-		statement->sid.tunnel = NULL;
-	else if (statement->kind == TPI_STATEMENT_POLICY)
-		memset(&statement->policy.tunnel, 0, sizeof(statement->policy.tunnel));
 }
 
 int tpi_config_replace(struct tpi_config *config, struct tpi_statement *statement,
 		       struct tpi_error *err)
 {
 	enum tpi_statement_kind kind = statement->kind;
-	size_t size = tpi_statement_types[kind]->size;
+	size_t size = tpi_statement_size(kind);
 	size_t i = tpi_config_search(config, kind, &statement->line);
 	size_t later = tpi_config_count(config, kind) - i;
 	char *place = tpi_config_find(config, statement);
@@ -229,7 +193,8 @@ int tpi_config_replace(struct tpi_config *config, struct tpi_statement *statemen
 		memmove(place + size, place, later * size);
 	}
 	memcpy(place, &statement->line, size);
-	disown(statement);
+	if (tpi_statement_types[kind]->disown)
+		tpi_statement_types[kind]->disown(&statement->line);
 	return 0;
 }
 
@@ -245,7 +210,7 @@ int tpi_config_add(struct tpi_config *config, struct tpi_statement *statement,
 int tpi_config_delete(struct tpi_config *config, const struct tpi_statement *key,
 		      struct tpi_error *err)
 {
-	size_t size = tpi_statement_types[key->kind]->size;
+	size_t size = tpi_statement_size(key->kind);
 	struct list *list = list_of(config, key->kind);
 	char *place = tpi_config_find(config, key);
 

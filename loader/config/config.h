@@ -7,7 +7,6 @@
 #include <stdio.h>
 
 #include "loader/config/model.h"
-#include "loader/config/names.h"
 #include "loader/error.h"
 
 #define TPI_MAX_CONFIG_SIZE   (64 << 20)
@@ -23,16 +22,10 @@ int tpi_config_read_file(struct tpi_config *config, const char *path, struct tpi
 int tpi_config_read_text(struct tpi_config *config, const char *name, const char *text, size_t len,
 			 struct tpi_error *err);
 
-/* Sorts, and refuses duplicates and whatever else could not work. It opens no secret file. */
-int tpi_config_check(struct tpi_config *config, struct tpi_error *err);
-
 /* Reads the secret of each key that is not yet `loaded`, or of one key. */
 int tpi_config_load_secrets(struct tpi_config *config, struct tpi_error *err);
 int tpi_config_load_secret(const struct tpi_config *config, struct tpi_hmac_statement *hmac,
 			   struct tpi_error *err);
-
-/* Reads a file, checks it and loads its secrets. After a failure there is nothing to free. */
-int tpi_config_load(struct tpi_config *config, const char *path, struct tpi_error *err);
 
 /* ---- One statement. As a `const void *`, it is the struct that model.h has for its kind. ---- */
 
@@ -40,24 +33,19 @@ struct tpi_statement {
 	enum tpi_statement_kind kind;
 	union {
 		unsigned int line; /* `&statement.line` points at whichever of these it is */
-		struct tpi_node_statement node;
-		struct tpi_codepoint_statement codepoint;
-		struct tpi_link_statement link;
-		struct tpi_hbh_statement hbh;
-		struct tpi_ifit_statement ifit;
-		struct tpi_hmac_statement hmac;
-		struct tpi_peer_statement peer;
-		struct tpi_igp_statement igp;
-		struct tpi_class_statement class;
-		struct tpi_firewall_statement firewall;
-		struct tpi_sid_statement sid;
-		struct tpi_policy_statement policy;
+#define X(KIND, word, list) struct tpi_##word##_statement word;
+		TPI_STATEMENTS(X)
+#undef X
 	};
 };
 
 /* The kind that a first word names, or -1. */
 int tpi_statement_kind(const char *word);
 const char *tpi_statement_name(enum tpi_statement_kind kind);
+const char *tpi_statement_summary(enum tpi_statement_kind kind);
+
+/* How many of the kind one config may hold. */
+size_t tpi_statement_limit(enum tpi_statement_kind kind);
 
 /* The grammar after the first word, with one line for each form. */
 const char *tpi_statement_usage(enum tpi_statement_kind kind);
@@ -71,12 +59,11 @@ int tpi_statement_parse_key(struct tpi_statement *statement, enum tpi_statement_
 			    char *const argv[], struct tpi_error *err);
 void tpi_statement_free(struct tpi_statement *statement);
 
+/* The device that a statement names, or "". */
+const char *tpi_statement_device(enum tpi_statement_kind kind, const void *statement);
+
 /* Orders two statements of one kind by their keys. */
 int tpi_statement_compare(enum tpi_statement_kind kind, const void *a, const void *b);
-
-/* Checks one statement against the other kinds in a checked config, which need not hold it. */
-int tpi_statement_check(const struct tpi_config *config, enum tpi_statement_kind kind,
-			const void *statement, struct tpi_error *err);
 
 /* Parses the words of a policy after its prefix and device. */
 int tpi_tunnel_parse(struct tpi_tunnel *tunnel, int argc, char *const argv[],

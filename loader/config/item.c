@@ -5,6 +5,53 @@
 
 #define ITEM(member) MEMBER(tpi_item, member)
 
+static const struct tpi_name trace_field_names[] = {
+	{ "node-id", IOAM_NODE_ID },
+	{ "if-ids", IOAM_IF_IDS },
+	{ "timestamp", IOAM_SECONDS | IOAM_FRACTION },
+	{ "timestamp-seconds", IOAM_SECONDS },
+	{ "timestamp-fraction", IOAM_FRACTION },
+	{ "transit-delay", IOAM_TRANSIT_DELAY },
+	{ "namespace-data", IOAM_DATA },
+	{ "queue-depth", IOAM_QUEUE_DEPTH },
+	{ "checksum-complement", IOAM_CHECKSUM },
+	{ "wide-node-id", IOAM_WIDE_NODE_ID },
+	{ "wide-if-ids", IOAM_WIDE_IF_IDS },
+	{ "wide-namespace-data", IOAM_WIDE_DATA },
+	{ "buffer-occupancy", IOAM_BUFFER },
+	/* Synonyms */
+	{ "node", IOAM_NODE_ID },
+	{ "id", IOAM_NODE_ID },
+	{ "hop-limit", IOAM_NODE_ID },
+	{ "if-id", IOAM_IF_IDS },
+	{ "interface-id", IOAM_IF_IDS },
+	{ "interface-ids", IOAM_IF_IDS },
+	{ "interfaces", IOAM_IF_IDS },
+	{ "timestamps", IOAM_SECONDS | IOAM_FRACTION },
+	{ "time", IOAM_SECONDS | IOAM_FRACTION },
+	{ "data", IOAM_DATA },
+	{ "ns-data", IOAM_DATA },
+	{ "wide-id", IOAM_WIDE_NODE_ID },
+	{ "node-id-wide", IOAM_WIDE_NODE_ID },
+	{ "wide-interface-ids", IOAM_WIDE_IF_IDS },
+	{ "if-ids-wide", IOAM_WIDE_IF_IDS },
+	{ "wide-data", IOAM_WIDE_DATA },
+	{ "namespace-data-wide", IOAM_WIDE_DATA },
+	{},
+};
+
+static const struct tpi_name e2e_field_names[] = {
+	{ "sequence", IOAM_E2E_SEQUENCE64 },
+	{ "sequence32", IOAM_E2E_SEQUENCE32 },
+	{ "timestamp", IOAM_E2E_SECONDS | IOAM_E2E_FRACTION },
+	/* Synonyms */
+	{ "sequence64", IOAM_E2E_SEQUENCE64 },
+	{ "seq", IOAM_E2E_SEQUENCE64 },
+	{ "timestamps", IOAM_E2E_SECONDS | IOAM_E2E_FRACTION },
+	{ "time", IOAM_E2E_SECONDS | IOAM_E2E_FRACTION },
+	{},
+};
+
 /* Telemetry's forms are its TPI_IFIT_ bits. */
 #define RAW	  (1U << TPI_ITEM_RAW)
 #define HMAC	  (1U << TPI_ITEM_HMAC)
@@ -134,7 +181,7 @@ static const struct value_type raw_value = { parse_raw, print_raw };
 
 static const struct tpi_name *field_names(const struct tpi_item *item)
 {
-	return item->option == TPI_IFIT_E2E ? tpi_e2e_field_names : tpi_trace_field_names;
+	return item->option == TPI_IFIT_E2E ? e2e_field_names : trace_field_names;
 }
 
 static int parse_fields(struct words *words, const struct field *field, const char *word,
@@ -285,4 +332,11 @@ struct tpi_text tpi_item_text(const struct tpi_item *item)
 	else
 		snprintf(text.s, sizeof(text.s), "%s %s", carrier, type_name(item));
 	return text;
+}
+
+uint32_t tpi_item_trace_type(const struct tpi_item *item)
+{
+	if (item->option == TPI_IFIT_E2E)
+		return item->fields ?: IOAM_E2E_SEQUENCE64 | IOAM_E2E_SECONDS | IOAM_E2E_FRACTION;
+	return item->fields ?: IOAM_NODE_ID | IOAM_SECONDS | IOAM_FRACTION;
 }

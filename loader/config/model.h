@@ -7,39 +7,43 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "bpf/abi.h"
-#include "loader/vec.h"
+#include "loader/addr.h"
+#include "loader/names.h"
 
-/* In the order in which showconf prints them. */
+/*
+ * A row for each statement, in the order in which showconf prints them: its kind, its first word,
+ * and its list in struct tpi_config. The word also names its struct below, and its statement_type.
+ */
+/* clang-format off */
+#define TPI_SETTING_STATEMENTS(X) \
+	X(NODE,      node,      nodes) \
+	X(CODEPOINT, codepoint, codepoints) \
+	X(LINK,      link,      links) \
+	X(HBH,       hbh,       hbhs) \
+	X(IFIT,      ifit,      ifits) \
+	X(HMAC,      hmac,      keys) \
+	X(PEER,      peer,      peers) \
+	X(IGP,       igp,       igps)
+
+/* Each of these is an entry in a table of the data plane, and they can number many thousands. */
+#define TPI_BULK_STATEMENTS(X) \
+	X(CLASS,     class,     classes) \
+	X(FIREWALL,  firewall,  rules) \
+	X(SID,       sid,       sids) \
+	X(POLICY,    policy,    policies)
+
+#define TPI_STATEMENTS(X) TPI_SETTING_STATEMENTS(X) TPI_BULK_STATEMENTS(X)
+
+#define X(KIND, word, list) TPI_STATEMENT_##KIND,
 enum tpi_statement_kind {
-	TPI_STATEMENT_NODE,
-	TPI_STATEMENT_CODEPOINT,
-	TPI_STATEMENT_LINK,
-	TPI_STATEMENT_HBH,
-	TPI_STATEMENT_IFIT,
-	TPI_STATEMENT_HMAC,
-	TPI_STATEMENT_PEER,
-	TPI_STATEMENT_IGP,
-	TPI_STATEMENT_CLASS, /* this and the rest can number many thousands */
-	TPI_STATEMENT_FIREWALL,
-	TPI_STATEMENT_SID,
-	TPI_STATEMENT_POLICY,
+	TPI_STATEMENTS(X)
 	TPI_STATEMENT_KINDS,
+	TPI_FIRST_BULK_KIND = sizeof((char[]){ TPI_SETTING_STATEMENTS(X) }),
 };
+#undef X
+/* clang-format on */
 
 /* Every statement's struct begins with `line`: its place in the file, or 0. */
-
-struct tpi_prefix {
-	union tpi_addr addr;
-	uint8_t version; /* 4 or 6 */
-	uint8_t len;
-};
-
-/* A VEC with a name. */
-struct tpi_addrs {
-	union tpi_addr *at;
-	size_t len, capacity;
-};
 
 /* A number that a statement may leave out. */
 struct tpi_optional {
@@ -96,11 +100,16 @@ struct tpi_link_statement {
 	bool attach;
 };
 
+extern const struct tpi_name tpi_hbh_action_names[]; /* tpi_hbh_action */
+extern const struct tpi_name tpi_service_names[];    /* TPI_SERVICE_ bits */
+
 struct tpi_hbh_statement {
 	unsigned int line;
 	char dev[IFNAMSIZ]; /* here and below, empty when the statement names none */
 	struct tpi_hbh hbh;
 };
+
+extern const struct tpi_name tpi_option_names[]; /* TPI_IFIT_ bits */
 
 struct tpi_ifit_statement {
 	unsigned int line;
@@ -192,6 +201,10 @@ struct tpi_tunnel {
 	uint16_t mtu;	 /* 0 when not set */
 };
 
+extern const struct tpi_name tpi_behaviour_names[]; /* tpi_behaviour */
+extern const struct tpi_name tpi_flavor_names[];    /* TPI_FLAVOR_ bits */
+extern const struct tpi_name tpi_guard_names[];	    /* TPI_REQUIRE_ bits */
+
 struct tpi_sid_statement {
 	unsigned int line;
 	struct tpi_prefix prefix;
@@ -213,18 +226,9 @@ struct tpi_policy_statement {
 /* A zeroed one is empty. Once checked, each list is sorted by its statements' keys. */
 struct tpi_config {
 	char *file; /* for errors; NULL when it did not come from a file */
-	VEC(struct tpi_node_statement) nodes; /* at most one */
-	VEC(struct tpi_codepoint_statement) codepoints;
-	VEC(struct tpi_link_statement) links;
-	VEC(struct tpi_hbh_statement) hbhs;
-	VEC(struct tpi_ifit_statement) ifits;
-	VEC(struct tpi_hmac_statement) keys;
-	VEC(struct tpi_peer_statement) peers;
-	VEC(struct tpi_igp_statement) igps;
-	VEC(struct tpi_class_statement) classes;
-	VEC(struct tpi_firewall_statement) rules;
-	VEC(struct tpi_sid_statement) sids;
-	VEC(struct tpi_policy_statement) policies;
+#define X(KIND, word, list) VEC(struct tpi_##word##_statement) list;
+	TPI_STATEMENTS(X)
+#undef X
 };
 
 void tpi_config_free(struct tpi_config *config);
@@ -236,9 +240,6 @@ int tpi_item_copy(struct tpi_item *copy, const struct tpi_item *item);
 
 /* The Trace-Type, or the E2E-Type, with the default filled in. */
 uint32_t tpi_item_trace_type(const struct tpi_item *item);
-
-/* The bytes of the Hop-by-Hop header that a tunnel has over so many segments; 0 with none. */
-size_t tpi_hop_by_hop_len(const struct tpi_tunnel *tunnel, size_t segments);
 
 /* The code points in force. A NULL config gives the defaults. */
 struct tpi_codepoints tpi_config_codepoints(const struct tpi_config *config);

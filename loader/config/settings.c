@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "bpf/wire.h"
-#include "loader/config/compile.h"
+#include "loader/config/settings.h"
 
 #define DEFAULT_RATE	   1000
 #define DEFAULT_REFRESH_MS 1000

@@ -2,28 +2,45 @@
 /* The table of statements, and one statement to and from words. */
 #include "loader/config/statement.h"
 
-const struct statement_type *const tpi_statement_types[TPI_STATEMENT_KINDS] = {
-	[TPI_STATEMENT_NODE] = &tpi_node_type,	 [TPI_STATEMENT_CODEPOINT] = &tpi_codepoint_type,
-	[TPI_STATEMENT_LINK] = &tpi_link_type,	 [TPI_STATEMENT_HBH] = &tpi_hbh_type,
-	[TPI_STATEMENT_IFIT] = &tpi_ifit_type,	 [TPI_STATEMENT_HMAC] = &tpi_hmac_type,
-	[TPI_STATEMENT_PEER] = &tpi_peer_type,	 [TPI_STATEMENT_IGP] = &tpi_igp_type,
-	[TPI_STATEMENT_CLASS] = &tpi_class_type, [TPI_STATEMENT_FIREWALL] = &tpi_firewall_type,
-	[TPI_STATEMENT_SID] = &tpi_sid_type,	 [TPI_STATEMENT_POLICY] = &tpi_policy_type,
-};
+#define X(KIND, word, list) &tpi_##word##_type,
+const struct statement_type *const tpi_statement_types[] = { TPI_STATEMENTS(X) };
+#undef X
+
+#define X(KIND, word, list) { #word, sizeof(struct tpi_##word##_statement) },
+static const struct {
+	const char *name;
+	size_t size;
+} rows[] = { TPI_STATEMENTS(X) };
+#undef X
 
 int tpi_statement_kind(const char *word)
 {
 	/* From the end, where the numerous kinds are. */
 	int kind = TPI_STATEMENT_KINDS - 1;
 
-	while (kind >= 0 && strcasecmp(tpi_statement_types[kind]->name, word) != 0)
+	while (kind >= 0 && strcasecmp(rows[kind].name, word) != 0)
 		kind--;
 	return kind;
 }
 
 const char *tpi_statement_name(enum tpi_statement_kind kind)
 {
-	return tpi_statement_types[kind]->name;
+	return rows[kind].name;
+}
+
+const char *tpi_statement_summary(enum tpi_statement_kind kind)
+{
+	return tpi_statement_types[kind]->summary;
+}
+
+size_t tpi_statement_size(enum tpi_statement_kind kind)
+{
+	return rows[kind].size;
+}
+
+size_t tpi_statement_limit(enum tpi_statement_kind kind)
+{
+	return tpi_statement_types[kind]->most;
 }
 
 const char *tpi_statement_usage(enum tpi_statement_kind kind)
@@ -31,17 +48,18 @@ const char *tpi_statement_usage(enum tpi_statement_kind kind)
 	return tpi_statement_types[kind]->usage;
 }
 
+const char *tpi_statement_device(enum tpi_statement_kind kind, const void *statement)
+{
+	for (const struct field *field = tpi_statement_types[kind]->grammar->fields; field->word;
+	     field++)
+		if (field->type == &tpi_device_value)
+			return (const char *)statement + field->offset;
+	return "";
+}
+
 int tpi_statement_compare(enum tpi_statement_kind kind, const void *a, const void *b)
 {
 	return tpi_statement_types[kind]->compare(a, b);
-}
-
-int tpi_statement_check(const struct tpi_config *config, enum tpi_statement_kind kind,
-			const void *statement, struct tpi_error *err)
-{
-	const struct statement_type *type = tpi_statement_types[kind];
-
-	return type->check ? type->check(config, statement, err) : 0;
 }
 
 int tpi_statement_parse_words(struct words *words, enum tpi_statement_kind kind, void *statement)
@@ -50,7 +68,7 @@ int tpi_statement_parse_words(struct words *words, enum tpi_statement_kind kind,
 	int result;
 
 	if (type->grammar->defaults)
-		memcpy(statement, type->grammar->defaults, type->size);
+		memcpy(statement, type->grammar->defaults, rows[kind].size);
 	result = type->parse ? type->parse(words, statement)
 			     : tpi_parse_object(words, type->grammar, statement);
 	if (result && type->release)
@@ -95,7 +113,7 @@ static void print(struct output out, enum tpi_statement_kind kind, const void *s
 	const struct statement_type *type = tpi_statement_types[kind];
 
 	if (out.text)
-		fputs_unlocked(type->name, out.text);
+		fputs_unlocked(rows[kind].name, out.text);
 	out.started = true;
 	if (type->print)
 		type->print(&out, statement);

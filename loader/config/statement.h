@@ -1,35 +1,38 @@
 /* SPDX-License-Identifier: MIT */
-/* What a kind of statement provides. Each has a file in statements/ and a row in statement.c. */
+/* What a kind of statement provides. Each has a file in statements/ and a row in model.h. */
 #ifndef TPI_CONFIG_STATEMENT_H
 #define TPI_CONFIG_STATEMENT_H
 
 #include "loader/config/grammar.h"
 
+/* Checks one statement against the other kinds in a sorted config. */
+typedef int tpi_statement_check(const struct tpi_config *config, const void *statement,
+				struct tpi_error *err);
+
 struct statement_type {
-	const char *name, *usage;
+	const char *summary, *usage; /* for `tpictl help` */
 	const struct grammar *grammar;
-	size_t list, size; /* its list's offset in struct tpi_config, and an element's size */
-	size_t most;	   /* in one config */
+	size_t most; /* in one config */
 	int (*compare)(const void *a, const void *b);
 
 	/* The rest is optional. `parse` and `print` stand in for the grammar's plain treatment. */
 	int (*parse)(struct words *words, void *statement);
 	void (*print)(struct output *out, const void *statement);
-	int (*check)(const struct tpi_config *config, const void *statement, struct tpi_error *err);
-	void (*release)(void *statement);
+	tpi_statement_check *check;
+	void (*release)(void *statement); /* frees what the statement points at */
+	void (*disown)(void *statement);  /* forgets it, because a config has taken it over */
 };
-
-#define KEPT_IN(member)                                                                            \
-	.list = offsetof(struct tpi_config, member),                                               \
-	.size = sizeof(*((struct tpi_config *)0)->member.at)
 
 #define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
 
-extern const struct statement_type tpi_node_type, tpi_codepoint_type, tpi_link_type, tpi_hbh_type,
-	tpi_ifit_type, tpi_hmac_type, tpi_peer_type, tpi_igp_type, tpi_class_type,
-	tpi_firewall_type, tpi_sid_type, tpi_policy_type;
+#define X(KIND, word, list) extern const struct statement_type tpi_##word##_type;
+TPI_STATEMENTS(X)
+#undef X
 
 extern const struct statement_type *const tpi_statement_types[TPI_STATEMENT_KINDS];
+
+/* The size of the struct for a kind. */
+size_t tpi_statement_size(enum tpi_statement_kind kind);
 
 /* Parses into the zeroed struct for the kind. After a failure there is nothing to free. */
 int tpi_statement_parse_words(struct words *words, enum tpi_statement_kind kind, void *statement);
@@ -48,6 +51,13 @@ void *tpi_config_lookup(const struct tpi_config *config, enum tpi_statement_kind
 /* Moves a statement to the end of its list. */
 int tpi_config_append(struct tpi_config *config, enum tpi_statement_kind kind,
 		      const void *statement, struct tpi_error *err);
+
+/* Sorts, and refuses duplicates and what each kind's `check` does. */
+int tpi_config_check_statements(struct tpi_config *config, struct tpi_error *err);
+
+/* Stops at the first statement of a kind that fails `check`, and names it in the error. */
+int tpi_config_check_each(const struct tpi_config *config, enum tpi_statement_kind kind,
+			  tpi_statement_check *check, struct tpi_error *err);
 
 /* Puts "FILE:LINE" before an error, or as much of it as is known. Returns -1. */
 int tpi_config_blame(const struct tpi_config *config, unsigned int line, struct tpi_error *err);

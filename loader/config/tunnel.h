@@ -27,11 +27,4 @@ void tpi_item_print(struct output *out, const struct tpi_item *item);
 /* How errors and reports name an item: "tlv ioam prealloc namespace 1". */
 struct tpi_text tpi_item_text(const struct tpi_item *item);
 
-/* Refuses whatever the compiler could, were the egress gate to let everything through. */
-int tpi_tunnel_check(const struct tpi_config *config, const struct tpi_tunnel *tunnel,
-		     struct tpi_error *err);
-
-/* The most headers that the tunnel compiles into. */
-size_t tpi_tunnel_variants(const struct tpi_tunnel *tunnel);
-
 #endif

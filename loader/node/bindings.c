@@ -8,20 +8,6 @@
 
 #include "loader/node/object.h"
 
-const char *tpi_statement_device(enum tpi_statement_kind kind, const void *statement)
-{
-	static const size_t offsets[TPI_STATEMENT_KINDS] = {
-		[TPI_STATEMENT_LINK] = offsetof(struct tpi_link_statement, dev),
-		[TPI_STATEMENT_HBH] = offsetof(struct tpi_hbh_statement, dev),
-		[TPI_STATEMENT_IFIT] = offsetof(struct tpi_ifit_statement, dev),
-		[TPI_STATEMENT_IGP] = offsetof(struct tpi_igp_statement, dev),
-		[TPI_STATEMENT_SID] = offsetof(struct tpi_sid_statement, dev),
-		[TPI_STATEMENT_POLICY] = offsetof(struct tpi_policy_statement, dev),
-	};
-
-	return offsets[kind] ? (const char *)statement + offsets[kind] : "";
-}
-
 static int match_name(const void *name, const void *binding)
 {
 	return strcmp(name, ((const struct tpi_binding *)binding)->name);

@@ -15,9 +15,6 @@ struct tpi_bindings {
 	VEC(struct tpi_binding) by_name;
 };
 
-/* The device that a statement names, or "". */
-const char *tpi_statement_device(enum tpi_statement_kind kind, const void *statement);
-
 const struct tpi_binding *tpi_bindings_find(const struct tpi_bindings *bindings, const char *name);
 int tpi_bindings_add(struct tpi_bindings *bindings, const struct tpi_binding *binding,
 		     struct tpi_error *err);

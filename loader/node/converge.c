@@ -4,10 +4,10 @@
 #include <unistd.h>
 
 #include "loader/clock.h"
-#include "loader/config/compile.h"
 #include "loader/node/hooks.h"
 #include "loader/node/internal.h"
 #include "loader/node/object.h"
+#include "loader/policy/compile.h"
 
 struct plan {
 	struct tpi_node *node;

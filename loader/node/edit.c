@@ -6,16 +6,10 @@
 #include "loader/clock.h"
 #include "loader/node/counters.h"
 #include "loader/node/record.h"
+#include "loader/policy/check.h"
 
 /* No packet stays in a program for this long. */
 #define RETIREMENT_MS 1000
-
-static const uint32_t limits[TPI_STATEMENT_KINDS] = {
-	[TPI_STATEMENT_CLASS] = TPI_MAX_CLASSES,
-	[TPI_STATEMENT_FIREWALL] = TPI_MAX_RULES,
-	[TPI_STATEMENT_SID] = TPI_MAX_SIDS,
-	[TPI_STATEMENT_POLICY] = TPI_MAX_POLICIES,
-};
 
 struct edit {
 	struct tpi_node *node;
@@ -183,7 +177,7 @@ static bool fits_in_place(const struct edit *edit, const char *text)
 	enum tpi_statement_kind kind = edit->statement->kind;
 
 	return tpi_record_has_room(&edit->record, text) && head->next_counter < TPI_COUNTER_SLOTS &&
-	       (edit->existed || head->counts[kind] < limits[kind]);
+	       (edit->existed || head->counts[kind] < tpi_statement_limit(kind));
 }
 
 static int edit_bulk(struct edit *edit, struct tpi_error *err)

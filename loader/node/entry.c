@@ -4,6 +4,8 @@
 
 #include <string.h>
 
+#include "loader/config/settings.h"
+
 static void place_by_prefix(struct tpi_place *place, enum tpi_table table,
 			    const struct tpi_prefix *prefix, uint32_t ifindex)
 {

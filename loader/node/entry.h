@@ -3,9 +3,9 @@
 #ifndef TPI_NODE_ENTRY_H
 #define TPI_NODE_ENTRY_H
 
-#include "loader/config/compile.h"
 #include "loader/node/bindings.h"
 #include "loader/node/table.h"
+#include "loader/policy/compile.h"
 
 /* Where an entry is. The bytes that its table's key leaves over are zero. */
 struct tpi_place {

@@ -5,7 +5,7 @@
 
 #include "loader/config/model.h"
 #include "loader/error.h"
-#include "loader/igp/network.h"
+#include "loader/igp/topology/network.h"
 
 struct tpi_node;
 struct tpi_statement;

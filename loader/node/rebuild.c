@@ -6,6 +6,7 @@
 #include <bpf/bpf.h>
 
 #include "loader/clock.h"
+#include "loader/config/settings.h"
 #include "loader/hash.h"
 #include "loader/node/counters.h"
 #include "loader/node/links.h"

@@ -5,6 +5,8 @@
 #include <bpf/bpf.h>
 #include <string.h>
 
+#include "loader/policy/check.h"
+
 #define RECORD_MAGIC   0x31697074 /* "tpi1" */
 #define JOURNAL_SIZE   (128 << 10)
 #define SPARE_BINDINGS 64

@@ -9,9 +9,8 @@
 #include "loader/node/bindings.h"
 #include "loader/node/store.h"
 
-#define TPI_FIRST_BULK_KIND TPI_STATEMENT_CLASS
-#define TPI_MAX_EDITS	    512
-#define TPI_MAX_RETIRED	    32
+#define TPI_MAX_EDITS	512
+#define TPI_MAX_RETIRED 32
 
 /* Bytes from the start of the record. */
 struct tpi_span {

@@ -2,7 +2,7 @@
 /* One node's periods as JSON and back, and the loss and delay between two nodes. */
 #include <errno.h>
 
-#include "loader/config/names.h"
+#include "loader/config/model.h"
 #include "loader/telemetry/altmark.h"
 
 #define MAX_FLOW    (UINT32_MAX >> ALTMARK_FLOW_SHIFT)

@@ -7,7 +7,8 @@
 #include <unistd.h>
 
 #include "loader/clock.h"
-#include "loader/igp/packet.h"
+#include "loader/igp/lsdb/packet.h"
+#include "loader/policy/route.h"
 #include "tests/unit/igp_routers.h"
 
 #define LOADS	 3

@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "loader/dissect/dissect.h"
-#include "loader/igp/packet.h"
+#include "loader/igp/lsdb/packet.h"
 #include "tests/fuzz/lib/fuzz.h"
 #include "tests/fuzz/lib/samples.h"
 

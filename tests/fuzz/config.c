@@ -2,7 +2,9 @@
 /* A configuration file: read, checked, compiled, written, and read back the same. */
 #include <string.h>
 
-#include "loader/config/compile.h"
+#include "loader/config/settings.h"
+#include "loader/policy/check.h"
+#include "loader/policy/compile.h"
 #include "tests/fuzz/lib/fuzz.h"
 #include "tests/lib/config_text.h"
 

@@ -5,7 +5,9 @@
  */
 #include <string.h>
 
-#include "loader/igp/report.h"
+#include "loader/igp/path/path.h"
+#include "loader/igp/topology/report.h"
+#include "loader/policy/route.h"
 #include "tests/fuzz/lib/igp.h"
 
 #define SAVED TPI_PROTOCOLS

@@ -8,7 +8,7 @@
 
 #include "loader/igp/live/isis.h"
 #include "loader/igp/live/ospf.h"
-#include "loader/igp/packet.h"
+#include "loader/igp/lsdb/packet.h"
 #include "tests/fuzz/lib/igp.h"
 
 #define UNMENDED  0x8000

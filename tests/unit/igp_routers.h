@@ -7,8 +7,9 @@
 #include <string.h>
 
 #include "loader/config/config.h"
-#include "loader/igp/origin.h"
-#include "loader/igp/path.h"
+#include "loader/igp/origin/origin.h"
+#include "loader/igp/path/path.h"
+#include "loader/policy/check.h"
 
 static inline void must(bool failed, const struct tpi_error *err)
 {

@@ -7,9 +7,11 @@
 
 #include <cmocka.h>
 
-#include "loader/config/compile.h"
 #include "loader/config/config.h"
 #include "loader/config/hmac.h"
+#include "loader/policy/check.h"
+#include "loader/policy/compile.h"
+#include "loader/policy/route.h"
 
 #define SID(n)	  "fc00000" #n "000000000000000000000001"
 #define SOURCE	  "fc000001000000000000000000000000"

@@ -7,8 +7,10 @@
 
 #include <cmocka.h>
 
-#include "loader/config/compile.h"
 #include "loader/config/config.h"
+#include "loader/config/settings.h"
+#include "loader/policy/check.h"
+#include "loader/policy/compile.h"
 #include "tests/lib/config_text.h"
 
 #define MAX_WORDS 128

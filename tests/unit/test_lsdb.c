@@ -8,7 +8,8 @@
 #include <cmocka.h>
 
 #include "loader/bytes.h"
-#include "loader/igp/report.h"
+#include "loader/igp/topology/report.h"
+#include "loader/policy/route.h"
 #include "tests/unit/igp_routers.h"
 
 #define LSA_LEN 24

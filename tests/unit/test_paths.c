@@ -6,6 +6,7 @@
 
 #include <cmocka.h>
 
+#include "loader/policy/route.h"
 #include "tests/unit/igp_routers.h"
 
 #define GRAPHS	     1500

@@ -6,6 +6,7 @@
 
 #include <cmocka.h>
 
+#include "loader/policy/route.h"
 #include "tests/unit/igp_routers.h"
 
 /* A row of three routers, with the configurations of the last two. */

@@ -13,7 +13,7 @@
 #include "loader/bytes.h"
 #include "loader/config/config.h"
 #include "loader/igp/live/api.h"
-#include "loader/igp/packet.h"
+#include "loader/igp/lsdb/packet.h"
 
 #define ISIS	  "igp isis dev v net 49.0001.0000.0000.0101.00 for 0000.0000.0001\n"
 #define OURS	  0x01010000 /* LSP IDs */

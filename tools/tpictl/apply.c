@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "loader/config/config.h"
+#include "loader/policy/check.h"
 #include "tools/tpictl/running.h"
 
 static int run_apply(int argc, char **argv, struct tpi_error *err)

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "loader/config/config.h"
+#include "loader/policy/check.h"
 #include "tools/tpictl/tpictl.h"
 
 /* A secret may be for root's eyes, or on another machine, so not finding it is only a warning. */

@@ -14,21 +14,6 @@ static const struct tpi_name verbs[] = {
 	{ "delete", TPI_DELETE }, { "show", SHOW },	      {},
 };
 
-static const char *const summaries[TPI_STATEMENT_KINDS] = {
-	[TPI_STATEMENT_NODE] = "the node's identity and limits",
-	[TPI_STATEMENT_CODEPOINT] = "TLV types that IANA has not assigned",
-	[TPI_STATEMENT_LINK] = "devices: their state, ids and the domain's edge",
-	[TPI_STATEMENT_HBH] = "what happens to packets with a Hop-by-Hop header",
-	[TPI_STATEMENT_IFIT] = "the telemetry that this node serves",
-	[TPI_STATEMENT_HMAC] = "HMAC keys",
-	[TPI_STATEMENT_PEER] = "the telemetry that other nodes serve, where no IGP tells",
-	[TPI_STATEMENT_IGP] = "how tpid talks to the IGP, and its adjacencies",
-	[TPI_STATEMENT_CLASS] = "the firewall classes of prefixes",
-	[TPI_STATEMENT_FIREWALL] = "rules for pairs of classes",
-	[TPI_STATEMENT_SID] = "local SIDs",
-	[TPI_STATEMENT_POLICY] = "policies that steer traffic into SRv6",
-};
-
 static int edit(enum tpi_statement_kind kind, enum tpi_verb verb, int argc, char **argv,
 		struct tpi_error *err)
 {
@@ -90,7 +75,7 @@ __attribute__((constructor)) static void register_statements(void)
 
 	for (int kind = 0; kind < TPI_STATEMENT_KINDS; kind++) {
 		commands[kind] = (struct command){ tpi_statement_name(kind), usage_of(kind),
-						   summaries[kind], run_statement };
+						   tpi_statement_summary(kind), run_statement };
 		command_register(&commands[kind]);
 	}
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The latest closed periods of each AltMark flow as metrics. */
 #include "loader/telemetry/altmark.h"
-#include "loader/config/names.h"
+#include "loader/config/model.h"
 #include "tools/tpid/tpid.h"
 
 #define MAX_FLOWS	 256

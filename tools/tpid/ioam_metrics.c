@@ -4,7 +4,7 @@
 
 #include <inttypes.h>
 
-#include "loader/config/names.h"
+#include "loader/config/model.h"
 
 #define ID_SIZE	    24
 #define PATH_LABELS 8

@@ -6,6 +6,7 @@
 #include <sys/socket.h>
 
 #include "loader/config/config.h"
+#include "loader/policy/check.h"
 #include "tools/tpid/daemon.h"
 
 #define GENERATION_POLL_MS 100

@@ -5,6 +5,25 @@
 
 #define CODEPOINT(member) MEMBER(tpi_codepoint_statement, member)
 
+static const struct tpi_name codepoint_names[] = {
+	{ "tpi", TPI_CODEPOINT_TPI },
+	{ "ioam", TPI_CODEPOINT_IOAM },
+	{ "altmark", TPI_CODEPOINT_ALTMARK },
+	{ "s-class", TPI_CODEPOINT_S_CLASS },
+	{ "d-class", TPI_CODEPOINT_D_CLASS },
+	{ "ospf-hbh", TPI_CODEPOINT_OSPF_HBH },
+	{ "ospf-ifit", TPI_CODEPOINT_OSPF_IFIT },
+	{ "ospf-service", TPI_CODEPOINT_OSPF_SERVICE },
+	{ "ospf-local-sid", TPI_CODEPOINT_OSPF_LOCAL_SID },
+	{ "ospf-companion", TPI_CODEPOINT_OSPF_COMPANION },
+	{ "isis-hbh", TPI_CODEPOINT_ISIS_HBH },
+	{ "isis-ifit", TPI_CODEPOINT_ISIS_IFIT },
+	{ "isis-service", TPI_CODEPOINT_ISIS_SERVICE },
+	{ "isis-local-sid", TPI_CODEPOINT_ISIS_LOCAL_SID },
+	{ "service-sid", TPI_CODEPOINT_SERVICE_SID },
+	{},
+};
+
 /* Two code points of one registry must differ. */
 enum registry {
 	SRH,
@@ -68,7 +87,7 @@ static const struct value_type type_value = { parse_value, tpi_print_number };
 
 static const struct field fields[] = {
 	{ "name", &tpi_name_value, CODEPOINT(name), FIELD_POSITIONAL | FIELD_KEY,
-	  .names = tpi_codepoint_names },
+	  .names = codepoint_names },
 	{ "value", &type_value, CODEPOINT(value), FIELD_POSITIONAL, .min = 1 },
 	{},
 };
@@ -91,17 +110,16 @@ static int check(const struct tpi_config *config, const void *statement, struct 
 			return tpi_fail(
 				err, EINVAL,
 				"'%u' is the code point of %s: expected one of its own for %s",
-				codepoint->value, tpi_name_of(tpi_codepoint_names, other),
-				tpi_name_of(tpi_codepoint_names, codepoint->name));
+				codepoint->value, tpi_name_of(codepoint_names, other),
+				tpi_name_of(codepoint_names, codepoint->name));
 	}
 	return 0;
 }
 
 const struct statement_type tpi_codepoint_type = {
-	.name = "codepoint",
+	.summary = "TLV types that IANA has not assigned",
 	.usage = "NAME VALUE",
 	.grammar = &(const struct grammar){ .fields = fields },
-	KEPT_IN(codepoints),
 	.most = TPI_CODEPOINTS + 1, /* one too many is refused as a repeat */
 	.compare = compare,
 	.check = check,

@@ -19,10 +19,9 @@ static int compare_classes(const void *left, const void *right)
 }
 
 const struct statement_type tpi_class_type = {
-	.name = "class",
+	.summary = "the firewall classes of prefixes",
 	.usage = "N prefix PREFIX",
 	.grammar = &(const struct grammar){ .fields = class_fields },
-	KEPT_IN(classes),
 	.most = TPI_MAX_CLASSES,
 	.compare = compare_classes,
 };
@@ -47,10 +46,9 @@ static int compare_rules(const void *left, const void *right)
 }
 
 const struct statement_type tpi_firewall_type = {
-	.name = "firewall",
+	.summary = "rules for pairs of classes",
 	.usage = "s-class N d-class N permit|deny",
 	.grammar = &(const struct grammar){ .fields = rule_fields },
-	KEPT_IN(rules),
 	.most = TPI_MAX_RULES,
 	.compare = compare_rules,
 };

@@ -173,13 +173,12 @@ static int check(const struct tpi_config *config, const void *statement, struct 
 }
 
 const struct statement_type tpi_igp_type = {
-	.name = "igp",
+	.summary = "how tpid talks to the IGP, and its adjacencies",
 	.usage = "isis dev DEV net NET for SYSTEM-ID\n"
 		 "ospfv2 api\n"
 		 "ospfv2|ospfv3 dev DEV router-id ID area AREA for ROUTER-ID\n"
 		 "listen dev DEV",
 	.grammar = &(const struct grammar){ .fields = fields, .form = form },
-	KEPT_IN(igps),
 	.most = MAX_IGPS,
 	.compare = compare,
 	.check = check,

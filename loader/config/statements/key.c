@@ -58,14 +58,21 @@ static void release(void *statement)
 	explicit_bzero(&hmac->key, sizeof(hmac->key));
 }
 
+static void disown(void *statement)
+{
+	struct tpi_hmac_statement *hmac = statement;
+
+	hmac->path = NULL;
+}
+
 const struct statement_type tpi_hmac_type = {
-	.name = "hmac",
+	.summary = "HMAC keys",
 	.usage = "KEYID secret-file PATH [compat linux]",
 	.grammar = &(const struct grammar){ .fields = fields },
-	KEPT_IN(keys),
 	.most = TPI_MAX_KEYS,
 	.compare = compare,
 	.release = release,
+	.disown = disown,
 };
 
 static ssize_t read_secret(const char *path, char *secret, size_t size)

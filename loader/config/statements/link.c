@@ -23,12 +23,22 @@ static int compare_links(const void *left, const void *right)
 }
 
 const struct statement_type tpi_link_type = {
-	.name = "link",
+	.summary = "devices: their state, ids and the domain's edge",
 	.usage = "DEV [id N] [wide-id N] [external] [attach]",
 	.grammar = &(const struct grammar){ .fields = link_fields },
-	KEPT_IN(links),
 	.most = TPI_MAX_LINKS,
 	.compare = compare_links,
+};
+
+const struct tpi_name tpi_hbh_action_names[] = {
+	{ "drop", TPI_HBH_DROP },     { "punt", TPI_HBH_PUNT },	      { "skip", TPI_HBH_SKIP },
+	{ "ignore", TPI_HBH_IGNORE }, { "process", TPI_HBH_PROCESS }, {},
+};
+
+const struct tpi_name tpi_service_names[] = {
+	{ "ioam", TPI_SERVICE_IOAM },
+	{ "altmark", TPI_SERVICE_ALTMARK },
+	{},
 };
 
 static const struct field hbh_fields[] = {
@@ -50,13 +60,18 @@ static int compare_hbhs(const void *left, const void *right)
 }
 
 const struct statement_type tpi_hbh_type = {
-	.name = "hbh",
+	.summary = "what happens to packets with a Hop-by-Hop header",
 	.usage =
 		"[dev DEV] action drop|punt|skip|ignore|process [services ioam,altmark] [max-eh-len N]",
 	.grammar = &(const struct grammar){ .fields = hbh_fields, .defaults = &hbh_defaults },
-	KEPT_IN(hbhs),
 	.most = TPI_MAX_LINKS,
 	.compare = compare_hbhs,
+};
+
+const struct tpi_name tpi_option_names[] = {
+	{ "prealloc", TPI_IFIT_PREALLOC }, { "incremental", TPI_IFIT_INCREMENTAL },
+	{ "dex", TPI_IFIT_DEX },	   { "e2e", TPI_IFIT_E2E },
+	{ "altmark", TPI_IFIT_ALTMARK },   {},
 };
 
 static const struct field ifit_fields[] = {
@@ -109,11 +124,10 @@ static int check_ifit(const struct tpi_config *config, const void *statement, st
 }
 
 const struct statement_type tpi_ifit_type = {
-	.name = "ifit",
+	.summary = "the telemetry that this node serves",
 	.usage =
 		"[dev DEV] namespace N options prealloc,incremental,dex,e2e,altmark|none [data N] [wide-data N]",
 	.grammar = &(const struct grammar){ .fields = ifit_fields, .defaults = &ifit_defaults },
-	KEPT_IN(ifits),
 	.most = TPI_MAX_LINKS * TPI_MAX_NAMESPACES,
 	.compare = compare_ifits,
 	.check = check_ifit,

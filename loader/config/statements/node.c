@@ -50,11 +50,10 @@ static int compare(const void *a, const void *b)
 }
 
 const struct statement_type tpi_node_type = {
-	.name = "node",
+	.summary = "the node's identity and limits",
 	.usage =
 		"[id N] [wide-id N] [source ADDR] [tpi-catch-up on|off] [icmp-rate N] [punt-rate N] [neighbour-refresh TIME|off]",
 	.grammar = &(const struct grammar){ .fields = fields },
-	KEPT_IN(nodes),
 	.most = 2, /* so that a second one is refused as a repeat, with the line of the first */
 	.compare = compare,
 };

@@ -23,10 +23,9 @@ static int compare(const void *left, const void *right)
 }
 
 const struct statement_type tpi_peer_type = {
-	.name = "peer",
+	.summary = "the telemetry that other nodes serve, where no IGP tells",
 	.usage = "LOCATOR namespace N options OPTION,...|none",
 	.grammar = &(const struct grammar){ .fields = fields },
-	KEPT_IN(peers),
 	.most = MAX_PEERS,
 	.compare = compare,
 };

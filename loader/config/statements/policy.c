@@ -40,13 +40,6 @@ static int compare(const void *left, const void *right)
 	return tpi_prefix_compare(&a->prefix, &b->prefix) ?: strcmp(a->dev, b->dev);
 }
 
-static int check(const struct tpi_config *config, const void *statement, struct tpi_error *err)
-{
-	const struct tpi_policy_statement *policy = statement;
-
-	return tpi_tunnel_check(config, &policy->tunnel, err);
-}
-
 static void release(void *statement)
 {
 	struct tpi_policy_statement *policy = statement;
@@ -54,17 +47,23 @@ static void release(void *statement)
 	tpi_tunnel_free(&policy->tunnel);
 }
 
+static void disown(void *statement)
+{
+	struct tpi_policy_statement *policy = statement;
+
+	memset(&policy->tunnel, 0, sizeof(policy->tunnel));
+}
+
 const struct statement_type tpi_policy_type = {
-	.name = "policy",
+	.summary = "policies that steer traffic into SRv6",
 	.usage =
 		"PREFIX [dev DEV] segs SID,... [mode encap|encap.red] [mtu N] [tlv TLV at SID,...|all]... [hop-by-hop TELEMETRY]...\n"
 		"PREFIX [dev DEV] to ROUTER [service ID]... [mode encap|encap.red] [mtu N] [tlv TLV at ROUTER,...|all]... [hop-by-hop TELEMETRY]...",
 	.grammar = &grammar,
-	KEPT_IN(policies),
 	.most = TPI_MAX_POLICIES,
 	.compare = compare,
 	.parse = parse,
 	.print = print,
-	.check = check,
 	.release = release,
+	.disown = disown,
 };

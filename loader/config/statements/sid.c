@@ -3,7 +3,7 @@
 #include <arpa/inet.h>
 #include <linux/rtnetlink.h>
 
-#include "loader/config/compile.h"
+#include "loader/config/settings.h"
 #include "loader/config/statement.h"
 #include "loader/config/tunnel.h"
 
@@ -18,6 +18,35 @@
 
 #define DEFAULT_BLOCK_LEN 32
 #define DEFAULT_CSID_LEN  16
+
+const struct tpi_name tpi_behaviour_names[] = {
+	{ "End", TPI_END },
+	{ "End.X", TPI_END_X },
+	{ "End.T", TPI_END_T },
+	{ "End.DX4", TPI_END_DX4 },
+	{ "End.DX6", TPI_END_DX6 },
+	{ "End.DT4", TPI_END_DT4 },
+	{ "End.DT6", TPI_END_DT6 },
+	{ "End.DT46", TPI_END_DT46 },
+	{ "End.B6.Encaps", TPI_END_B6_ENCAPS },
+	{ "End.B6.Encaps.Red", TPI_END_B6_ENCAPS_RED },
+	{},
+};
+
+const struct tpi_name tpi_flavor_names[] = {
+	{ "tpi", TPI_FLAVOR_TPI },
+	{ "psp", TPI_FLAVOR_PSP },
+	{ "usp", TPI_FLAVOR_USP },
+	{ "usd", TPI_FLAVOR_USD },
+	{ "next-csid", TPI_FLAVOR_NEXT_CSID },
+	{},
+};
+
+const struct tpi_name tpi_guard_names[] = {
+	{ "hmac", TPI_REQUIRE_HMAC },
+	{ "firewall", TPI_REQUIRE_FIREWALL },
+	{},
+};
 
 static int parse_sid(struct words *words, const struct field *field, const char *word, void *value)
 {
@@ -230,13 +259,6 @@ static int compare(const void *left, const void *right)
 	return tpi_prefix_compare(&a->prefix, &b->prefix);
 }
 
-static int check(const struct tpi_config *config, const void *statement, struct tpi_error *err)
-{
-	const struct tpi_sid_statement *sid = statement;
-
-	return sid->tunnel ? tpi_tunnel_check(config, sid->tunnel, err) : 0;
-}
-
 static void release(void *statement)
 {
 	struct tpi_sid_statement *sid = statement;
@@ -247,19 +269,25 @@ static void release(void *statement)
 	sid->tunnel = NULL;
 }
 
+static void disown(void *statement)
+{
+	struct tpi_sid_statement *sid = statement;
+
+	sid->tunnel = NULL;
+}
+
 const struct statement_type tpi_sid_type = {
-	.name = "sid",
+	.summary = "local SIDs",
 	.usage =
 		"ADDR[/LEN] action BEHAVIOUR [nh4 ADDR] [nh6 ADDR] [dev DEV] [table main|N] [flavors tpi,psp,usp,usd,next-csid] [lblen N] [nflen N] [tlvs all] [require hmac,firewall] [service ID [label N]]\n"
 		"ADDR[/LEN] action End.B6.Encaps[.Red] segs SID,... [mtu N] [tlv TLV at SID,...]... [hop-by-hop TELEMETRY]...",
 	.grammar = &grammar,
-	KEPT_IN(sids),
 	.most = TPI_MAX_SIDS,
 	.compare = compare,
 	.parse = parse,
 	.print = print,
-	.check = check,
 	.release = release,
+	.disown = disown,
 };
 
 void tpi_compile_sid(const struct tpi_sid_statement *sid, struct tpi_action *action)

@@ -3,10 +3,10 @@
 #ifndef TPI_IGP_LIVE_FEED_H
 #define TPI_IGP_LIVE_FEED_H
 
-#include "loader/igp/datagram.h"
+#include "loader/igp/codec/datagram.h"
 #include "loader/igp/live/live.h"
 #include "loader/igp/live/port.h"
-#include "loader/igp/origin.h"
+#include "loader/igp/origin/origin.h"
 
 /* tpi_lsa.marks */
 enum {

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "loader/igp/live/isis.h"
-#include "loader/igp/packet.h"
+#include "loader/igp/lsdb/packet.h"
 
 void tpi_isis_send_update(struct tpi_companion *companion, const struct tpi_lsa *lsa)
 {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* `igp listen`: learns from the flooding that passes a device, in both directions. */
 #include "loader/igp/live/feed.h"
-#include "loader/igp/packet.h"
+#include "loader/igp/lsdb/packet.h"
 
 static void port_changed(struct tpi_feed *feed)
 {

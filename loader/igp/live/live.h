@@ -5,8 +5,8 @@
 
 #include "loader/config/model.h"
 #include "loader/error.h"
-#include "loader/igp/lsa.h"
-#include "loader/igp/tlv.h"
+#include "loader/igp/codec/lsa.h"
+#include "loader/igp/codec/tlv.h"
 
 #define TPI_LIVE_TICK_MS 100
 

@@ -8,8 +8,9 @@
 
 #include "bpf/wire.h"
 #include "loader/bytes.h"
-#include "loader/config/compile.h"
 #include "loader/config/config.h"
+#include "loader/policy/check.h"
+#include "loader/policy/compile.h"
 #include "tests/bench/lib/rig.h"
 
 #define PAYLOAD_LEN 16

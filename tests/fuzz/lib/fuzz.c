@@ -5,8 +5,9 @@
 #include <limits.h>
 #include <string.h>
 
-#include "loader/config/compile.h"
 #include "loader/config/hmac.h"
+#include "loader/policy/check.h"
+#include "loader/policy/compile.h"
 
 #define SEEDS_FLAG "--seeds=" /* libFuzzer passes over what begins with two dashes */
 

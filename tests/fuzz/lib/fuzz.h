@@ -4,7 +4,7 @@
 #define TPI_FUZZ_H
 
 #include "loader/config/config.h"
-#include "loader/igp/tlv.h"
+#include "loader/igp/codec/tlv.h"
 
 /* Each target has these two. The second runs once, first, and calls fuzz_seed(). */
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);

@@ -2,7 +2,7 @@
 /* A small network for seeds, and checksums that let mutations through. */
 #include "tests/fuzz/lib/igp.h"
 
-#include "loader/igp/origin.h"
+#include "loader/igp/origin/origin.h"
 
 #define ROUTER_CONFIG                                                                              \
 	FUZZ_CAPABILITIES "node source fc00:%1$d::\nsid fc00:%1$d::1 action End flavors tpi\n"     \

@@ -3,7 +3,7 @@
 #ifndef TPI_FUZZ_IGP_H
 #define TPI_FUZZ_IGP_H
 
-#include "loader/igp/lsdb.h"
+#include "loader/igp/lsdb/lsdb.h"
 #include "tests/fuzz/lib/fuzz.h"
 
 #define FUZZ_ROUTERS	  4

@@ -1,0 +1,214 @@
+// SPDX-License-Identifier: MIT
+/* Turns a tunnel's constraints into segments, or says what stands in the way. */
+#include "loader/policy/route.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "bpf/wire.h"
+#include "loader/igp/path/request.h"
+#include "loader/policy/header.h"
+
+#define MAX_TRACE_WORDS 61 /* of records, in an option of at most 255 bytes */
+
+static bool is_open_trace(const struct tpi_item *item)
+{
+	return item->hop_by_hop && item->option == TPI_IFIT_PREALLOC && !item->hops;
+}
+
+/* Routers between the segments record too, so a Hop-by-Hop trace gets a slot for each. */
+static uint32_t slots_for(const struct tpi_item *item, const struct tpi_path *path)
+{
+	uint32_t most = MAX_TRACE_WORDS / (ioam_node_len(tpi_item_trace_type(item)) ?: 1);
+	uint32_t slots = path->hops + 1 < most ? path->hops + 1 : most;
+
+	return slots == path->len + 1 ? 0 : slots;
+}
+
+static int select_at(struct tpi_item *item, const struct tpi_segment *segment)
+{
+	const union tpi_addr *sid = &segment->sid.prefix.addr;
+
+	vec_for_each(at, &item->at)
+		if (tpi_addr_equal(at, sid))
+			return 0;
+	if (!vec_push(&item->at))
+		return -1;
+	item->at.at[item->at.len - 1] = *sid;
+	return 0;
+}
+
+static int add_item(struct tpi_tunnel *found, const struct tpi_item *wanted, uint64_t bit,
+		    const struct tpi_path *path)
+{
+	struct tpi_item *item = vec_push(&found->items);
+
+	if (!item || tpi_item_copy(item, wanted))
+		return -1;
+	if (is_open_trace(item))
+		item->hops = slots_for(item, path);
+	for (size_t i = 0; i < path->len; i++)
+		if (path->segments[i].takes & bit && select_at(item, &path->segments[i]))
+			return -1;
+	return 0;
+}
+
+/* A firewall drops what does not bring it both classes. */
+static int add_class(struct tpi_tunnel *found, enum tpi_item_kind kind,
+		     const struct tpi_segment *firewall)
+{
+	struct tpi_item *added;
+
+	vec_for_each(item, &found->items)
+		if (item->kind == kind)
+			return select_at(item, firewall);
+	added = vec_push(&found->items);
+	if (!added)
+		return -1;
+	added->kind = kind;
+	return select_at(added, firewall);
+}
+
+static int write_tunnel(const struct tpi_request *request, const struct tpi_path *path,
+			struct tpi_tunnel *found)
+{
+	const struct tpi_tunnel *wanted = request->wanted;
+	int failed = 0;
+
+	found->reduced = wanted->reduced;
+	found->mtu = wanted->mtu;
+	found->version = wanted->version;
+	if (!vec_extend(&found->segments, path->len))
+		return -1;
+	for (size_t i = 0; i < wanted->items.len; i++)
+		if (request->items >> i & 1)
+			failed |= add_item(found, &wanted->items.at[i], UINT64_C(1) << i, path);
+	for (size_t i = 0; i < path->len; i++) {
+		const struct tpi_segment *segment = &path->segments[i];
+
+		found->segments.at[i] = segment->sid.prefix.addr;
+		if (segment->serves && segment->sid.flags & TPI_REQUIRE_FIREWALL)
+			failed |= add_class(found, TPI_ITEM_S_CLASS, segment) ||
+				  add_class(found, TPI_ITEM_D_CLASS, segment);
+	}
+	return failed;
+}
+
+static bool is_blocked(const struct tpi_request *request, const struct tpi_path *path)
+{
+	vec_for_each(index, &path->edges)
+		if (request->marks[*index] & TPI_EDGE_BLOCKED)
+			return true;
+	return false;
+}
+
+/*
+ * A trace grows with the path, and the path depends on the header's length. So this starts from the
+ * shortest trace, and searches again while a path's own header is too long for it.
+ */
+static int settle(struct tpi_request *request, struct tpi_path *path, struct tpi_tunnel *found,
+		  struct tpi_error *why)
+{
+	*path = (struct tpi_path){ .len = 1, .hops = 1 };
+	for (bool searched = false;; searched = true) {
+		size_t len;
+
+		if (write_tunnel(request, path, found))
+			return tpi_no_memory(why);
+		len = tpi_hop_by_hop_len(found, path->len);
+		if (searched && len <= request->hop_by_hop_len)
+			return 0;
+		request->hop_by_hop_len = len;
+		tpi_request_mark(request);
+		if (searched && !is_blocked(request, path))
+			return 0;
+		tpi_tunnel_free(found);
+		*found = (struct tpi_tunnel){};
+		vec_free(&path->edges);
+		if (tpi_search(request, path, why))
+			break;
+	}
+	if (why->code == ENETUNREACH)
+		tpi_search_explain(request, why);
+	return -1;
+}
+
+static int find(const struct tpi_network *network, const struct tpi_tunnel *wanted, uint64_t items,
+		struct tpi_path *path, struct tpi_tunnel *found, struct tpi_error *why)
+{
+	struct tpi_request request = { .network = network, .wanted = wanted, .items = items };
+	int status;
+
+	*found = (struct tpi_tunnel){};
+	if (wanted->items.len > 64)
+		return tpi_fail(why, E2BIG, "a path can carry at most 64 TLVs and options");
+	if (tpi_request_resolve(&request, why))
+		return -1;
+	request.marks = calloc(network->edges.len + 1, sizeof(*request.marks));
+	if (!request.marks)
+		return tpi_no_memory(why);
+	status = settle(&request, path, found, why);
+	free(request.marks);
+	if (status) {
+		vec_free(&path->edges);
+		tpi_tunnel_free(found);
+		*found = (struct tpi_tunnel){};
+	}
+	return status;
+}
+
+static uint64_t all_items(const struct tpi_tunnel *tunnel)
+{
+	return tunnel->items.len < 64 ? (UINT64_C(1) << tunnel->items.len) - 1 : UINT64_MAX;
+}
+
+int tpi_path_find(const struct tpi_network *network, const struct tpi_tunnel *wanted,
+		  struct tpi_path *path, struct tpi_tunnel *found, struct tpi_error *why)
+{
+	return find(network, wanted, all_items(wanted), path, found, why);
+}
+
+/* Replaces `found` if there is a path with these items. */
+static bool try_items(const struct tpi_network *network, const struct tpi_tunnel *wanted,
+		      uint64_t items, struct tpi_tunnel *found, struct tpi_error *why)
+{
+	struct tpi_tunnel tunnel;
+	struct tpi_path path;
+
+	if (find(network, wanted, items, &path, &tunnel, why))
+		return false;
+	vec_free(&path.edges);
+	tpi_tunnel_free(found);
+	*found = tunnel;
+	return true;
+}
+
+/* If not all fits, this starts with no telemetry and takes back each item that still does. */
+int tpi_network_route(struct tpi_network *network, const struct tpi_tunnel *wanted,
+		      struct tpi_tunnel *found, struct tpi_error *why)
+{
+	uint64_t all = all_items(wanted), kept = all;
+	struct tpi_error other;
+
+	*found = (struct tpi_tunnel){};
+	if (try_items(network, wanted, all, found, why)) {
+		*why = (struct tpi_error){};
+		return 0;
+	}
+	for (size_t i = 0; i < wanted->items.len && i < 64; i++)
+		if (wanted->items.at[i].kind == TPI_ITEM_TELEMETRY)
+			kept &= ~(UINT64_C(1) << i);
+	if (kept == all)
+		return -1;
+	if (!try_items(network, wanted, kept, found, &other)) {
+		*why = other;
+		return -1;
+	}
+	for (uint64_t rest = all & ~kept; rest; rest &= rest - 1) {
+		uint64_t more = kept | (rest & -rest);
+
+		if (more != all && try_items(network, wanted, more, found, &other))
+			kept = more;
+	}
+	return 1;
+}

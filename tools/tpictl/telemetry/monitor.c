@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: MIT
+/* tpictl monitor: prints the data plane's events as they come. */
+#include <errno.h>
+#include <string.h>
+
+#include "loader/config/model.h"
+#include "loader/dissect/dissect.h"
+#include "loader/text.h"
+#include "tools/tpictl/telemetry/listen.h"
+#include "tools/tpictl/telemetry/outline.h"
+#include "tools/tpictl/tpictl.h"
+
+static const struct tpi_name kinds[] = {
+	{ "drop", 1 << TPI_EVENT_DROP },
+	{ "punt", 1 << TPI_EVENT_PUNT },
+	{ "sid", 1 << TPI_EVENT_SID },
+	{ "ioam", 1 << TPI_EVENT_IOAM },
+	{ "altmark", 1 << TPI_EVENT_ALTMARK },
+	{ "telemetry", 1 << TPI_EVENT_IOAM | 1 << TPI_EVENT_ALTMARK },
+	{},
+};
+
+/* Asking the kernel takes longer than all the rest of an event, so names are kept for a second. */
+static struct device {
+	uint32_t ifindex;
+	char name[4 * IFNAMSIZ];
+} devices[64];
+
+static void forget_devices(void *context)
+{
+	memset(devices, 0, sizeof(devices));
+}
+
+static const char *device_name(uint32_t ifindex)
+{
+	struct device *device = &devices[ifindex % ARRAY_SIZE(devices)];
+	char name[IFNAMSIZ];
+
+	if (device->ifindex != ifindex) {
+		if (!if_indextoname(ifindex, name))
+			return NULL;
+		device->ifindex = ifindex;
+		tpi_text_escape(device->name, sizeof(device->name), name, strlen(name));
+	}
+	return ifindex ? device->name : NULL;
+}
+
+static void print_event(void *context, const struct tpi_event *event)
+{
+	print_result(tpi_dissect_event(event, device_name(event->ifindex)), print_outline);
+}
+
+static int run(int argc, char **argv, struct tpi_error *err)
+{
+	struct listener listener = { .take = print_event, .each_second = forget_devices };
+
+	for (int i = 1; i < argc; i++) {
+		const struct tpi_name *kind = tpi_name_find(kinds, argv[i]);
+
+		if (kind)
+			listener.kinds |= kind->value;
+		else if (argv[i][0] != '-')
+			return tpi_fail(err, EINVAL,
+					"\"%s\" is not drop, punt, sid, ioam, altmark or telemetry",
+					argv[i]);
+		else if (listen_parse_option(&listener, argv, &i, err))
+			return -1;
+	}
+	if (!listener.kinds)
+		listener.kinds = (1 << TPI_EVENT_KINDS) - 1;
+	return listen_run(&listener, err);
+}
+
+COMMAND(monitor, .name = "monitor",
+	.usage = "[drop|punt|sid|ioam|altmark|telemetry]... " LISTEN_USAGE,
+	.summary = "show drops, TPI decisions and telemetry as they happen", .run = run)

@@ -1,0 +1,141 @@
+// SPDX-License-Identifier: MIT
+/* tpictl trace: a live table for each path whose IOAM data this node exports. */
+#include <unistd.h>
+
+#include "loader/config/model.h"
+#include "loader/telemetry/collector.h"
+#include "tools/tpictl/telemetry/listen.h"
+#include "tools/tpictl/telemetry/outline.h"
+#include "tools/tpictl/tpictl.h"
+
+#define CLEAR_SCREEN "\033[H\033[J"
+
+static json_t *integer_or_null(uint64_t value)
+{
+	return value == TPI_IOAM_UNKNOWN ? json_null() : json_integer((json_int_t)value);
+}
+
+static json_t *percentile_json(const struct tpi_delays *delays, unsigned int percent)
+{
+	return integer_or_null(delays->count ? tpi_delays_percentile(delays, percent)
+					     : TPI_IOAM_UNKNOWN);
+}
+
+static json_t *hop_json(const struct tpi_ioam_path *path, size_t index)
+{
+	const struct tpi_ioam_hop *hop = &path->hops[index];
+
+	return json_pack("{sI so sI so so sI}", "hop", (json_int_t)index + 1, "node",
+			 integer_or_null(hop->node), "packets", (json_int_t)path->packets,
+			 "median_us", percentile_json(&hop->delays, 50), "p99_us",
+			 percentile_json(&hop->delays, 99), "negative",
+			 (json_int_t)hop->delays.negative);
+}
+
+static json_t *path_json(const struct tpi_ioam_path *path)
+{
+	const struct tpi_ioam_path_key *key = &path->key;
+	const struct tpi_sequence *sequence = &path->sequence;
+	json_t *hops = json_array(), *out;
+
+	for (size_t i = 0; i < path->hop_count; i++)
+		json_array_append_new(hops, hop_json(path, i));
+	out = json_pack("{ss ss ss so ss si so sI sI so}", "option",
+			tpi_ioam_option_name(key->option_type), "source",
+			tpi_addr_text(&key->source).s, "destination",
+			tpi_addr_text(&key->destination).s, "path",
+			json_sprintf("%08x", key->segments_hash), "carrier",
+			tpi_carrier_name(key->in_option), "namespace", key->namespace_id, "flow",
+			integer_or_null(key->flow), "packets", (json_int_t)path->packets,
+			"overflows", (json_int_t)path->overflows, "hops", hops);
+	if (sequence->span)
+		json_object_update_new(out,
+				       json_pack("{sI sI sI}", "lost", (json_int_t)sequence->lost,
+						 "duplicates", (json_int_t)sequence->duplicates,
+						 "reordered", (json_int_t)sequence->reordered));
+	return out;
+}
+
+static void print_path(const json_t *path)
+{
+	static const char *const columns[] = {
+		"hop", "node", "packets", "median_us", "p99_us", NULL
+	};
+	const json_t *hops = json_object_get(path, "hops");
+	json_t *heading = json_copy((json_t *)path), *hop;
+	size_t index;
+
+	json_object_del(heading, "hops");
+	print_outline(heading);
+	json_decref(heading);
+	print_table(hops, columns);
+	json_array_foreach(hops, index, hop) {
+		json_int_t negative = json_integer_value(json_object_get(hop, "negative"));
+
+		if (negative)
+			printf("Hop %zu: %lld negative delays are left out. Check the clocks.\n",
+			       index + 1, negative);
+	}
+}
+
+static void print_paths(const json_t *paths)
+{
+	json_t *path;
+	size_t index;
+
+	if (!json_array_size(paths))
+		puts("No IOAM data was exported here.");
+	json_array_foreach(paths, index, path) {
+		if (index)
+			putchar('\n');
+		print_path(path);
+	}
+}
+
+static void show(const struct tpi_collector *collector)
+{
+	json_t *paths = json_array();
+
+	for (size_t i = 0; i < collector->path_count; i++)
+		json_array_append_new(paths, path_json(collector->paths[i]));
+	print_result(paths, print_paths);
+}
+
+static void refresh(void *collector)
+{
+	if (!print_is_json())
+		fputs(isatty(STDOUT_FILENO) ? CLEAR_SCREEN : "\n", stdout);
+	show(collector);
+}
+
+static int run(int argc, char **argv, struct tpi_error *err)
+{
+	struct tpi_collector collector = {};
+	struct listener listener = {
+		.kinds = 1 << TPI_EVENT_IOAM,
+		.take = tpi_collector_add,
+		.context = &collector,
+	};
+	int result;
+
+	for (int i = 1; i < argc; i++)
+		if (listen_parse_option(&listener, argv, &i, err))
+			return -1;
+	/* With a limit, the result is one table at the end. */
+	if (!listener.count && !listener.duration_ms)
+		listener.each_second = refresh;
+	result = listen_run(&listener, err);
+	if (!result && listener.each_second)
+		refresh(&collector);
+	else if (!result)
+		show(&collector);
+	if (collector.malformed || collector.untracked)
+		print_warning("left out %llu malformed records, and %llu for lack of room",
+			      (unsigned long long)collector.malformed,
+			      (unsigned long long)collector.untracked);
+	tpi_collector_expire(&collector, UINT64_MAX);
+	return result;
+}
+
+COMMAND(trace, .name = "trace", .usage = LISTEN_USAGE,
+	.summary = "show each path's hops and their delays, from IOAM", .run = run)
