@@ -48,7 +48,7 @@ $(BUILD)/tpi.skel.h: $(BUILD)/tpi.bpf.o
 	$(BPFTOOL) gen skeleton $< name tpi_bpf > $@
 
 # The one file that embeds the data plane.
-$(BUILD)/obj/loader/node/object.o: $(BUILD)/tpi.skel.h
+$(BUILD)/obj/loader/node/maps/object.o: $(BUILD)/tpi.skel.h
 
 $(BUILD)/obj/%.o: %.c | $(BUILD)/deps.ok
 	@mkdir -p $(@D)

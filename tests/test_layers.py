@@ -21,7 +21,16 @@ LAYERS = """
     loader/igp/path
     loader/igp/live
     loader/policy
+    loader/kernel
     loader/node
+    loader/node/maps
+    loader/node/hooks
+    loader/node/handle
+    loader/node/store
+    loader/node/tables
+    loader/node/change
+    loader/node/stats
+    loader/node/doctor
     loader/telemetry
     loader/dissect
     tools/tpictl
@@ -31,7 +40,7 @@ LAYERS = """
 """.split()
 
 # Trees that count as one layer of any size until their parts are named.
-UNDIVIDED = ("bpf", "loader/node")
+UNDIVIDED = ("bpf",)
 
 TOO_MANY_MODULES = 20
 

@@ -6,7 +6,7 @@
 
 #include "bpf/wire.h"
 #include "loader/bytes.h"
-#include "loader/node/stats.h"
+#include "loader/node/stats/stats.h"
 #include "tests/bench/lib/runner.h"
 
 #define ROUNDS	       9

@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "loader/config/config.h"
-#include "loader/node/stats.h"
+#include "loader/node/stats/stats.h"
 #include "tools/tpictl/running.h"
 
 static const char *text_of(const json_t *object, const char *key)

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* stats: the node's counters. */
-#include "loader/node/stats.h"
+#include "loader/node/stats/stats.h"
 
 #include <stdio.h>
 #include <string.h>

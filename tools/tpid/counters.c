@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The data plane's counters as metrics. */
-#include "loader/node/stats.h"
+#include "loader/node/stats/stats.h"
 #include "tools/tpid/tpid.h"
 
 #define STATS	   (TPI_STATS_ZEROS | TPI_STATS_ENTRIES | TPI_STATS_BOUNDED)

@@ -3,8 +3,8 @@
 #include <linux/ethtool.h>
 
 #include "loader/node/doctor/exam.h"
-#include "loader/node/hooks.h"
-#include "loader/node/links.h"
+#include "loader/node/hooks/hooks.h"
+#include "loader/node/tables/links.h"
 
 static void examine_hooks(struct exam *exam, const struct tpi_device *dev)
 {
@@ -148,13 +148,13 @@ static void examine_unattached(struct exam *exam)
 
 static int examine_freshness(struct exam *exam, struct tpi_error *err)
 {
-	uint64_t digest = exam->record.head->links_digest;
+	uint64_t digest = exam->journal.head->links_digest;
 	struct tpi_swaps never_run = {};
-	int status = tpi_links_plan(exam->node, &exam->config, &exam->record.bindings,
+	int status = tpi_links_plan(exam->node, &exam->config, &exam->journal.bindings,
 				    tpi_live_bank(exam->node), &digest, &never_run, err);
 
 	tpi_swaps_free(&never_run);
-	if (!status && digest != exam->record.head->links_digest)
+	if (!status && digest != exam->journal.head->links_digest)
 		report(exam, "stale", NOTE, NULL,
 		       say("devices or addresses have changed since the node last read them"),
 		       say("tpictl refresh, or run tpid"));
@@ -173,8 +173,8 @@ int tpi_examine_devices(struct exam *exam, struct tpi_error *err)
 			examine_veth(exam, dev);
 		examine_egress(exam, dev);
 	}
-	vec_for_each(binding, &exam->record.bindings.by_name)
+	vec_for_each(binding, &exam->journal.bindings.by_name)
 		examine_binding(exam, binding);
 	examine_unattached(exam);
-	return exam->record.head ? examine_freshness(exam, err) : 0;
+	return exam->journal.head ? examine_freshness(exam, err) : 0;
 }

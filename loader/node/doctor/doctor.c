@@ -7,8 +7,8 @@
 #include <string.h>
 
 #include "loader/node/doctor/exam.h"
-#include "loader/node/inventory.h"
-#include "loader/node/object.h"
+#include "loader/node/maps/object.h"
+#include "loader/node/stats/inventory.h"
 
 #define MAX_LISTED 10 /* for each check */
 
@@ -88,8 +88,8 @@ static int examine_node(struct exam *exam, struct tpi_error *err)
 	if (node->ledger->dirty)
 		report(exam, "interrupted", PROBLEM, NULL, say("the last change was interrupted"),
 		       say("tpictl refresh"));
-	return tpi_record_open(&exam->record, node, err)
-		       ?: tpi_record_read(&exam->record, &exam->config, err);
+	return tpi_journal_open(&exam->journal, node, err)
+		       ?: tpi_journal_read(&exam->journal, &exam->config, err);
 }
 
 json_t *tpi_node_doctor(struct tpi_node *node, struct tpi_error *err)
@@ -102,7 +102,7 @@ json_t *tpi_node_doctor(struct tpi_node *node, struct tpi_error *err)
 		return NULL;
 	exam.findings = json_array();
 	exam.listed = json_object();
-	status = tpi_host_scan_forwarding(&node->host, err) ?: examine_node(&exam, err);
+	status = tpi_host_scan_addresses(&node->host, err) ?: tpi_host_scan_features(&node->host, err) ?: examine_node(&exam, err);
 	if (!status) {
 		tpi_examine_kernel(&exam);
 		status = tpi_examine_devices(&exam, err) ?: tpi_examine_policies(&exam, err);
@@ -112,7 +112,7 @@ json_t *tpi_node_doctor(struct tpi_node *node, struct tpi_error *err)
 	json_decref(exam.findings);
 	json_decref(exam.listed);
 	tpi_config_free(&exam.config);
-	tpi_record_close(&exam.record);
+	tpi_journal_close(&exam.journal);
 	tpi_node_leave(node);
 	return result;
 }

@@ -3,11 +3,11 @@
 #ifndef TPI_DOCTOR_EXAM_H
 #define TPI_DOCTOR_EXAM_H
 
-#include "loader/node/record.h"
+#include "loader/node/store/journal.h"
 
 struct exam {
 	struct tpi_node *node;
-	struct tpi_record record; /* these two are empty without a configured node */
+	struct tpi_journal journal; /* these two are empty without a configured node */
 	struct tpi_config config;
 	json_t *findings;
 	json_t *listed; /* the same findings, by check and severity */

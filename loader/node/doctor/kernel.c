@@ -6,9 +6,9 @@
 #include <string.h>
 #include <sys/utsname.h>
 
+#include "loader/kernel/netlink.h"
 #include "loader/node/doctor/exam.h"
-#include "loader/node/netlink.h"
-#include "loader/node/object.h"
+#include "loader/node/maps/object.h"
 
 #define OLDEST_KERNEL "6.1"
 
@@ -52,7 +52,7 @@ static void examine_features(struct exam *exam)
 	if (first_byte("sys/net", "core", "bpf_jit_enable") == '0')
 		report(exam, "jit", PROBLEM, NULL, say("the BPF JIT compiler is off"),
 		       say("sysctl -w net.core.bpf_jit_enable=1"));
-	if (!tpi_kernel_has_table_lookup(exam->node))
+	if (!tpi_node_has_table_lookup(exam->node))
 		report(exam, "table-lookup", NOTE, NULL,
 		       say("on this kernel, \"table N\" works only for the table of a VRF device"),
 		       say("run Linux 6.5 or later, if SIDs need other tables"));

@@ -3,9 +3,9 @@
 #include <linux/rtnetlink.h>
 #include <string.h>
 
+#include "loader/kernel/netlink.h"
 #include "loader/node/doctor/exam.h"
-#include "loader/node/entry.h"
-#include "loader/node/netlink.h"
+#include "loader/node/tables/entry.h"
 
 #define IPV6_MIN_MTU 1280
 

@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: MIT
+/* Lists what is addressed to the namespace itself: its addresses and local routes. */
+#include "loader/kernel/host.h"
+
+#include <errno.h>
+#include <linux/rtnetlink.h>
+
+#include "loader/kernel/netlink.h"
+
+static int add_local(struct tpi_host *host, int family, const struct nlattr *addr, uint8_t len)
+{
+	struct tpi_prefix *local = vec_push(&host->locals);
+
+	if (!local)
+		return -NLE_NOMEM;
+	local->version = family == AF_INET ? 4 : 6;
+	local->len = len;
+	nla_memcpy(&local->addr, addr, sizeof(local->addr));
+	return 0;
+}
+
+/* An address counts as local at once: its route comes only after duplicate address detection. */
+static int add_address(struct nlmsghdr *message, void *context)
+{
+	const struct ifaddrmsg *header = nlmsg_data(message);
+	const struct nlattr *addr =
+		nlmsg_find_attr(message, sizeof(*header), IFA_LOCAL)
+			?: nlmsg_find_attr(message, sizeof(*header), IFA_ADDRESS);
+	struct tpi_device *dev = tpi_host_device(context, header->ifa_index);
+	bool ipv4 = header->ifa_family == AF_INET;
+
+	if (!addr || !dev || (!ipv4 && header->ifa_family != AF_INET6) ||
+	    header->ifa_flags & IFA_F_DADFAILED)
+		return 0;
+	if (header->ifa_scope == RT_SCOPE_UNIVERSE) {
+		if (ipv4 && !dev->addr4)
+			dev->addr4 = nla_get_u32(addr);
+		if (!ipv4 && !dev->addr6.words[0])
+			nla_memcpy(&dev->addr6, addr, sizeof(dev->addr6));
+	}
+	return add_local(context, header->ifa_family, addr, ipv4 ? 32 : 128);
+}
+
+static int add_route(struct nlmsghdr *message, void *context)
+{
+	const struct rtmsg *header = nlmsg_data(message);
+
+	if (header->rtm_type != RTN_LOCAL && header->rtm_type != RTN_BROADCAST &&
+	    header->rtm_type != RTN_ANYCAST)
+		return 0;
+	if (header->rtm_family != AF_INET && header->rtm_family != AF_INET6)
+		return 0;
+	return add_local(context, header->rtm_family,
+			 nlmsg_find_attr(message, sizeof(*header), RTA_DST), header->rtm_dst_len);
+}
+
+static int scan_table(struct tpi_host *host, struct nl_sock *socket, uint32_t table)
+{
+	static const struct rtmsg any_family;
+	const struct tpi_netlink_request routes = {
+		.type = RTM_GETROUTE,
+		.header = &any_family,
+		.header_len = sizeof(any_family),
+		.attribute = { RTA_TABLE, table },
+	};
+
+	return tpi_netlink_ask(socket, &routes, add_route, host);
+}
+
+/*
+ * Local routes in any other table apply only to what a rule sends there. A transparent proxy's
+ * "local default" would otherwise switch every policy off.
+ */
+static int scan_locals(struct nl_sock *socket, void *context)
+{
+	static const struct ifaddrmsg any_address;
+	static const struct tpi_netlink_request addresses = {
+		.type = RTM_GETADDR,
+		.header = &any_address,
+		.header_len = sizeof(any_address),
+	};
+	struct tpi_host *host = context;
+	int status;
+
+	host->locals.len = 0;
+	status = tpi_netlink_ask(socket, &addresses, add_address, host)
+			 ?: scan_table(host, socket, RT_TABLE_LOCAL);
+	vec_for_each(vrf, &host->vrfs)
+		status = status ?: scan_table(host, socket, vrf->table);
+	return status;
+}
+
+int tpi_host_scan_addresses(struct tpi_host *host, struct tpi_error *err)
+{
+	return tpi_netlink_scan(NETLINK_ROUTE, scan_locals, host, "addresses", err);
+}

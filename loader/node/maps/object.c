@@ -1,0 +1,164 @@
+// SPDX-License-Identifier: MIT
+/* Loads programs from the embedded object onto a node's maps. */
+#include "loader/node/maps/object.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <fnmatch.h>
+#include <stdio.h>
+#include <string.h>
+#include <xdp/libxdp.h>
+
+#include "loader/hash.h"
+#include "tpi.skel.h"
+
+static __thread char remark[200];
+
+/* The verifier's verdict is the last line before its statistics. */
+static const char *last_line_before(const char *text, const char *end)
+{
+	while (end > text && end[-1] != '\n')
+		end--;
+	return end;
+}
+
+static int keep_remark(enum libbpf_print_level level, const char *format, va_list args)
+{
+	static const char netlink_lead[] = "Kernel error message: ";
+	const char *found;
+	char *text;
+
+	if (level != LIBBPF_WARN || vasprintf(&text, format, args) < 0)
+		return 0;
+	found = strstr(text, netlink_lead);
+	if (found) {
+		found += strlen(netlink_lead);
+	} else if (strstr(text, "BEGIN PROG LOAD LOG")) {
+		found = strstr(text, "\nprocessed ") ?: strstr(text, "\n-- END");
+		found = found ? last_line_before(text, found) : NULL;
+	}
+	if (found)
+		snprintf(remark, sizeof(remark), "%.*s", (int)strcspn(found, "\n"), found);
+	free(text);
+	return 0;
+}
+
+void tpi_object_silence_libraries(void)
+{
+	libbpf_set_print(keep_remark);
+	libxdp_set_print(NULL);
+	remark[0] = '\0';
+}
+
+const char *tpi_object_remark(int code)
+{
+	return remark[0] ? remark : strerror(code);
+}
+
+uint64_t tpi_object_build(void)
+{
+	size_t size;
+	const void *bytes = tpi_bpf__elf_bytes(&size);
+
+	return tpi_hash(0, bytes, size) | 1;
+}
+
+/* Constants belong to their build, so a read-only map is never shared. */
+static bool can_share(const struct bpf_map *map, const struct bpf_map_info *info)
+{
+	return info->type == bpf_map__type(map) && info->key_size == bpf_map__key_size(map) &&
+	       info->value_size == bpf_map__value_size(map) &&
+	       info->max_entries == bpf_map__max_entries(map) &&
+	       info->map_flags == bpf_map__map_flags(map) && !(info->map_flags & BPF_F_RDONLY_PROG);
+}
+
+/* Each build lays its scratch space out in its own way, and the caches' epoch lives in it. */
+void tpi_object_forget_scratch(struct tpi_maps *maps)
+{
+	static const char *const scratch[] = { "tpi_packet", "tpi_dest_cache", "tpi_route_cache" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(scratch); i++)
+		tpi_maps_remove(maps, scratch[i]);
+}
+
+/* Tickets carry packets from XDP to tc, and sequence numbers must not start again. */
+void tpi_object_forget_layout(struct tpi_maps *maps)
+{
+	for (size_t i = maps->all.len; i--;) {
+		const char *name = maps->all.at[i].info.name;
+
+		if (strcmp(name, "tpi_tickets") != 0 && strcmp(name, "tpi_sequences") != 0)
+			tpi_maps_remove(maps, name);
+	}
+}
+
+struct bpf_object *tpi_object_open(const char *pattern, const struct tpi_maps *maps,
+				   struct tpi_error *err)
+{
+	LIBBPF_OPTS(bpf_object_open_opts, options, .object_name = "tpi");
+	struct bpf_program *program;
+	struct bpf_object *object;
+	struct bpf_map *map;
+	size_t size;
+	const void *bytes = tpi_bpf__elf_bytes(&size);
+
+	tpi_object_silence_libraries();
+	object = bpf_object__open_mem(bytes, size, &options);
+	if (!object) {
+		tpi_bpf_fail(err, "open the embedded data plane");
+		return NULL;
+	}
+	bpf_object__for_each_program(program, object)
+		bpf_program__set_autoload(program,
+					  !fnmatch(pattern, bpf_program__name(program), 0));
+	bpf_object__for_each_map(map, object) {
+		const struct tpi_map *open = tpi_maps_find(maps, bpf_map__name(map));
+
+		if (open && can_share(map, &open->info) && bpf_map__reuse_fd(map, open->fd)) {
+			tpi_bpf_fail(err, "reuse a map");
+			bpf_object__close(object);
+			return NULL;
+		}
+	}
+	return object;
+}
+
+static int share_maps(const struct bpf_object *object, struct tpi_maps *maps, struct tpi_error *err)
+{
+	struct bpf_map *map;
+
+	bpf_object__for_each_map(map, object)
+		if (tpi_maps_add(maps, fcntl(bpf_map__fd(map), F_DUPFD_CLOEXEC, 0), err))
+			return -1;
+	return 0;
+}
+
+struct bpf_object *tpi_object_load(const char *pattern, struct tpi_maps *maps,
+				   struct tpi_error *err)
+{
+	struct bpf_object *object = tpi_object_open(pattern, maps, err);
+	int code;
+
+	if (!object)
+		return NULL;
+	code = -bpf_object__load(object);
+	if (!code && !share_maps(object, maps, err))
+		return object;
+	if (code == EPERM) {
+		errno = code;
+		tpi_bpf_fail(err, "load the data plane");
+	} else if (code) {
+		tpi_error_set(
+			err, ENOEXEC,
+			"the kernel refuses the data plane, which needs Linux 6.1 or later: %s",
+			tpi_object_remark(code));
+	}
+	bpf_object__close(object);
+	return NULL;
+}
+
+int tpi_object_program(const struct bpf_object *object, const char *name)
+{
+	return fcntl(bpf_program__fd(bpf_object__find_program_by_name(object, name)),
+		     F_DUPFD_CLOEXEC, 0);
+}

@@ -1,0 +1,214 @@
+// SPDX-License-Identifier: MIT
+/* Hands out counter slots so that an entry keeps its own across changes, and reads them. */
+#include "loader/node/tables/counters.h"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <string.h>
+#include <unistd.h>
+
+_Static_assert(2 * (TPI_MAX_SIDS + TPI_MAX_POLICIES + TPI_MAX_RULES) < TPI_COUNTER_SLOTS,
+	       "two full banks must find slots side by side");
+
+static const enum tpi_table counted[] = { TABLE_tpi_sids, TABLE_tpi_sid_blocks, TABLE_tpi_policies,
+					  TABLE_tpi_dev_policy, TABLE_tpi_rules };
+
+static uint64_t hash_of(const struct tpi_place *place)
+{
+	return tpi_hash(place->table, &place->key, sizeof(place->key));
+}
+
+static bool note_owners(struct tpi_slots *slots, enum tpi_table table, const struct tpi_rows *rows)
+{
+	for (size_t i = 0; i < rows->count; i++) {
+		struct tpi_owner *owner = &slots->owners.at[slots->by_place.count];
+		union tpi_entry_value value;
+
+		owner->place = tpi_entry_of_row(table, rows, i, &value);
+		owner->slot = tpi_entry_counter(table, &value) % TPI_COUNTER_SLOTS;
+		slots->taken.at[owner->slot] = true;
+		if (!tpi_hash_add(&slots->by_place, &owner->entry, hash_of(&owner->place)))
+			return false;
+	}
+	return true;
+}
+
+int tpi_slots_load(struct tpi_slots *slots, const struct tpi_node *node, struct tpi_error *err)
+{
+	struct tpi_rows tables[TPI_TABLE_COUNT] = {};
+	size_t count = 0;
+	int status = 0;
+
+	for (size_t i = 0; !status && node->state->generation && i < ARRAY_SIZE(counted); i++) {
+		status = tpi_table_dump(node, counted[i], tables, err);
+		count += tables[counted[i]].count;
+	}
+	if (!status &&
+	    (!vec_extend(&slots->owners, count) || !vec_extend(&slots->taken, TPI_COUNTER_SLOTS)))
+		status = tpi_no_memory(err);
+	for (size_t i = 0; !status && i < ARRAY_SIZE(counted); i++)
+		if (!note_owners(slots, counted[i], &tables[counted[i]]))
+			status = tpi_no_memory(err);
+	tpi_rows_free(tables);
+	slots->end = 1;
+	return status;
+}
+
+void tpi_slots_free(struct tpi_slots *slots)
+{
+	vec_free(&slots->owners);
+	tpi_hash_free(&slots->by_place);
+	vec_free(&slots->taken);
+	vec_free(&slots->fresh);
+}
+
+uint32_t tpi_slots_find(const struct tpi_slots *slots, const struct tpi_place *place)
+{
+	const struct tpi_owner *owner;
+
+	hash_for_each_possible(owner, &slots->by_place, hash_of(place))
+		if (owner->place.table == place->table &&
+		    !memcmp(&owner->place.key.prefix, &place->key.prefix,
+			    sizeof(place->key.prefix)))
+			return owner->slot;
+	return 0;
+}
+
+int tpi_slots_take(struct tpi_slots *slots, const struct tpi_place *place, uint32_t *slot,
+		   struct tpi_error *err)
+{
+	*slot = tpi_slots_find(slots, place);
+	if (!*slot) {
+		*slot = slots->fresh.len ? slots->fresh.at[slots->fresh.len - 1] + 1 : 1;
+		while (slots->taken.at[*slot])
+			++*slot;
+		if (!vec_push(&slots->fresh))
+			return tpi_no_memory(err);
+		slots->fresh.at[slots->fresh.len - 1] = *slot;
+	}
+	if (*slot >= slots->end)
+		slots->end = *slot + 1;
+	return 0;
+}
+
+static int open_page(const struct tpi_node *node, uint32_t page)
+{
+	return tpi_map_open_inner(tpi_node_map(node, "tpi_counters"), page);
+}
+
+static int zero_in_page(int fd, const uint32_t *slots, uint32_t count, struct tpi_error *err)
+{
+	struct tpi_counter *zeros = calloc(count, libbpf_num_possible_cpus() * sizeof(*zeros));
+	uint32_t keys[TPI_COUNTER_PAGE];
+	int status = 0;
+
+	for (uint32_t i = 0; i < count; i++)
+		keys[i] = slots[i] % TPI_COUNTER_PAGE;
+	if (!zeros || bpf_map_update_batch(fd, keys, zeros, &count, NULL))
+		status = tpi_bpf_fail(err, "zero counters");
+	free(zeros);
+	return status;
+}
+
+int tpi_counters_zero(const struct tpi_node *node, const uint32_t *slots, size_t count,
+		      struct tpi_error *err)
+{
+	int status = 0;
+
+	for (size_t first = 0, last; !status && first < count; first = last) {
+		uint32_t page = slots[first] / TPI_COUNTER_PAGE;
+		int fd = open_page(node, page);
+
+		for (last = first + 1; last < count && slots[last] / TPI_COUNTER_PAGE == page;)
+			last++;
+		if (fd >= 0) {
+			status = zero_in_page(fd, slots + first, last - first, err);
+			close(fd);
+		} else if (fd != -ENOENT) {
+			status = tpi_bpf_fail(err, "open a page of counters");
+		}
+	}
+	return status;
+}
+
+int tpi_counters_grow(const struct tpi_node *node, uint32_t end, struct tpi_swaps *swaps,
+		      struct tpi_error *err)
+{
+	int outer = tpi_node_map(node, "tpi_counters");
+
+	for (uint32_t page = 0, id; page < TPI_COUNTER_PAGES && page * TPI_COUNTER_PAGE < end;
+	     page++) {
+		int fd;
+
+		if (!bpf_map_lookup_elem(outer, &page, &id))
+			continue;
+		fd = bpf_map_create(BPF_MAP_TYPE_PERCPU_ARRAY, "tpi_page", sizeof(uint32_t),
+				    sizeof(struct tpi_counter), TPI_COUNTER_PAGE, NULL);
+		if (fd < 0)
+			return tpi_bpf_fail(err, "create a page of counters");
+		if (tpi_swaps_add(swaps, outer, page, fd, err))
+			return -1;
+	}
+	return 0;
+}
+
+int tpi_counters_trim(const struct tpi_node *node, uint32_t end, struct tpi_swaps *swaps,
+		      struct tpi_error *err)
+{
+	int outer = tpi_node_map(node, "tpi_counters");
+
+	for (uint32_t page = 0; page < TPI_COUNTER_PAGES; page++)
+		if (page * TPI_COUNTER_PAGE >= end &&
+		    tpi_swaps_add(swaps, outer, page, TPI_NO_MAP, err))
+			return -1;
+	return 0;
+}
+
+static int read_page(const struct tpi_node *node, uint32_t page, struct tpi_counter *sums,
+		     struct tpi_error *err)
+{
+	size_t cpus = libbpf_num_possible_cpus();
+	struct tpi_counter *values = calloc(TPI_COUNTER_PAGE * cpus, sizeof(*values));
+	uint32_t keys[TPI_COUNTER_PAGE], count = TPI_COUNTER_PAGE, position;
+	int fd, status = 0;
+
+	if (!values)
+		return tpi_no_memory(err);
+	fd = open_page(node, page);
+	if (fd < 0 || (bpf_map_lookup_batch(fd, NULL, &position, keys, values, &count, NULL) &&
+		       errno != ENOENT))
+		status = tpi_bpf_fail(err, "read a page of counters");
+	for (size_t i = 0; !status && i < count * cpus; i++) {
+		sums[i / cpus].packets += values[i].packets;
+		sums[i / cpus].bytes += values[i].bytes;
+	}
+	if (fd >= 0)
+		close(fd);
+	free(values);
+	return status;
+}
+
+int tpi_totals_get(struct tpi_totals *totals, const struct tpi_node *node, uint32_t slot,
+		   struct tpi_counter *total, struct tpi_error *err)
+{
+	uint32_t page = slot / TPI_COUNTER_PAGE % TPI_COUNTER_PAGES;
+
+	*total = (struct tpi_counter){};
+	if (!slot)
+		return 0;
+	if (!totals->pages[page]) {
+		totals->pages[page] = calloc(TPI_COUNTER_PAGE, sizeof(*total));
+		if (!totals->pages[page])
+			return tpi_no_memory(err);
+		if (read_page(node, page, totals->pages[page], err))
+			return -1;
+	}
+	*total = totals->pages[page][slot % TPI_COUNTER_PAGE];
+	return 0;
+}
+
+void tpi_totals_free(struct tpi_totals *totals)
+{
+	for (size_t page = 0; page < TPI_COUNTER_PAGES; page++)
+		free(totals->pages[page]);
+}

@@ -1,0 +1,200 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Tells the data plane of the namespace's devices and addresses. A table is replaced whole: the
+ * kernel reuses a hash element's memory at once, while a packet may still be reading it.
+ */
+#include "loader/node/tables/links.h"
+
+#include <string.h>
+
+#include "loader/hash.h"
+
+/* A device of any name can lend its address. The loopback comes first, as it has ifindex 1. */
+static void find_node_addresses(const struct tpi_host *host, struct tpi_link *fallback)
+{
+	vec_for_each(dev, &host->devices) {
+		fallback->addr4 = fallback->addr4 ?: dev->addr4;
+		if (tpi_addr_is_zero(&fallback->addr6))
+			fallback->addr6 = dev->addr6;
+	}
+}
+
+/* Renaming a device must not open the domain's edge. */
+static bool was_external(const struct tpi_host *host, const struct tpi_config *config,
+			 const struct tpi_bindings *bindings, const struct tpi_device *dev)
+{
+	vec_for_each(link, &config->links) {
+		const struct tpi_binding *binding =
+			link->external ? tpi_bindings_find(bindings, link->dev) : NULL;
+
+		if (binding && binding->ifindex == dev->ifindex &&
+		    tpi_binding_renamed(binding, host))
+			return true;
+	}
+	return false;
+}
+
+static bool has_master(const struct tpi_host *host, const struct tpi_device *dev,
+		       enum tpi_device_kind kind)
+{
+	const struct tpi_device *master = tpi_host_device(host, dev->master);
+
+	return master && master->kind == kind;
+}
+
+/* A bond's XDP program runs on its members, and sees their ifindexes in place of the bond's. */
+static bool stands_for_bond(const struct tpi_host *host, const struct tpi_device *dev)
+{
+	return !dev->xdp_root && has_master(host, dev, TPI_DEVICE_BOND);
+}
+
+static struct tpi_link carried_by(struct tpi_link link, const struct tpi_device *dev,
+				  const struct tpi_device *port)
+{
+	link.port = port->ifindex;
+	link.vlan = port == dev ? 0 : dev->vlan;
+	link.flags |= (port->takes_redirects ? TPI_LINK_XMIT : 0) |
+		      (port->generic ? TPI_LINK_GENERIC : 0);
+	return link;
+}
+
+/* Stores a link for the frames that show `seen` and `vlan` to the data plane. */
+static int add_row(struct tpi_rows tables[], const struct tpi_device *seen, uint32_t vlan,
+		   struct tpi_link link, struct tpi_error *err)
+{
+	struct tpi_link_key key = { seen->ifindex, vlan };
+
+	link.flags |= seen->kind == TPI_DEVICE_VETH ? TPI_LINK_VIRTUAL : 0;
+	return tpi_rows_add(tables, TABLE_tpi_links, &key, &link, err);
+}
+
+static int add_rows(struct tpi_rows tables[], const struct tpi_host *host,
+		    const struct tpi_device *dev, const struct tpi_link *settings,
+		    struct tpi_error *err)
+{
+	const struct tpi_device *port = tpi_host_port(host, dev);
+	struct tpi_link link = carried_by(*settings, dev, port);
+
+	/* A VLAN that runs a program itself shows it frames with no tag. */
+	if (!stands_for_bond(host, dev) &&
+	    add_row(tables, dev, 0, dev->xdp_root ? carried_by(*settings, dev, dev) : link, err))
+		return -1;
+	if (link.vlan && add_row(tables, port, link.vlan, link, err))
+		return -1;
+	if (port->kind != TPI_DEVICE_BOND)
+		return 0;
+	vec_for_each(member, &host->devices)
+		if (member->master == port->ifindex && stands_for_bond(host, member) &&
+		    add_row(tables, member, link.vlan, link, err))
+			return -1;
+	return 0;
+}
+
+static int add_links(struct tpi_rows tables[], const struct tpi_host *host,
+		     const struct tpi_config *config, const struct tpi_bindings *bindings,
+		     struct tpi_error *err)
+{
+	struct tpi_link fallback = {};
+
+	find_node_addresses(host, &fallback);
+	vec_for_each(dev, &host->devices) {
+		struct tpi_link link;
+
+		memset(&link, 0, sizeof(link));
+		tpi_config_link(config, dev->name, &link);
+		link.ifindex = dev->ifindex;
+		memcpy(link.mac, dev->mac, sizeof(link.mac));
+		if (has_master(host, dev, TPI_DEVICE_VRF))
+			link.flags |= TPI_LINK_VRF;
+		if (was_external(host, config, bindings, dev))
+			link.flags |= TPI_LINK_EXTERNAL;
+		link.addr4 = dev->addr4 ?: fallback.addr4;
+		link.addr6 = tpi_addr_is_zero(&dev->addr6) ? fallback.addr6 : dev->addr6;
+		if (add_rows(tables, host, dev, &link, err))
+			return -1;
+	}
+	return 0;
+}
+
+static int compare_prefixes(const void *a, const void *b)
+{
+	return tpi_prefix_compare(a, b);
+}
+
+/* Sorted and without repeats, so that the digest changes only when the set does. */
+static int add_locals(struct tpi_rows tables[], struct tpi_host *host, struct tpi_error *err)
+{
+	if (host->locals.len)
+		qsort(host->locals.at, host->locals.len, sizeof(struct tpi_prefix),
+		      compare_prefixes);
+	vec_for_each(local, &host->locals) {
+		struct tpi_prefix_key key = tpi_prefix_key(local, 0);
+
+		if (local > host->locals.at && !tpi_prefix_compare(local - 1, local))
+			continue;
+		if (tpi_rows_add(tables, TABLE_tpi_locals, &key, &(uint32_t){ 1 }, err))
+			return -1;
+	}
+	return 0;
+}
+
+int tpi_links_plan(struct tpi_node *node, const struct tpi_config *config,
+		   const struct tpi_bindings *bindings, uint32_t bank, uint64_t *digest,
+		   struct tpi_swaps *swaps, struct tpi_error *err)
+{
+	struct tpi_rows tables[TPI_TABLE_COUNT] = {};
+	const struct tpi_rows *links = &tables[TABLE_tpi_links],
+			      *locals = &tables[TABLE_tpi_locals];
+	uint64_t before = *digest;
+	int status = tpi_host_scan_addresses(&node->host, err) ?: tpi_host_scan_features(&node->host, err) ?:
+		     add_links(tables, &node->host, config, bindings, err) ?:
+		     add_locals(tables, &node->host, err);
+
+	*digest = tpi_hash(0, links->values.at, links->values.len);
+	*digest = tpi_hash(*digest, locals->keys.at, locals->keys.len) | 1;
+	if (!status && *digest != before)
+		status =
+			tpi_table_plan(node, TABLE_tpi_links, bank, links, swaps, err)
+				?: tpi_table_plan(node, TABLE_tpi_locals, bank, locals, swaps, err);
+	tpi_rows_free(tables);
+	return status;
+}
+
+static int refresh(struct tpi_node *node, struct tpi_journal *journal,
+		   const struct tpi_config *config, struct tpi_error *err)
+{
+	uint64_t digest = journal->head->links_digest;
+	struct tpi_swaps swaps = {};
+	int status = tpi_links_plan(node, config, &journal->bindings, tpi_live_bank(node), &digest,
+				    &swaps, err);
+
+	if (!status && digest != journal->head->links_digest) {
+		journal->head->links_digest = 0; /* whoever follows a kill must do this again */
+		status = tpi_swaps_run(&swaps, err);
+		tpi_node_publish(node, tpi_live_bank(node));
+		journal->head->links_digest = status ? 0 : digest;
+	}
+	tpi_swaps_free(&swaps);
+	return status;
+}
+
+int tpi_links_refresh(struct tpi_node *node, struct tpi_error *err)
+{
+	struct tpi_config config = {};
+	struct tpi_journal journal;
+	int status = tpi_journal_open(&journal, node, err)
+			     ?: tpi_journal_read_part(&journal, NULL, &config, err);
+
+	if (!status && journal.head)
+		status = refresh(node, &journal, &config, err);
+	tpi_config_free(&config);
+	tpi_journal_close(&journal);
+	return status;
+}
+
+bool tpi_links_lookup(const struct tpi_node *node, uint32_t ifindex, struct tpi_link *link)
+{
+	return node->state && node->state->generation &&
+	       tpi_table_lookup(node, TABLE_tpi_links, &(struct tpi_link_key){ .ifindex = ifindex },
+				link);
+}
