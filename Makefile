@@ -58,10 +58,10 @@ $(BUILD)/libtpi.a: $(call objects,loader)
 	$(RM) $@
 	$(AR) qcs $@ $^
 
-$(BUILD)/tpictl: $(call objects,tools/tpictl) $(BUILD)/libtpi.a
+$(BUILD)/tpictl: $(call objects,tools/tpictl tools/lib) $(BUILD)/libtpi.a
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
 
-$(BUILD)/tpid: $(call objects,tools/tpid) $(BUILD)/libtpi.a
+$(BUILD)/tpid: $(call objects,tools/tpid tools/lib) $(BUILD)/libtpi.a
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -lmicrohttpd -o $@
 
 clean:

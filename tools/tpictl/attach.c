@@ -5,41 +5,63 @@
 
 #include "tools/tpictl/running.h"
 
-/* Moves the devices to the front of `argv`, and returns their number. */
-static int read_devices(int argc, char **argv, bool *generic, struct tpi_error *err)
+struct job {
+	char **devices; /* gathered at the front of argv */
+	int count;
+	bool generic;
+};
+
+static int parse_device(struct args *args)
+{
+	struct job *job = args->job;
+
+	if (!strcmp(args->word, "--"))
+		while (*args->next)
+			job->devices[job->count++] = *args->next++;
+	else if (*args->word != '-')
+		job->devices[job->count++] = args->word;
+	else
+		return tpi_fail(args->err, EINVAL, "%s has no option \"%s\"", args->command,
+				args->word);
+	return 0;
+}
+
+static const struct option_row attach_options[] = {
+	{ "--generic", OPTION_FLAG(struct job, generic) },
+	{ .parse = parse_device },
+};
+static const struct option_row detach_options[] = { { .parse = parse_device } };
+
+static struct tpi_node *prepare(struct job *job, const struct option_row *options, char **argv,
+				struct tpi_error *err)
 {
 	const char *command = argv[0];
-	bool options = true;
-	int count = 0;
 
-	for (int i = 1; i < argc; i++) {
-		if (!options || argv[i][0] != '-')
-			argv[count++] = argv[i];
-		else if (!strcmp(argv[i], "--"))
-			options = false;
-		else if (generic && !strcmp(argv[i], "--generic"))
-			*generic = true;
-		else
-			return tpi_fail(err, EINVAL, "%s has no option \"%s\"", command, argv[i]);
-	}
-	return count ?: tpi_fail(err, EINVAL, "%s needs at least one device", command);
+	*job = (struct job){ .devices = argv };
+	if (!options_parse(options, command, argv, job, err))
+		return NULL;
+	if (job->count)
+		return tpi_node_prepare(err);
+	tpi_error_set(err, EINVAL, "%s needs at least one device", command);
+	return NULL;
 }
 
 static int run_attach(int argc, char **argv, struct tpi_error *err)
 {
-	bool generic = false;
-	int count = read_devices(argc, argv, &generic, err);
-	struct tpi_node *node = count < 0 ? NULL : tpi_node_prepare(err);
+	struct job job;
+	struct tpi_node *node = prepare(&job, attach_options, argv, err);
 
-	return node ? running_close(node, tpi_node_attach(node, argv, count, generic, err)) : -1;
+	if (!node)
+		return -1;
+	return running_close(node, tpi_node_attach(node, job.devices, job.count, job.generic, err));
 }
 
 static int run_detach(int argc, char **argv, struct tpi_error *err)
 {
-	int count = read_devices(argc, argv, NULL, err);
-	struct tpi_node *node = count < 0 ? NULL : tpi_node_prepare(err);
+	struct job job;
+	struct tpi_node *node = prepare(&job, detach_options, argv, err);
 
-	return node ? running_close(node, tpi_node_detach(node, argv, count, err)) : -1;
+	return node ? running_close(node, tpi_node_detach(node, job.devices, job.count, err)) : -1;
 }
 
 static int run_refresh(int argc, char **argv, struct tpi_error *err)

@@ -2,7 +2,6 @@
 /* Reads the global options and runs one command. */
 #include <errno.h>
 #include <fcntl.h>
-#include <getopt.h>
 #include <limits.h>
 #include <sched.h>
 #include <stdio.h>
@@ -15,6 +14,21 @@
 
 #define EXIT_MISUSE 2
 #define SYNOPSIS    "tpictl [-j] [-n NETNS]"
+
+struct globals {
+	const char *netns;
+	bool json, help, version;
+};
+
+static const struct option_row options[] = {
+	{ "--json", 'j', OPTION_FLAG(struct globals, json), .help = "print JSON" },
+	{ "--netns", 'n', .offset = offsetof(struct globals, netns), .needs = "a network namespace",
+	  .metavar = "NETNS", .help = "work on the node in that network namespace" },
+	{ "--help", 'h', OPTION_FLAG(struct globals, help), .stops = true },
+	{ "--version", 'V', OPTION_FLAG(struct globals, version), .stops = true,
+	  .help = "print the version" },
+	{ .parse = options_end },
+};
 
 static VEC(const struct command *) commands; /* sorted by name */
 
@@ -40,11 +54,9 @@ static const struct command *find_command(const char *name, struct tpi_error *er
 
 static void list_commands(FILE *out)
 {
-	fputs("Usage: " SYNOPSIS " COMMAND ...\n\n"
-	      "  -j, --json         print JSON\n"
-	      "  -n, --netns NETNS  work on the node in that network namespace\n"
-	      "  -V, --version      print the version\n\n",
-	      out);
+	fputs("Usage: " SYNOPSIS " COMMAND ...\n\n", out);
+	options_print(out, options);
+	fputc('\n', out);
 	vec_for_each(command, &commands)
 		fprintf(out, "  %-10s %s\n", (*command)->name, (*command)->summary);
 	fputs("\n\"tpictl COMMAND --help\" shows a command's words.\n", out);
@@ -122,48 +134,26 @@ static int run_command(int argc, char **argv, const char *netns, struct tpi_erro
 			return explain(command);
 	if (netns && enter_netns(netns, err))
 		return -1;
-	optind = 0; /* for commands that call getopt themselves */
 	return command->run(argc, argv, err);
 }
 
 static int run(int argc, char **argv, struct tpi_error *err)
 {
-	static const struct option options[] = {
-		{ "json", no_argument, NULL, 'j' },
-		{ "netns", required_argument, NULL, 'n' },
-		{ "help", no_argument, NULL, 'h' },
-		{ "version", no_argument, NULL, 'V' },
-		{},
-	};
-	const char *netns = NULL;
+	struct globals globals = {};
+	char **rest = options_parse(options, "tpictl", argv, &globals, err);
 
-	for (;;) {
-		const char *word = argv[optind];
-
-		switch (getopt_long(argc, argv, "+:jn:hV", options, NULL)) {
-		case 'j':
-			print_choose_json();
-			break;
-		case 'n':
-			netns = optarg;
-			break;
-		case 'h':
-			list_commands(stdout);
-			return 0;
-		case 'V':
-			print_result(json_pack("{ss}", "version", TPI_VERSION), print_version);
-			return 0;
-		case ':':
-			return tpi_fail(err, EINVAL, "\"%s\" needs a network namespace", word);
-		case '?':
-			return tpi_fail(err, EINVAL, "unknown option \"%s\"", word);
-		default:
-			if (optind < argc)
-				return run_command(argc - optind, argv + optind, netns, err);
-			list_commands(stderr);
-			return EXIT_MISUSE;
-		}
+	if (!rest)
+		return -1;
+	if (globals.json)
+		print_choose_json();
+	if (globals.version) {
+		print_result(json_pack("{ss}", "version", TPI_VERSION), print_version);
+		return 0;
 	}
+	if (*rest && !globals.help)
+		return run_command((int)(argv + argc - rest), rest, globals.netns, err);
+	list_commands(globals.help ? stdout : stderr);
+	return globals.help ? 0 : EXIT_MISUSE;
 }
 
 /* Editors look for FILE:LINE at the very start of a line. */

@@ -75,11 +75,16 @@ static void print_stats(const json_t *stats)
 		printf("\n%lld events were lost to slow readers.\n", lost);
 }
 
+/* The job is the flag itself. running_open() refuses a word after it. */
+static const struct option_row options[] = { { "--all", .stops = true },
+					     { .parse = options_refuse } };
+
 static int run_stats(int argc, char **argv, struct tpi_error *err)
 {
 	struct tpi_node *node;
 
-	show_zeros = argc > 1 && !strcmp(argv[1], "--all");
+	if (!options_parse(options, argv[0], argv, &show_zeros, err))
+		return -1;
 	node = running_open(argc - show_zeros, argv + show_zeros, err);
 	if (!node)
 		return -1;

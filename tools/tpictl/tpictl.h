@@ -6,7 +6,7 @@
 #include <jansson.h>
 #include <stdbool.h>
 
-#include "loader/error.h"
+#include "tools/lib/options.h"
 
 /*
  * A command registers itself, so that adding one means adding one file. `run` gets the words from

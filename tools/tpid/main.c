@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* tpid: options, signals, and the order in which its parts start and stop. */
 #include <errno.h>
-#include <getopt.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/signalfd.h>
@@ -9,17 +8,27 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "tools/lib/options.h"
 #include "tools/tpid/daemon.h"
 
 #define EXIT_MISUSE 2
 
-static const char usage[] =
-	"Usage: tpid --config FILE [--listen ADDR:PORT|off]\n\n"
-	"  -c, --config FILE       apply this file, and again on SIGHUP\n"
-	"  -l, --listen ADDR:PORT  serve /metrics here (" DEFAULT_LISTEN "), or \"off\"\n"
-	"  -V, --version           print the version\n";
+static struct settings {
+	const char *config, *listen;
+	bool help, version;
+} settings = { .listen = DEFAULT_LISTEN };
 
-static const char *config_path, *listen_address = DEFAULT_LISTEN;
+static const struct option_row options[] = {
+	{ "--config", 'c', OPTION_VALUE(struct settings, config), .metavar = "FILE",
+	  .help = "apply this file, and again on SIGHUP" },
+	{ "--listen", 'l', OPTION_VALUE(struct settings, listen), .metavar = "ADDR:PORT",
+	  .help = "serve /metrics here (" DEFAULT_LISTEN "), or \"off\"" },
+	{ "--help", 'h', OPTION_FLAG(struct settings, help), .stops = true },
+	{ "--version", 'V', OPTION_FLAG(struct settings, version), .stops = true,
+	  .help = "print the version" },
+	{ .parse = options_end },
+};
+
 static const struct module *registered[16];
 static uint64_t reloads, failed_reloads;
 
@@ -65,7 +74,7 @@ static void reload(void)
 	struct tpi_error err;
 
 	notify_systemd("RELOADING=1");
-	if (reconcile_load(config_path, &err)) {
+	if (reconcile_load(settings.config, &err)) {
 		failed_reloads++;
 		log_line("%s; the configuration stays as it was", err.text);
 	} else {
@@ -118,12 +127,12 @@ static int start(struct tpi_error *err)
 {
 	if (watch_signals(err) || reconcile_start(err))
 		return -1;
-	if (strcmp(listen_address, "off") != 0 && http_start(listen_address, err))
+	if (strcmp(settings.listen, "off") != 0 && http_start(settings.listen, err))
 		return -1;
 	for (const struct module *const *each = modules(); *each; each++)
 		if ((*each)->start && (*each)->start(err))
 			return -1;
-	return reconcile_load(config_path, err);
+	return reconcile_load(settings.config, err);
 }
 
 static int serve(struct tpi_error *err)
@@ -142,51 +151,32 @@ static int serve(struct tpi_error *err)
 	return result;
 }
 
-static int run(int argc, char **argv, struct tpi_error *err)
+static int run(char **argv, struct tpi_error *err)
 {
-	static const struct option options[] = {
-		{ "config", required_argument, NULL, 'c' },
-		{ "listen", required_argument, NULL, 'l' },
-		{ "help", no_argument, NULL, 'h' },
-		{ "version", no_argument, NULL, 'V' },
-		{},
-	};
+	char **rest = options_parse(options, "tpid", argv, &settings, err);
 
-	for (;;) {
-		const char *word = argv[optind];
-
-		switch (getopt_long(argc, argv, "+:c:l:hV", options, NULL)) {
-		case 'c':
-			config_path = optarg;
-			break;
-		case 'l':
-			listen_address = optarg;
-			break;
-		case 'h':
-			fputs(usage, stdout);
-			return 0;
-		case 'V':
-			puts("tpid " TPI_VERSION);
-			return 0;
-		case ':':
-			return tpi_fail(err, EINVAL, "\"%s\" needs a value", word);
-		case '?':
-			return tpi_fail(err, EINVAL, "unknown option \"%s\"", word);
-		default:
-			if (optind < argc)
-				return tpi_fail(err, EINVAL, "unexpected word \"%s\"",
-						argv[optind]);
-			if (!config_path)
-				return tpi_fail(err, EINVAL, "\"--config FILE\" is missing");
-			return serve(err) ? EXIT_FAILURE : 0;
-		}
+	if (!rest)
+		return -1;
+	if (settings.help) {
+		puts("Usage: tpid --config FILE [--listen ADDR:PORT|off]\n");
+		options_print(stdout, options);
+		return 0;
 	}
+	if (settings.version) {
+		puts("tpid " TPI_VERSION);
+		return 0;
+	}
+	if (*rest)
+		return tpi_fail(err, EINVAL, "unexpected word \"%s\"", *rest);
+	if (!settings.config)
+		return tpi_fail(err, EINVAL, "\"--config FILE\" is missing");
+	return serve(err) ? EXIT_FAILURE : 0;
 }
 
 int main(int argc, char **argv)
 {
 	struct tpi_error err = {};
-	int status = run(argc, argv, &err);
+	int status = run(argv, &err);
 
 	if (status)
 		log_line("%s", err.text);

@@ -8,53 +8,36 @@
 #include "loader/igp/topology/report.h"
 #include "tools/tpictl/running.h"
 
-enum word {
-	WORD_FILES = 1 << 0, /* any other word is a capture */
-	WORD_CONFIG = 1 << 1,
-	WORD_AS = 1 << 2,
-	WORD_ROUTER = 1 << 3,
-	WORD_DOT = 1 << 4,
-	WORD_SUMMARY = 1 << 5,
-};
-
-static const struct tpi_name keywords[] = {
-	{ "config", WORD_CONFIG }, { "as", WORD_AS },		{ "router", WORD_ROUTER },
-	{ "dot", WORD_DOT },	   { "summary", WORD_SUMMARY }, {},
-};
-
 struct job {
 	struct caps_view view;
 	const char *self, *router;
-	unsigned int words;
+	bool dot, summary;
 };
 
-static int parse(struct job *job, unsigned int allowed, int argc, char **argv,
-		 struct tpi_error *err)
+static int parse_capture(struct args *args)
 {
-	for (int i = 1; i < argc; i++) {
-		const struct tpi_name *keyword = tpi_name_find(keywords, argv[i]);
-		unsigned int word =
-			keyword && keyword->value & allowed ? keyword->value : WORD_FILES;
-		const char **value = word == WORD_CONFIG   ? &job->view.config_file
-				     : word == WORD_AS	   ? &job->self
-				     : word == WORD_ROUTER ? &job->router
-							   : NULL;
-
-		if (!(word & allowed))
-			return tpi_fail(err, EINVAL, "unexpected \"%s\" after \"caps %s\"", argv[i],
-					argv[0]);
-		if (word == WORD_FILES && caps_add_capture(&job->view, argv[i], err))
-			return -1;
-		if (value)
-			*value = caps_value(argc, argv, &i, err);
-		if (value && !*value)
-			return -1;
-		job->words |= word;
-	}
-	if (allowed & WORD_FILES && !job->view.captures.len)
-		return tpi_fail(err, EINVAL, "\"caps %s\" needs a capture file", argv[0]);
-	return 0;
+	return caps_add_capture(&((struct job *)args->job)->view, args->word, args->err);
 }
+
+#define AS_OPTION                                                                                  \
+	{                                                                                          \
+		"as", OPTION_VALUE(struct job, self)                                               \
+	}
+#define SHOW_OPTIONS                                                                               \
+	AS_OPTION, { "router", OPTION_VALUE(struct job, router) },                                 \
+		{ "dot", OPTION_FLAG(struct job, dot) },                                           \
+	{                                                                                          \
+		"summary", OPTION_FLAG(struct job, summary)                                        \
+	}
+
+static const struct option_row show_options[] = { SHOW_OPTIONS, { .parse = options_refuse } };
+static const struct option_row decode_options[] = {
+	SHOW_OPTIONS,
+	{ "config", OPTION_VALUE(struct job, view.config_file) },
+	{ .parse = parse_capture },
+};
+static const struct option_row learn_options[] = { AS_OPTION, { .parse = parse_capture } };
+static const struct option_row flush_options[] = { { .parse = options_refuse } };
 
 static int open_view(struct job *job, struct tpi_error *err)
 {
@@ -120,7 +103,7 @@ static int show(struct job *job, struct tpi_error *err)
 
 	if (open_view(job, err))
 		return -1;
-	if (job->words & WORD_SUMMARY) {
+	if (job->summary) {
 		show_summary(&job->view);
 		return 0;
 	}
@@ -128,7 +111,7 @@ static int show(struct job *job, struct tpi_error *err)
 			      : tpi_network_json(job->view.network);
 	if (job->router && !routers)
 		return -1;
-	if (!(job->words & WORD_DOT)) {
+	if (!job->dot) {
 		print_result(routers, caps_print_tables);
 		return 0;
 	}
@@ -172,18 +155,29 @@ static int flush(struct job *job, struct tpi_error *err)
 	return store("", 0, err);
 }
 
-#define WORDS_OF_SHOW (WORD_AS | WORD_ROUTER | WORD_DOT | WORD_SUMMARY)
-
 static const struct action {
 	const char *name;
-	unsigned int words;
+	const struct option_row *options;
 	int (*run)(struct job *job, struct tpi_error *err);
+	bool needs_capture;
 } actions[] = {
-	{ "show", WORDS_OF_SHOW, show },
-	{ "decode", WORDS_OF_SHOW | WORD_FILES | WORD_CONFIG, show },
-	{ "learn", WORD_FILES | WORD_AS, learn },
-	{ "flush", 0, flush },
+	{ "show", show_options, show, false },
+	{ "decode", decode_options, show, true },
+	{ "learn", learn_options, learn, true },
+	{ "flush", flush_options, flush, false },
 };
+
+static int parse(struct job *job, const struct action *action, char **argv, struct tpi_error *err)
+{
+	char command[16];
+
+	snprintf(command, sizeof(command), "caps %s", *argv ?: action->name);
+	if (!options_parse(action->options, command, argv, job, err))
+		return -1;
+	if (action->needs_capture && !job->view.captures.len)
+		return tpi_fail(err, EINVAL, "\"%s\" needs a capture file", command);
+	return 0;
+}
 
 static int run_caps(int argc, char **argv, struct tpi_error *err)
 {
@@ -197,8 +191,7 @@ static int run_caps(int argc, char **argv, struct tpi_error *err)
 	     action++) {
 		if (strcasecmp(name, action->name) != 0)
 			continue;
-		status = parse(&job, action->words, argc - 1, argv + 1, err)
-				 ?: action->run(&job, err);
+		status = parse(&job, action, argv + 1, err) ?: action->run(&job, err);
 		caps_close(&job.view);
 		return status;
 	}

@@ -27,9 +27,6 @@ int caps_read_node(struct tpi_config *config, struct tpi_lsdb *db, struct tpi_er
 /* Reads and checks a file, without its secrets. */
 int caps_read_config(struct tpi_config *config, const char *path, struct tpi_error *err);
 
-/* The word after argv[*index], to which it moves. NULL if there is none. */
-const char *caps_value(int argc, char **argv, int *index, struct tpi_error *err);
-
 int caps_encode(int argc, char **argv, struct tpi_error *err);
 
 /* These take tpi_network_json(), and tpi_path_json() or NULL. */

@@ -3,7 +3,6 @@
 #include <ctype.h>
 #include <errno.h>
 #include <string.h>
-#include <strings.h>
 
 #include "loader/igp/codec/numbers.h"
 #include "loader/igp/lsdb/packet.h"
@@ -14,7 +13,7 @@
 
 struct job {
 	const char *config_file, *pcap;
-	const char *pcap_word; /* the last word that makes sense only with a pcap */
+	const char *pcap_word; /* the last keyword that makes sense only with a pcap */
 	struct tpi_origin origin;
 	struct tpi_config config;
 	struct tpi_lsdb learned;
@@ -43,29 +42,30 @@ static int parse_id(const struct job *job, const char *word, uint64_t *id, struc
 							 : "a router ID such as 10.0.0.1");
 }
 
-static int take_config(struct job *job, const char *word, struct tpi_error *err)
+/* The job, for a keyword that makes sense only with a pcap. */
+static struct job *pcap_job(struct args *args)
 {
-	job->config_file = word;
-	return 0;
+	struct job *job = args->job;
+
+	job->pcap_word = args->word;
+	return job;
 }
 
-static int take_pcap(struct job *job, const char *word, struct tpi_error *err)
+static int parse_router(struct args *args)
 {
-	job->pcap = word;
-	return 0;
+	struct job *job = pcap_job(args);
+
+	return parse_id(job, args->value, &job->origin.id, args->err);
 }
 
-static int take_router(struct job *job, const char *word, struct tpi_error *err)
+static int parse_hostname(struct args *args)
 {
-	return parse_id(job, word, &job->origin.id, err);
-}
+	struct job *job = pcap_job(args);
 
-static int take_hostname(struct job *job, const char *word, struct tpi_error *err)
-{
-	job->origin.hostname = word;
-	return *word && strlen(word) < TPI_ROUTER_NAME
+	job->origin.hostname = args->value;
+	return *args->value && strlen(args->value) < TPI_ROUTER_NAME
 		       ? 0
-		       : bad_word(err, word, "a hostname of 1 to 63 bytes");
+		       : bad_word(args->err, args->value, "a hostname of 1 to 63 bytes");
 }
 
 /* Pairs of hexadecimal digits, with dots anywhere between the pairs. */
@@ -82,85 +82,91 @@ static bool parse_area_address(struct tpi_origin *origin, const char *word)
 	return !*word && origin->area_address_len;
 }
 
-static int take_area(struct job *job, const char *word, struct tpi_error *err)
+static int parse_area(struct args *args)
 {
+	struct job *job = pcap_job(args);
 	struct tpi_origin *origin = &job->origin;
 	uint64_t dotted;
 
 	if (origin->protocol == TPI_ISIS)
-		return parse_area_address(origin, word)
+		return parse_area_address(origin, args->value)
 			       ? 0
-			       : bad_word(err, word, "an area such as 49.0001");
-	if (tpi_router_id_parse(origin->protocol, word, &dotted))
+			       : bad_word(args->err, args->value, "an area such as 49.0001");
+	if (tpi_router_id_parse(origin->protocol, args->value, &dotted))
 		origin->area = dotted;
-	else if (!parse_number(word, 0, UINT32_MAX, &origin->area))
-		return bad_word(err, word, "an area such as 0 or 0.0.0.1");
+	else if (!parse_number(args->value, 0, UINT32_MAX, &origin->area))
+		return bad_word(args->err, args->value, "an area such as 0 or 0.0.0.1");
 	return 0;
 }
 
-static int take_level(struct job *job, const char *word, struct tpi_error *err)
+static int parse_level(struct args *args)
 {
+	struct job *job = pcap_job(args);
+
 	if (job->origin.protocol != TPI_ISIS)
-		return tpi_fail(err, EINVAL, "only IS-IS has a \"level\"");
-	return parse_number(word, 1, 2, &job->origin.area) ? 0
-							   : bad_word(err, word, "level 1 or 2");
+		return tpi_fail(args->err, EINVAL, "only IS-IS has a \"level\"");
+	return parse_number(args->value, 1, 2, &job->origin.area)
+		       ? 0
+		       : bad_word(args->err, args->value, "level 1 or 2");
 }
 
-static int take_link(struct job *job, const char *word, struct tpi_error *err)
+static int parse_link(struct args *args)
 {
+	struct job *job = pcap_job(args);
 	struct tpi_origin_link *link;
 
-	if (!*word || strlen(word) >= IFNAMSIZ)
-		return bad_word(err, word, "a device's name");
+	if (!*args->value || strlen(args->value) >= IFNAMSIZ)
+		return bad_word(args->err, args->value, "a device's name");
 	link = vec_push(&job->origin.links);
 	if (!link)
-		return tpi_no_memory(err);
-	memcpy(link->dev, word, strlen(word));
+		return tpi_no_memory(args->err);
+	memcpy(link->dev, args->value, strlen(args->value));
 	link->metric = DEFAULT_METRIC;
 	return 0;
 }
 
-static struct tpi_origin_link *last_link(struct job *job, struct tpi_error *err)
+static struct tpi_origin_link *last_link(struct args *args)
 {
+	struct job *job = args->job;
+
 	if (job->origin.links.len)
 		return &job->origin.links.at[job->origin.links.len - 1];
-	tpi_error_set(err, EINVAL, "\"%s\" belongs after \"link DEV\"", job->pcap_word);
+	tpi_error_set(args->err, EINVAL, "\"%s\" belongs after \"link DEV\"", args->word);
 	return NULL;
 }
 
-static int take_neighbour(struct job *job, const char *word, struct tpi_error *err)
+static int parse_neighbour(struct args *args)
 {
-	struct tpi_origin_link *link = last_link(job, err);
+	struct job *job = pcap_job(args);
+	struct tpi_origin_link *link = last_link(args);
 
-	return link ? parse_id(job, word, &link->id.neighbour.number, err) : -1;
+	return link ? parse_id(job, args->value, &link->id.neighbour.number, args->err) : -1;
 }
 
-static int take_metric(struct job *job, const char *word, struct tpi_error *err)
+static int parse_metric(struct args *args)
 {
+	struct job *job = pcap_job(args);
 	uint32_t most = job->origin.protocol == TPI_ISIS ? LSP_UNUSABLE_METRIC - 1 : LSA_MAX_METRIC;
-	struct tpi_origin_link *link = last_link(job, err);
+	struct tpi_origin_link *link = last_link(args);
 
-	if (link && !parse_number(word, 1, most, &link->metric))
-		return tpi_fail(err, EINVAL, "expected a metric from 1 to %u, not \"%s\"", most,
-				word);
+	if (link && !parse_number(args->value, 1, most, &link->metric))
+		return tpi_fail(args->err, EINVAL, "expected a metric from 1 to %u, not \"%s\"",
+				most, args->value);
 	return link ? 0 : -1;
 }
 
-static const struct keyword {
-	const char *word;
-	int (*take)(struct job *job, const char *word, struct tpi_error *err);
-} keywords[] = {
-	{ "config", take_config },
-	{ "pcap", take_pcap },
-	{ "router", take_router },
-	{ "hostname", take_hostname },
-	{ "area", take_area },
-	{ "level", take_level },
-	{ "link", take_link },
-	{ "neighbour", take_neighbour },
-	{ "neighbor", take_neighbour },
-	{ "metric", take_metric },
-	{},
+static const struct option_row options[] = {
+	{ "config", OPTION_VALUE(struct job, config_file) },
+	{ "pcap", OPTION_VALUE(struct job, pcap) },
+	{ "router", .needs = "a value", .parse = parse_router },
+	{ "hostname", .needs = "a value", .parse = parse_hostname },
+	{ "area", .needs = "a value", .parse = parse_area },
+	{ "level", .needs = "a value", .parse = parse_level },
+	{ "link", .needs = "a value", .parse = parse_link },
+	{ "neighbour", .needs = "a value", .parse = parse_neighbour },
+	{ "neighbor", .needs = "a value", .parse = parse_neighbour },
+	{ "metric", .needs = "a value", .parse = parse_metric },
+	{ .parse = options_refuse },
 };
 
 static int parse(struct job *job, int argc, char **argv, struct tpi_error *err)
@@ -176,21 +182,8 @@ static int parse(struct job *job, int argc, char **argv, struct tpi_error *err)
 					   .area = protocol->value == TPI_ISIS ? 2 : 0,
 					   .area_address = { 0x49, 0x00, 0x01 },
 					   .area_address_len = 3 };
-	for (int i = 2; i < argc; i++) {
-		const struct keyword *keyword = keywords;
-		const char *value;
-
-		while (keyword->word && strcasecmp(keyword->word, argv[i]) != 0)
-			keyword++;
-		if (!keyword->word)
-			return tpi_fail(err, EINVAL, "unexpected \"%s\" after \"caps encode\"",
-					argv[i]);
-		if (keyword->take != take_config)
-			job->pcap_word = argv[i];
-		value = caps_value(argc, argv, &i, err);
-		if (!value || keyword->take(job, value, err))
-			return -1;
-	}
+	if (!options_parse(options, "caps encode", argv + 1, job, err))
+		return -1;
 	if (job->pcap_word && !job->pcap)
 		return tpi_fail(err, EINVAL, "\"%s\" needs \"pcap FILE\"", job->pcap_word);
 	vec_for_each(link, &job->origin.links)

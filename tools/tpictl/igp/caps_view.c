@@ -9,14 +9,6 @@
 #include "tools/tpictl/igp/caps.h"
 #include "tools/tpictl/running.h"
 
-const char *caps_value(int argc, char **argv, int *index, struct tpi_error *err)
-{
-	if (*index + 1 < argc)
-		return argv[++*index];
-	tpi_error_set(err, EINVAL, "\"%s\" needs a value", argv[*index]);
-	return NULL;
-}
-
 int caps_add_capture(struct caps_view *view, const char *path, struct tpi_error *err)
 {
 	if (!vec_push(&view->captures))

@@ -14,6 +14,8 @@
 struct job {
 	struct caps_view view;
 	const char *from;
+	char **policy; /* the words that are not this command's own, gathered in argv */
+	int policy_len;
 	bool install, dot, has_prefix;
 	struct tpi_statement wanted, found; /* policies */
 	struct tpi_path path;
@@ -25,43 +27,40 @@ static bool precedes_name(const char *word)
 	return !strcasecmp(word, "to") || !strcasecmp(word, "at") || !strcasecmp(word, "dev");
 }
 
-/* Takes this command's own words out of `argv`. Returns how many are left, or -1. */
-static int take_own_words(struct job *job, int argc, char **argv, struct tpi_error *err)
+static int parse_policy_word(struct args *args)
 {
-	int kept = 0;
+	struct job *job = args->job;
 
-	for (int i = 0; i < argc; i++) {
-		const char *word = kept && precedes_name(argv[kept - 1]) ? "" : argv[i];
-		const char *capture = NULL, **value = NULL;
-
-		if (!strcasecmp(word, "install"))
-			job->install = true;
-		else if (!strcasecmp(word, "dot"))
-			job->dot = true;
-		else if (!strcasecmp(word, "from"))
-			value = &job->from;
-		else if (!strcasecmp(word, "config"))
-			value = &job->view.config_file;
-		else if (!strcasecmp(word, "capture"))
-			value = &capture;
-		else
-			argv[kept++] = argv[i];
-		if (value)
-			*value = caps_value(argc, argv, &i, err);
-		if ((value && !*value) || (capture && caps_add_capture(&job->view, capture, err)))
-			return -1;
-	}
-	return kept;
+	job->policy[job->policy_len++] = args->word;
+	while (*args->next && precedes_name(job->policy[job->policy_len - 1]))
+		job->policy[job->policy_len++] = *args->next++;
+	return 0;
 }
 
-static int parse(struct job *job, int argc, char **argv, struct tpi_error *err)
+static int parse_capture(struct args *args)
+{
+	return caps_add_capture(&((struct job *)args->job)->view, args->value, args->err);
+}
+
+static const struct option_row options[] = {
+	{ "install", OPTION_FLAG(struct job, install) },
+	{ "dot", OPTION_FLAG(struct job, dot) },
+	{ "from", OPTION_VALUE(struct job, from) },
+	{ "config", OPTION_VALUE(struct job, view.config_file) },
+	{ "capture", .needs = "a value", .parse = parse_capture },
+	{ .parse = parse_policy_word },
+};
+
+static int parse(struct job *job, char **argv, struct tpi_error *err)
 {
 	struct tpi_tunnel *tunnel = &job->wanted.policy.tunnel;
 	bool has_to = false;
+	int argc;
 
-	argc = take_own_words(job, argc, argv, err);
-	if (argc < 0)
+	job->policy = argv;
+	if (!options_parse(options, "path", argv, job, err))
 		return -1;
+	argc = job->policy_len;
 	for (int i = 0; i < argc; i++)
 		has_to |= !strcasecmp(argv[i], "to");
 	if (!has_to)
@@ -165,7 +164,7 @@ static int run_path(int argc, char **argv, struct tpi_error *err)
 {
 	struct job job = { .wanted.kind = TPI_STATEMENT_POLICY,
 			   .found.kind = TPI_STATEMENT_POLICY };
-	int status = parse(&job, argc - 1, argv + 1, err) ?: compute(&job, err);
+	int status = parse(&job, argv, err) ?: compute(&job, err);
 
 	vec_free(&job.path.edges);
 	tpi_statement_free(&job.wanted);

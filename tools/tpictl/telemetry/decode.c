@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* tpictl decode: explains the frames of a capture. */
 #include <errno.h>
-#include <string.h>
 
 #include "loader/config/config.h"
 #include "loader/dissect/dissect.h"
@@ -9,17 +8,38 @@
 #include "tools/tpictl/telemetry/outline.h"
 #include "tools/tpictl/tpictl.h"
 
-static int read_codepoints(struct tpi_codepoints *codepoints, const char *path,
-			   struct tpi_error *err)
+struct job {
+	struct tpi_codepoints codepoints;
+	const char *path;
+};
+
+static int parse_config(struct args *args)
 {
 	struct tpi_config config = {};
-	int result = tpi_config_read_file(&config, path, err) ?: tpi_config_check(&config, err);
+	struct job *job = args->job;
+	int result = tpi_config_read_file(&config, args->value, args->err)
+			     ?: tpi_config_check(&config, args->err);
 
 	if (!result)
-		*codepoints = tpi_config_codepoints(&config);
+		job->codepoints = tpi_config_codepoints(&config);
 	tpi_config_free(&config);
 	return result;
 }
+
+static int parse_path(struct args *args)
+{
+	struct job *job = args->job;
+
+	if (job->path || (args->word[0] == '-' && args->word[1]))
+		return tpi_fail(args->err, EINVAL, "unexpected word \"%s\"", args->word);
+	job->path = args->word;
+	return 0;
+}
+
+static const struct option_row options[] = {
+	{ "--config", .needs = "a file", .parse = parse_config },
+	{ .parse = parse_path },
+};
 
 /* A capture may be of any size, so the JSON list is printed one frame at a time. */
 static int print_frames(struct tpi_capture *capture, const struct tpi_codepoints *codepoints,
@@ -42,29 +62,18 @@ static int print_frames(struct tpi_capture *capture, const struct tpi_codepoints
 
 static int run(int argc, char **argv, struct tpi_error *err)
 {
-	struct tpi_codepoints codepoints = tpi_config_codepoints(NULL);
+	struct job job = { .codepoints = tpi_config_codepoints(NULL) };
 	struct tpi_capture *capture;
-	const char *path = NULL;
 	int result;
 
-	for (int i = 1; i < argc; i++) {
-		if (!strcmp(argv[i], "--config")) {
-			if (++i == argc)
-				return tpi_fail(err, EINVAL, "\"--config\" needs a file");
-			if (read_codepoints(&codepoints, argv[i], err))
-				return -1;
-		} else if (path || (argv[i][0] == '-' && argv[i][1])) {
-			return tpi_fail(err, EINVAL, "unexpected word \"%s\"", argv[i]);
-		} else {
-			path = argv[i];
-		}
-	}
-	if (!path)
+	if (!options_parse(options, argv[0], argv, &job, err))
+		return -1;
+	if (!job.path)
 		return tpi_fail(err, EINVAL, "decode needs a capture file");
-	capture = tpi_capture_open(path, err);
+	capture = tpi_capture_open(job.path, err);
 	if (!capture)
 		return -1;
-	result = print_frames(capture, &codepoints, err);
+	result = print_frames(capture, &job.codepoints, err);
 	tpi_capture_close(capture);
 	return result;
 }

@@ -5,7 +5,6 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <signal.h>
-#include <string.h>
 
 #include "loader/clock.h"
 #include "tools/tpictl/tpictl.h"
@@ -20,24 +19,32 @@ struct run {
 
 static volatile sig_atomic_t stopping;
 
-int listen_parse_option(struct listener *listener, char **argv, int *at, struct tpi_error *err)
+static int parse_limit(struct args *args, bool is_count, uint64_t *limit)
 {
-	const char *option = argv[*at], *word = argv[*at + 1];
-	bool is_count = !strcmp(option, "--count");
-	double value;
 	char *end;
+	double value = strtod(args->value, &end) * (is_count ? 1 : 1000);
 
-	if (!is_count && strcmp(option, "--duration") != 0)
-		return tpi_fail(err, EINVAL, "unexpected word \"%s\"", option);
-	if (!word)
-		return tpi_fail(err, EINVAL, "\"%s\" needs a number", option);
-	value = strtod(word, &end) * (is_count ? 1 : 1000);
 	if (*end || !(value >= 1 && value <= MAX_LIMIT) || (is_count && value != (uint64_t)value))
-		return tpi_fail(err, EINVAL, "\"%s\" needs a positive %s, not \"%s\"", option,
-				is_count ? "whole number" : "number of seconds", word);
-	*(is_count ? &listener->count : &listener->duration_ms) = (uint64_t)value;
-	++*at;
+		return tpi_fail(args->err, EINVAL, "\"%s\" needs a positive %s, not \"%s\"",
+				args->word, is_count ? "whole number" : "number of seconds",
+				args->value);
+	*limit = (uint64_t)value;
 	return 0;
+}
+
+int listen_parse_count(struct args *args)
+{
+	return parse_limit(args, true, &((struct listener *)args->job)->count);
+}
+
+int listen_parse_duration(struct args *args)
+{
+	return parse_limit(args, false, &((struct listener *)args->job)->duration_ms);
+}
+
+int listen_refuse(struct args *args)
+{
+	return tpi_fail(args->err, EINVAL, "unexpected word \"%s\"", args->word);
 }
 
 static void stop(int number)

@@ -4,6 +4,7 @@
 #define TPICTL_LISTEN_H
 
 #include "loader/telemetry/reader.h"
+#include "tools/lib/options.h"
 
 #define LISTEN_USAGE "[--count N] [--duration SECONDS]"
 
@@ -15,8 +16,16 @@ struct listener {
 	uint64_t count, duration_ms; /* 0 for no limit */
 };
 
-/* Reads the option at `*at` and its value, and leaves `*at` at the value. */
-int listen_parse_option(struct listener *listener, char **argv, int *at, struct tpi_error *err);
+/* The rows of LISTEN_USAGE, for a table whose job is a listener. */
+#define LISTEN_OPTIONS                                                                             \
+	{ "--count", .needs = "a number", .parse = listen_parse_count },                           \
+	{                                                                                          \
+		"--duration", .needs = "a number", .parse = listen_parse_duration                  \
+	}
+
+int listen_parse_count(struct args *args);
+int listen_parse_duration(struct args *args);
+int listen_refuse(struct args *args);
 
 /* Says on standard error when it is listening, and when events were lost. */
 int listen_run(const struct listener *listener, struct tpi_error *err);

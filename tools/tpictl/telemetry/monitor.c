@@ -50,22 +50,29 @@ static void print_event(void *context, const struct tpi_event *event)
 	print_result(tpi_dissect_event(event, device_name(event->ifindex)), print_outline);
 }
 
+static int parse_kind(struct args *args)
+{
+	const struct tpi_name *kind = tpi_name_find(kinds, args->word);
+	struct listener *listener = args->job;
+
+	if (*args->word == '-')
+		return listen_refuse(args);
+	if (!kind)
+		return tpi_fail(args->err, EINVAL,
+				"\"%s\" is not drop, punt, sid, ioam, altmark or telemetry",
+				args->word);
+	listener->kinds |= kind->value;
+	return 0;
+}
+
+static const struct option_row options[] = { LISTEN_OPTIONS, { .parse = parse_kind } };
+
 static int run(int argc, char **argv, struct tpi_error *err)
 {
 	struct listener listener = { .take = print_event, .each_second = forget_devices };
 
-	for (int i = 1; i < argc; i++) {
-		const struct tpi_name *kind = tpi_name_find(kinds, argv[i]);
-
-		if (kind)
-			listener.kinds |= kind->value;
-		else if (argv[i][0] != '-')
-			return tpi_fail(err, EINVAL,
-					"\"%s\" is not drop, punt, sid, ioam, altmark or telemetry",
-					argv[i]);
-		else if (listen_parse_option(&listener, argv, &i, err))
-			return -1;
-	}
+	if (!options_parse(options, argv[0], argv, &listener, err))
+		return -1;
 	if (!listener.kinds)
 		listener.kinds = (1 << TPI_EVENT_KINDS) - 1;
 	return listen_run(&listener, err);

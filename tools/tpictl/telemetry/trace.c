@@ -108,6 +108,8 @@ static void refresh(void *collector)
 	show(collector);
 }
 
+static const struct option_row options[] = { LISTEN_OPTIONS, { .parse = listen_refuse } };
+
 static int run(int argc, char **argv, struct tpi_error *err)
 {
 	struct tpi_collector collector = {};
@@ -118,9 +120,8 @@ static int run(int argc, char **argv, struct tpi_error *err)
 	};
 	int result;
 
-	for (int i = 1; i < argc; i++)
-		if (listen_parse_option(&listener, argv, &i, err))
-			return -1;
+	if (!options_parse(options, argv[0], argv, &listener, err))
+		return -1;
 	/* With a limit, the result is one table at the end. */
 	if (!listener.count && !listener.duration_ms)
 		listener.each_second = refresh;
