@@ -20,7 +20,7 @@ C_OPTIONS  = -std=gnu11 -D_GNU_SOURCE -DTPI_VERSION='"$(VERSION)"' -I. -isystem 
 	     $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES)))
 LDLIBS     = -pthread -Wl,--as-needed $(shell pkg-config --libs $(LIBRARIES)) -lm
 BPF_OPTIONS = -target bpf -mcpu=v3 -std=gnu11 -O2 -g -fno-strict-aliasing -fdebug-prefix-map=$(CURDIR)=. $(WARNINGS) \
-	      -I. -idirafter /usr/include/$(shell $(CC) -print-multiarch)
+	      -I. -I$(BUILD) -idirafter /usr/include/$(shell $(CC) -print-multiarch)
 
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(call sources,$(1)))
@@ -40,6 +40,13 @@ $(BUILD)/deps.ok:
 $(BUILD)/obj/%.bpf.o: %.bpf.c | $(BUILD)/deps.ok
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF_OPTIONS) -MMD -MP -c $< -o $@
+
+# A header that includes all of a folder's, so that a new handler or behaviour is found by itself.
+$(BUILD)/every/%.h: bpf/%
+	@mkdir -p $(@D)
+	printf '#include "%s"\n' $(sort $(wildcard $</*.h)) > $@
+
+$(call objects,bpf): $(BUILD)/every/tlv/handlers.h $(BUILD)/every/endpoint/behaviours.h
 
 $(BUILD)/tpi.bpf.o: $(call objects,bpf)
 	$(BPFTOOL) gen object $@ $^

@@ -11,11 +11,13 @@
 
 #include <linux/types.h>
 
-#include "reasons.h"
+#include "bpf/behaviours.h"
+#include "bpf/reasons.h"
+#include "bpf/tlvs.h"
 
 /* The state map's name carries the version of everything in this file. */
-#define TPI_LAYOUT_VERSION 1
-#define TPI_STATE_MAP	   tpi_state_v1
+#define TPI_LAYOUT_VERSION 2
+#define TPI_STATE_MAP	   tpi_state_v2
 
 #define TPI_BANKS	   2
 #define TPI_MAX_SIDS	   131072
@@ -134,16 +136,6 @@ struct tpi_link {
 
 /* ---- tpi_settings: one entry per bank ---- */
 
-enum tpi_tlv_kind {
-	TPI_TLV_UNKNOWN,
-	TPI_TLV_TPI,
-	TPI_TLV_HMAC,
-	TPI_TLV_S_CLASS,
-	TPI_TLV_D_CLASS,
-	TPI_TLV_IOAM,
-	TPI_TLV_ALTMARK,
-};
-
 struct tpi_settings {
 	__u8 tlv_kind[256]; /* by SRH TLV type: this is how code points reach the data plane */
 	union tpi_addr source;
@@ -187,23 +179,6 @@ struct tpi_prefix_key {
 	__u32 ifindex; /* in tpi_dev_policy the receiving link; elsewhere 0 */
 	__u32 reserved;
 	union tpi_addr addr;
-};
-
-enum tpi_behaviour {
-	TPI_NOT_OURS,
-	TPI_H_ENCAPS,  /* a policy */
-	TPI_H_NO_PATH, /* a policy whose constraints no path meets */
-	TPI_END,       /* the first of the SIDs' behaviours */
-	TPI_END_X,
-	TPI_END_T,
-	TPI_END_B6_ENCAPS,
-	TPI_END_B6_ENCAPS_RED,
-	TPI_END_DX6, /* the first that decapsulates */
-	TPI_END_DX4,
-	TPI_END_DT6,
-	TPI_END_DT4,
-	TPI_END_DT46,
-	TPI_BEHAVIOURS,
 };
 
 enum tpi_sid_flag {
@@ -349,7 +324,7 @@ struct tpi_altmark_slice {
 enum tpi_event_kind {
 	TPI_EVENT_DROP,	   /* code: a tpi_drop */
 	TPI_EVENT_PUNT,	   /* no code */
-	TPI_EVENT_SID,	   /* code: a tpi_decision. data: the types taken up, in order */
+	TPI_EVENT_SID,	   /* code: a tpi_decision. data: the types processed, in order */
 	TPI_EVENT_IOAM,	   /* code: the IOAM Option-Type. data: from the Namespace-ID on. Direct
 			    * export adds this node's record after the option */
 	TPI_EVENT_ALTMARK, /* a packet with the D bit. data: the word with the FlowMonID */

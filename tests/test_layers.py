@@ -11,6 +11,18 @@ TREES = ("bpf", "loader", "tools")
 # From the bottom up.
 LAYERS = """
     bpf
+    bpf/hook
+    bpf/core
+    bpf/packet
+    bpf/tlv/handlers
+    bpf/tlv
+    bpf/telemetry
+    bpf/fib
+    bpf/output
+    bpf/headend
+    bpf/endpoint/behaviours
+    bpf/endpoint
+    bpf/programs
     loader
     loader/config
     loader/config/statements
@@ -33,21 +45,18 @@ LAYERS = """
     loader/node/doctor
     loader/telemetry
     loader/dissect
+    tools/lib
     tools/tpictl
     tools/tpictl/igp
     tools/tpictl/telemetry
     tools/tpid
 """.split()
 
-# Trees that count as one layer of any size until their parts are named.
-UNDIVIDED = ("bpf",)
-
 TOO_MANY_MODULES = 20
 
 
 def folder_of(root, path):
-    folder = str(path.parent.relative_to(root))
-    return next((tree for tree in UNDIVIDED if f"{folder}/".startswith(f"{tree}/")), folder)
+    return str(path.parent.relative_to(root))
 
 
 def included(root, path):
@@ -70,7 +79,7 @@ def faults(root, layers):
     for folder in sorted(set(modules) ^ set(layers)):
         yield f"{folder} is not listed" if folder in modules else f"{folder} has no code"
     for folder, names in modules.items():
-        if len(names) >= TOO_MANY_MODULES and folder not in UNDIVIDED:
+        if len(names) >= TOO_MANY_MODULES:
             yield f"{folder} has {len(names)} modules: name one of its parts"
 
 

@@ -15,7 +15,7 @@
 #define HOOK_PASS	TC_ACT_UNSPEC
 #define IN_XDP		0
 
-#include "access.h"
+#include "bpf/hook/access.h"
 
 #define load_bytes bpf_skb_load_bytes
 

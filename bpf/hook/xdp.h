@@ -13,7 +13,7 @@
 #define HOOK_PASS	XDP_PASS
 #define IN_XDP		1
 
-#include "access.h"
+#include "bpf/hook/access.h"
 
 #define load_bytes  bpf_xdp_load_bytes
 #define store_bytes bpf_xdp_store_bytes

@@ -3,7 +3,7 @@
 #ifndef TPI_TELEMETRY_ALTMARK_H
 #define TPI_TELEMETRY_ALTMARK_H
 
-#include "ifit.h"
+#include "bpf/telemetry/ifit.h"
 
 STAGE1(serve_altmark, index)
 {

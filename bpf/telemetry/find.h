@@ -3,9 +3,8 @@
 #ifndef TPI_TELEMETRY_FIND_H
 #define TPI_TELEMETRY_FIND_H
 
-#include "../options.h"
-#include "../tlv/altmark.h"
-#include "../tlv/ioam.h"
+#include "bpf/packet/options.h"
+#include "bpf/tlv/handlers.h"
 
 STAGE(search_next_tlv)
 {
@@ -15,10 +14,8 @@ STAGE(search_next_tlv)
 		return CARRY_ON;
 	if (step != TLV_FOUND)
 		return step == TLV_OVERRUNS ? drop(TLV_OVERRUN) : drop(TOO_MANY_TLVS);
-	if (kind_of(p, p->list.type) == TPI_TLV_IOAM)
-		take_up_ioam(ctx, p, p->list.offset, p->list.next);
-	else if (kind_of(p, p->list.type) == TPI_TLV_ALTMARK)
-		take_up_altmark(ctx, p, p->list.offset, p->list.next);
+	handle_tlv(ctx, p, kind_of(p, p->list.type), TPI_IS_TELEMETRY, p->list.offset,
+		   p->list.next);
 	return MORE;
 }
 
@@ -66,10 +63,10 @@ STAGE1(search_header, tunnels_too)
 	if (is_srh(p, &header))
 		verdict = search_srh(ctx, p, extension_len(&header, p->cursor.protocol));
 	else if (p->cursor.protocol == IPPROTO_HOPOPTS || p->cursor.protocol == IPPROTO_DSTOPTS)
-		verdict =
-			take_options(ctx, p, extension_len(&header, p->cursor.protocol),
-				     ONLY_LOOK | SERVICES |
-					     (p->cursor.protocol ? IN_DESTINATION : IN_HOP_BY_HOP));
+		verdict = process_options(
+			ctx, p, extension_len(&header, p->cursor.protocol),
+			ONLY_LOOK | SERVICES |
+				(p->cursor.protocol ? IN_DESTINATION : IN_HOP_BY_HOP));
 	pass_extension(p, &header);
 	return verdict;
 }

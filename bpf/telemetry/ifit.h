@@ -3,8 +3,8 @@
 #ifndef TPI_TELEMETRY_IFIT_H
 #define TPI_TELEMETRY_IFIT_H
 
-#include "../event.h"
-#include "notes.h"
+#include "bpf/packet/event.h"
+#include "bpf/packet/notes.h"
 
 #define ANY_NAMESPACE 0x10000
 #define PATH_SEGMENTS 128

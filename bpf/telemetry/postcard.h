@@ -3,7 +3,7 @@
 #ifndef TPI_TELEMETRY_POSTCARD_H
 #define TPI_TELEMETRY_POSTCARD_H
 
-#include "record.h"
+#include "bpf/telemetry/record.h"
 
 STAGE1(serve_dex, index)
 {

@@ -3,8 +3,8 @@
 #ifndef TPI_TELEMETRY_RECORD_H
 #define TPI_TELEMETRY_RECORD_H
 
-#include "../flow.h"
-#include "ifit.h"
+#include "bpf/packet/flow.h"
+#include "bpf/telemetry/ifit.h"
 
 #define UNAVAILABLE 0xffffffffU
 #define NO_SCHEMA   0x00ffffffU /* an opaque state snapshot of no length */

@@ -3,10 +3,10 @@
 #ifndef TPI_TELEMETRY_SERVE_H
 #define TPI_TELEMETRY_SERVE_H
 
-#include "altmark.h"
-#include "find.h"
-#include "postcard.h"
-#include "trace.h"
+#include "bpf/telemetry/altmark.h"
+#include "bpf/telemetry/find.h"
+#include "bpf/telemetry/postcard.h"
+#include "bpf/telemetry/trace.h"
 
 /* Which carriers this node is about to remove. */
 #define REMOVES_NOTHING 0
@@ -53,6 +53,37 @@ static __always_inline int serve_telemetry(CONTEXT *ctx, struct packet *p, __u32
 	if (removes && !verdict && is_wanted(p, TPI_EVENT_IOAM))
 		export_ending_traces(ctx, p, removes);
 	return verdict;
+}
+
+/*
+ * For a stage, under which the calls above would nest too deep. Returns CARRY_ON if there is
+ * nothing to serve, and else asks the dispatcher to do that and go on with the step `next`.
+ */
+static __always_inline int serve_before(struct packet *p, enum verdict next, __u32 removes)
+{
+	if (likely(!p->note_count && !(removes && is_wanted(p, TPI_EVENT_IOAM))))
+		return CARRY_ON;
+	p->resume = next;
+	p->removes = removes;
+	return TELEMETRY;
+}
+
+/* Likewise, for a step that is to be run again and then to carry on. */
+static __always_inline int serve_first(struct packet *p, enum verdict again, __u32 removes)
+{
+	if (unlikely(p->flags & PACKET_SERVED)) {
+		p->flags &= ~PACKET_SERVED;
+		return CARRY_ON;
+	}
+	if (likely(!serve_before(p, again, removes)))
+		return CARRY_ON;
+	p->flags |= PACKET_SERVED;
+	return TELEMETRY;
+}
+
+STAGE(serve_and_resume)
+{
+	return serve_telemetry(ctx, p, p->removes) ?: (int)p->resume;
 }
 
 #endif

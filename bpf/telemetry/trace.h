@@ -3,8 +3,8 @@
 #ifndef TPI_TELEMETRY_TRACE_H
 #define TPI_TELEMETRY_TRACE_H
 
-#include "../splice.h"
-#include "record.h"
+#include "bpf/packet/splice.h"
+#include "bpf/telemetry/record.h"
 
 #define USUAL_FIELDS (IOAM_NODE_ID | IOAM_SECONDS | IOAM_FRACTION)
 

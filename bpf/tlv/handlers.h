@@ -1,46 +1,39 @@
 /* SPDX-License-Identifier: MIT */
-/*
- * The table of TLV handlers. Each gets the offsets of a TLV's start and end, both inside the SRH.
- */
+/* Calls a TLV's handler with the offsets of its start and end, both inside the SRH. */
 #ifndef TPI_TLV_HANDLERS_H
 #define TPI_TLV_HANDLERS_H
 
-#include "altmark.h"
-#include "class.h"
-#include "hmac.h"
-#include "ioam.h"
+/* The Makefile writes this, to include every file in handlers/. */
+#include "every/tlv/handlers.h"
 
-/* X(kind, handler, the SID flag that makes it a guard) */
-#define TLV_HANDLERS(X)                                                                            \
-	X(TPI_TLV_IOAM, take_up_ioam, 0)                                                           \
-	X(TPI_TLV_ALTMARK, take_up_altmark, 0)                                                     \
-	X(TPI_TLV_S_CLASS, take_up_s_class, TPI_REQUIRE_FIREWALL)                                  \
-	X(TPI_TLV_D_CLASS, take_up_d_class, TPI_REQUIRE_FIREWALL)                                  \
-	X(TPI_TLV_HMAC, take_up_hmac, TPI_REQUIRE_HMAC)
+#define OR_ANY_GUARD(constant, name, type, traits, handler, guard) | (guard)
+#define GUARDS							   (0 TPI_TLVS(OR_ANY_GUARD))
 
-#define GUARDS (TPI_REQUIRE_HMAC | TPI_REQUIRE_FIREWALL)
+#define leave_alone(ctx, p, tlv, end) CARRY_ON
 
 /* BPF has no calls through a pointer, so the table becomes a switch. */
-#define CALL_HANDLER(tlv_kind, handler, guard)                                                     \
-	case tlv_kind:                                                                             \
-		return handler(ctx, p, tlv, end);
+#define CALL_HANDLER(constant, name, type, traits, handler, guard)                                 \
+	case TPI_TLV_##constant:                                                                   \
+		return ((traits)&needed) == needed ? handler(ctx, p, tlv, end) : CARRY_ON;
 
-static __always_inline int handle_tlv(CONTEXT *ctx, struct packet *p, __u32 kind, __u32 tlv,
-				      __u32 end)
+/* Passes over a kind of TLV that lacks one of the `needed` traits. */
+static __always_inline int handle_tlv(CONTEXT *ctx, struct packet *p, __u32 kind, __u32 needed,
+				      __u32 tlv, __u32 end)
 {
 	switch (kind) {
-		TLV_HANDLERS(CALL_HANDLER)
+		TPI_TLVS(CALL_HANDLER)
 	default:
 		return CARRY_ON;
 	}
 }
 
-#define OR_GUARD(tlv_kind, handler, guard) | (kind == (tlv_kind) ? (guard) : 0)
+#define OR_GUARD(constant, name, type, traits, handler, guard)                                     \
+	| (kind == TPI_TLV_##constant ? (guard) : 0)
 
 /* Which of the SID's guards need a TLV of this kind, whatever the bitmap says. */
 static __always_inline __u32 guards_of(const struct packet *p, __u32 kind)
 {
-	return p->action.flags & (0 TLV_HANDLERS(OR_GUARD));
+	return p->action.flags & (0 TPI_TLVS(OR_GUARD));
 }
 
 /* What the guards make of the TLVs that the walk has met. */

@@ -63,23 +63,23 @@ struct tpi_node_statement {
 	bool catch_up;
 };
 
+/* X(constant, name, default, registry), beside the SRH TLVs of bpf/tlvs.h */
+#define TPI_IGP_CODEPOINTS(X)                                                                      \
+	X(OSPF_HBH, "ospf-hbh", 32770, OSPF)                                                       \
+	X(OSPF_IFIT, "ospf-ifit", 32771, OSPF)                                                     \
+	X(OSPF_SERVICE, "ospf-service", 32772, OSPF)                                               \
+	X(OSPF_LOCAL_SID, "ospf-local-sid", 32773, OSPF)                                           \
+	X(OSPF_COMPANION, "ospf-companion", 32774, OSPF)                                           \
+	X(ISIS_HBH, "isis-hbh", 200, ISIS)                                                         \
+	X(ISIS_IFIT, "isis-ifit", 201, ISIS)                                                       \
+	X(ISIS_SERVICE, "isis-service", 202, ISIS)                                                 \
+	X(ISIS_LOCAL_SID, "isis-local-sid", 203, ISIS)                                             \
+	X(SERVICE_SID, "service-sid", 1, SERVICE)
+
+#define TPI_AS_CODEPOINT(constant, ...) TPI_CODEPOINT_##constant,
+
 enum tpi_codepoint {
-	TPI_CODEPOINT_TPI,
-	TPI_CODEPOINT_IOAM,
-	TPI_CODEPOINT_ALTMARK,
-	TPI_CODEPOINT_S_CLASS,
-	TPI_CODEPOINT_D_CLASS,
-	TPI_CODEPOINT_OSPF_HBH,
-	TPI_CODEPOINT_OSPF_IFIT,
-	TPI_CODEPOINT_OSPF_SERVICE,
-	TPI_CODEPOINT_OSPF_LOCAL_SID,
-	TPI_CODEPOINT_OSPF_COMPANION,
-	TPI_CODEPOINT_ISIS_HBH,
-	TPI_CODEPOINT_ISIS_IFIT,
-	TPI_CODEPOINT_ISIS_SERVICE,
-	TPI_CODEPOINT_ISIS_LOCAL_SID,
-	TPI_CODEPOINT_SERVICE_SID,
-	TPI_CODEPOINTS,
+	TPI_UNASSIGNED_TLVS(TPI_AS_CODEPOINT) TPI_IGP_CODEPOINTS(TPI_AS_CODEPOINT) TPI_CODEPOINTS,
 };
 
 struct tpi_codepoints {
@@ -243,6 +243,9 @@ uint32_t tpi_item_trace_type(const struct tpi_item *item);
 
 /* The code points in force. A NULL config gives the defaults. */
 struct tpi_codepoints tpi_config_codepoints(const struct tpi_config *config);
+
+/* What a node takes an SRH TLV of this type for. */
+enum tpi_tlv_kind tpi_tlv_kind_of(const struct tpi_codepoints *codepoints, uint8_t type);
 
 /*
  * Fills in the ids, the Hop-by-Hop action, the namespaces and TPI_LINK_EXTERNAL that hold on `dev`,

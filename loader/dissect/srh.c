@@ -86,26 +86,27 @@ static void explain_ioam(json_t *out, struct span value)
 }
 
 static const struct tlv_kind pad1 = { .name = "pad1" }, padn = { .name = "padn" };
-static const struct tlv_kind hmac = { "hmac", 6, explain_hmac };
-static const struct tlv_kind unknown = { "unknown", 0, explain_unknown };
-static const struct tlv_kind by_codepoint[] = {
-	[TPI_CODEPOINT_TPI] = { "tpi", 2, explain_tpi },
-	[TPI_CODEPOINT_IOAM] = { "ioam", RESERVED_LEN, explain_ioam },
-	[TPI_CODEPOINT_ALTMARK] = { "altmark", 6, explain_altmark },
-	[TPI_CODEPOINT_S_CLASS] = { "s-class", 6, explain_class },
-	[TPI_CODEPOINT_D_CLASS] = { "d-class", 6, explain_class },
+
+/* A kind that has no fields here shows its value in hex. */
+#define AS_PLAIN(constant, name, ...) [TPI_TLV_##constant] = { name, 0, explain_unknown },
+
+static const struct tlv_kind plain[] = { { "unknown", 0, explain_unknown }, TPI_TLVS(AS_PLAIN) };
+static const struct tlv_kind with_fields[TPI_TLV_KINDS] = {
+	[TPI_TLV_TPI] = { "tpi", 2, explain_tpi },
+	[TPI_TLV_IOAM] = { "ioam", RESERVED_LEN, explain_ioam },
+	[TPI_TLV_ALTMARK] = { "altmark", 6, explain_altmark },
+	[TPI_TLV_S_CLASS] = { "s-class", 6, explain_class },
+	[TPI_TLV_D_CLASS] = { "d-class", 6, explain_class },
+	[TPI_TLV_HMAC] = { "hmac", 6, explain_hmac },
 };
 
 static const struct tlv_kind *kind_of(uint8_t type, const struct tpi_codepoints *codepoints)
 {
+	enum tpi_tlv_kind kind = tpi_tlv_kind_of(codepoints, type);
+
 	if (type == SRH_TLV_PAD1 || type == SRH_TLV_PADN)
 		return type == SRH_TLV_PAD1 ? &pad1 : &padn;
-	if (type == SRH_TLV_HMAC)
-		return &hmac;
-	for (size_t i = 0; i < ARRAY_SIZE(by_codepoint); i++)
-		if (codepoints->of[i] == type)
-			return &by_codepoint[i];
-	return &unknown;
+	return with_fields[kind].name ? &with_fields[kind] : &plain[kind];
 }
 
 /* A bitmap is one big-endian integer, whose least significant bit is the first TLV's. */
@@ -144,7 +145,7 @@ static void explain_entries(json_t *out, json_t *segments, const uint8_t *tpi,
 
 static void explain_tlvs(json_t *out, struct span area, const struct tpi_codepoints *codepoints)
 {
-	const struct tlv_kind *const tpi = &by_codepoint[TPI_CODEPOINT_TPI];
+	const struct tlv_kind *const tpi = &with_fields[TPI_TLV_TPI];
 	bool has_tpi = area.len && kind_of(area.at[0], codepoints) == tpi;
 	json_t *tlvs = set_list(out, "tlvs"), *first;
 	struct positions positions = {};

@@ -131,7 +131,7 @@ def test_stacked_tags(node):
         node.run(tagged(arriving(TRANSIT), bytes.fromhex(tags))).untouched()
 
 
-def test_a_ticket_from_the_wire_is_worth_nothing(node):
+def test_a_claim_from_the_wire_is_worth_nothing(node):
     """XDP leaves a claim for tc in place of the MAC addresses. Each is good once."""
     path = [f"fc02::{i:x}" for i in range(1, 17)]
     node.configure(f"policy {STEERED.dst} segs {','.join(path)}")

@@ -1,10 +1,18 @@
 # SPDX-License-Identifier: MIT
 """The running kernel's verifier. The guests run this file too."""
-from tests.lib.verifier import BUDGET, processed_instructions
+import pytest
+
+from tests.lib import verifier
 
 
-def test_every_program_takes_under_half_of_the_verifiers_budget(root):
-    counts = processed_instructions()
-    print(counts)
-    assert counts.keys() >= {"tpi_xdp", "tpi_xdp_frags", "tpi_tc_ingress", "tpi_tc_egress"}
-    assert 0 < min(counts.values()) and max(counts.values()) < BUDGET // 2, counts
+@pytest.fixture(scope="module")
+def costs(root):
+    found = verifier.costs()
+    for name, cost in found.items():
+        print(name, cost)
+    assert found.keys() >= {"tpi_xdp", "tpi_xdp_frags", "tpi_tc_ingress", "tpi_tc_egress"}
+    return found
+
+
+def test_every_program_takes_under_half_of_the_verifiers_budget(costs):
+    assert all(0 < cost.instructions < verifier.BUDGET // 2 for cost in costs.values()), costs

@@ -5,23 +5,10 @@
 
 #define CODEPOINT(member) MEMBER(tpi_codepoint_statement, member)
 
+#define AS_NAME(constant, name, ...) { name, TPI_CODEPOINT_##constant },
+
 static const struct tpi_name codepoint_names[] = {
-	{ "tpi", TPI_CODEPOINT_TPI },
-	{ "ioam", TPI_CODEPOINT_IOAM },
-	{ "altmark", TPI_CODEPOINT_ALTMARK },
-	{ "s-class", TPI_CODEPOINT_S_CLASS },
-	{ "d-class", TPI_CODEPOINT_D_CLASS },
-	{ "ospf-hbh", TPI_CODEPOINT_OSPF_HBH },
-	{ "ospf-ifit", TPI_CODEPOINT_OSPF_IFIT },
-	{ "ospf-service", TPI_CODEPOINT_OSPF_SERVICE },
-	{ "ospf-local-sid", TPI_CODEPOINT_OSPF_LOCAL_SID },
-	{ "ospf-companion", TPI_CODEPOINT_OSPF_COMPANION },
-	{ "isis-hbh", TPI_CODEPOINT_ISIS_HBH },
-	{ "isis-ifit", TPI_CODEPOINT_ISIS_IFIT },
-	{ "isis-service", TPI_CODEPOINT_ISIS_SERVICE },
-	{ "isis-local-sid", TPI_CODEPOINT_ISIS_LOCAL_SID },
-	{ "service-sid", TPI_CODEPOINT_SERVICE_SID },
-	{},
+	TPI_UNASSIGNED_TLVS(AS_NAME) TPI_IGP_CODEPOINTS(AS_NAME){},
 };
 
 /* Two code points of one registry must differ. */
@@ -32,26 +19,14 @@ enum registry {
 	SERVICE
 };
 
+#define AS_DEFAULT(constant, name, value, registry)                                                \
+	[TPI_CODEPOINT_##constant] = { registry, value },
+#define AS_SRH_DEFAULT(constant, name, type, ...) AS_DEFAULT(constant, name, type, SRH)
+
 static const struct {
 	enum registry registry;
 	uint16_t value;
-} defaults[TPI_CODEPOINTS] = {
-	[TPI_CODEPOINT_TPI] = { SRH, 252 },
-	[TPI_CODEPOINT_IOAM] = { SRH, 253 },
-	[TPI_CODEPOINT_ALTMARK] = { SRH, 124 },
-	[TPI_CODEPOINT_S_CLASS] = { SRH, 125 },
-	[TPI_CODEPOINT_D_CLASS] = { SRH, 126 },
-	[TPI_CODEPOINT_OSPF_HBH] = { OSPF, 32770 },
-	[TPI_CODEPOINT_OSPF_IFIT] = { OSPF, 32771 },
-	[TPI_CODEPOINT_OSPF_SERVICE] = { OSPF, 32772 },
-	[TPI_CODEPOINT_OSPF_LOCAL_SID] = { OSPF, 32773 },
-	[TPI_CODEPOINT_OSPF_COMPANION] = { OSPF, 32774 },
-	[TPI_CODEPOINT_ISIS_HBH] = { ISIS, 200 },
-	[TPI_CODEPOINT_ISIS_IFIT] = { ISIS, 201 },
-	[TPI_CODEPOINT_ISIS_SERVICE] = { ISIS, 202 },
-	[TPI_CODEPOINT_ISIS_LOCAL_SID] = { ISIS, 203 },
-	[TPI_CODEPOINT_SERVICE_SID] = { SERVICE, 1 },
-};
+} defaults[TPI_CODEPOINTS] = { TPI_UNASSIGNED_TLVS(AS_SRH_DEFAULT) TPI_IGP_CODEPOINTS(AS_DEFAULT) };
 
 struct tpi_codepoints tpi_config_codepoints(const struct tpi_config *config)
 {
@@ -64,6 +39,16 @@ struct tpi_codepoints tpi_config_codepoints(const struct tpi_config *config)
 	vec_for_each(codepoint, &config->codepoints)
 		codepoints.of[codepoint->name] = codepoint->value;
 	return codepoints;
+}
+
+#define MATCH_TYPE(constant, ...)                                                                  \
+	if (codepoints->of[TPI_CODEPOINT_##constant] == type)                                      \
+		return TPI_TLV_##constant;
+
+enum tpi_tlv_kind tpi_tlv_kind_of(const struct tpi_codepoints *codepoints, uint8_t type)
+{
+	TPI_UNASSIGNED_TLVS(MATCH_TYPE)
+	return type == SRH_TLV_HMAC ? TPI_TLV_HMAC : TPI_TLV_UNKNOWN;
 }
 
 /* The range depends on the name, which comes first. */

@@ -9,28 +9,19 @@
 
 #define SID(member) MEMBER(tpi_sid_statement, member)
 
-#define FORM(behaviour) (1U << TPI_##behaviour)
-#define TRANSIT		(FORM(END) | FORM(END_X) | FORM(END_T))
-#define BINDING		(FORM(END_B6_ENCAPS) | FORM(END_B6_ENCAPS_RED))
-#define WITH_NH4	FORM(END_DX4)
-#define WITH_NH6	(FORM(END_X) | FORM(END_DX6))
-#define WITH_TABLE	(FORM(END_T) | FORM(END_DT4) | FORM(END_DT6) | FORM(END_DT46))
+#define TRANSIT	   TPI_BEHAVIOURS_WITH(TPI_TAKES_POPS)
+#define BINDING	   TPI_BEHAVIOURS_WITH(TPI_TAKES_SEGS)
+#define WITH_NH4   TPI_BEHAVIOURS_WITH(TPI_TAKES_NH4)
+#define WITH_NH6   TPI_BEHAVIOURS_WITH(TPI_TAKES_NH6)
+#define WITH_TABLE TPI_BEHAVIOURS_WITH(TPI_TAKES_TABLE)
 
 #define DEFAULT_BLOCK_LEN 32
 #define DEFAULT_CSID_LEN  16
 
+#define AS_NAME(constant, name, ...) { name, TPI_##constant },
+
 const struct tpi_name tpi_behaviour_names[] = {
-	{ "End", TPI_END },
-	{ "End.X", TPI_END_X },
-	{ "End.T", TPI_END_T },
-	{ "End.DX4", TPI_END_DX4 },
-	{ "End.DX6", TPI_END_DX6 },
-	{ "End.DT4", TPI_END_DT4 },
-	{ "End.DT6", TPI_END_DT6 },
-	{ "End.DT46", TPI_END_DT46 },
-	{ "End.B6.Encaps", TPI_END_B6_ENCAPS },
-	{ "End.B6.Encaps.Red", TPI_END_B6_ENCAPS_RED },
-	{},
+	TPI_SID_BEHAVIOURS(AS_NAME){},
 };
 
 const struct tpi_name tpi_flavor_names[] = {
@@ -223,7 +214,7 @@ static int keep_tunnel(struct words *words, struct tpi_sid_statement *sid, struc
 	if (!sid->tunnel)
 		return tpi_no_memory(words->err);
 	*sid->tunnel = *tunnel;
-	sid->tunnel->reduced = sid->behaviour == TPI_END_B6_ENCAPS_RED;
+	sid->tunnel->reduced = tpi_behaviour_has(sid->behaviour, TPI_REDUCES_SRH);
 	sid->tunnel->version = 6;
 	memset(tunnel, 0, sizeof(*tunnel));
 	return 0;
@@ -301,6 +292,6 @@ void tpi_compile_sid(const struct tpi_sid_statement *sid, struct tpi_action *act
 	action->csid_len = sid->csid_len;
 
 	/* A CSID that decapsulates is the last, so nothing is left to shift. */
-	if (sid->behaviour >= TPI_END_DX6)
+	if (tpi_behaviour_has(sid->behaviour, TPI_DECAPSULATES))
 		action->flags &= ~TPI_FLAVOR_NEXT_CSID;
 }

@@ -24,20 +24,13 @@ const struct tpi_name tpi_value_kind_names[] = {
  * IANA's endpoint behaviours (RFC 8986 and RFC 9800), in runs. Within a run, the distance from its
  * first code has a bit each for PSP, USP and USD. A behaviour's first run gives its plain code.
  */
+#define AS_FIRST_RUN(constant, name, code, traits, ...)                                            \
+	{ code, (traits)&TPI_TAKES_POPS ? 4 : 1, TPI_##constant, 0 },
+
 static const struct code_run {
-	uint8_t first, count, behaviour, flags;
+	uint16_t first, count, behaviour, flags;
 } code_runs[] = {
-	{ 1, 4, TPI_END, 0 },
-	{ 5, 4, TPI_END_X, 0 },
-	{ 9, 4, TPI_END_T, 0 },
-	{ 14, 1, TPI_END_B6_ENCAPS, 0 },
-	{ 16, 1, TPI_END_DX6, 0 },
-	{ 17, 1, TPI_END_DX4, 0 },
-	{ 18, 1, TPI_END_DT6, 0 },
-	{ 19, 1, TPI_END_DT4, 0 },
-	{ 20, 1, TPI_END_DT46, 0 },
-	{ 27, 1, TPI_END_B6_ENCAPS_RED, 0 },
-	{ 28, 4, TPI_END, TPI_FLAVOR_USD },
+	TPI_SID_BEHAVIOURS(AS_FIRST_RUN){ 28, 4, TPI_END, TPI_FLAVOR_USD },
 	{ 32, 4, TPI_END_X, TPI_FLAVOR_USD },
 	{ 36, 4, TPI_END_T, TPI_FLAVOR_USD },
 	{ 43, 8, TPI_END, TPI_FLAVOR_NEXT_CSID },
@@ -57,7 +50,7 @@ struct tpi_sid tpi_sid_of(const union tpi_addr *addr, uint16_t code)
 	return sid;
 }
 
-static uint8_t code_of(uint8_t behaviour)
+static uint16_t code_of(uint8_t behaviour)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(code_runs); i++)
 		if (code_runs[i].behaviour == behaviour)

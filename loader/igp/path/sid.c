@@ -37,22 +37,14 @@ uint64_t tpi_items_of_kind(const struct tpi_request *request, enum tpi_item_kind
 /* How well a SID ends a tunnel that carries IP `version`, best first; negative if it cannot. */
 static int ending_rank(const struct tpi_sid *sid, uint8_t version)
 {
-	switch (sid->behaviour) {
-	case TPI_END_DT46:
-		return 0;
-	case TPI_END_DT4:
-	case TPI_END_DT6:
-		return version == (sid->behaviour == TPI_END_DT4 ? 6 : 4)
-			       ? -1
-			       : sid->behaviour == TPI_END_DT4 && !version;
-	case TPI_END_DX4:
-	case TPI_END_DX6:
-		return version == (sid->behaviour == TPI_END_DX4 ? 6 : 4) ? -1 : 3;
-	case TPI_END:
+	bool ipv4 = tpi_behaviour_has(sid->behaviour, TPI_DECAP_IPV4);
+	bool ipv6 = tpi_behaviour_has(sid->behaviour, TPI_DECAP_IPV6);
+
+	if (sid->behaviour == TPI_END)
 		return sid->flags & TPI_FLAVOR_USD ? 2 : -1;
-	default:
+	if (!(ipv4 && version != 6) && !(ipv6 && version != 4))
 		return -1;
-	}
+	return tpi_behaviour_has(sid->behaviour, TPI_TAKES_TABLE) ? !ipv6 && !version : 3;
 }
 
 static bool holds_a_sid(const struct tpi_vertex *router, const struct tpi_prefix *prefix)
@@ -85,7 +77,7 @@ static bool behaves(const struct tpi_request *request, const struct tpi_sid *sid
 		    struct tpi_instruction instruction)
 {
 	if (!instruction.last)
-		return instruction.service ? sid->behaviour < TPI_END_DX6
+		return instruction.service ? !tpi_behaviour_has(sid->behaviour, TPI_DECAPSULATES)
 					   : sid->behaviour == TPI_END;
 	if (!tpi_addr_is_zero(&request->last_sid))
 		return tpi_prefix_contains(&sid->prefix, &request->last_sid);

@@ -64,8 +64,7 @@ static bool forwards_ipv4(const struct tpi_config *config)
 		if (policy->prefix.version == 4)
 			return true;
 	vec_for_each(sid, &config->sids)
-		if (sid->behaviour == TPI_END_DX4 || sid->behaviour == TPI_END_DT4 ||
-		    sid->behaviour == TPI_END_DT46)
+		if (tpi_behaviour_has(sid->behaviour, TPI_DECAP_IPV4))
 			return true;
 	return false;
 }

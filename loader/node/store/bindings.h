@@ -35,7 +35,7 @@ const struct tpi_device *tpi_binding_renamed(const struct tpi_binding *binding,
 /* Beside a behaviour that looks a table up, `dev` names the VRF. */
 static inline bool tpi_sid_names_vrf(const struct tpi_sid_statement *sid)
 {
-	return *sid->dev && (sid->behaviour == TPI_END_T || sid->behaviour >= TPI_END_DT6);
+	return *sid->dev && tpi_behaviour_has(sid->behaviour, TPI_TAKES_TABLE);
 }
 
 /* Refuses a statement whose device or table the kernel cannot give. */

@@ -1,0 +1,157 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * What the stages know of the packet in hand. It is per CPU and not on the stack, which keeps it
+ * out of the verifier's sight: paths that differ only in what they have parsed count as one.
+ */
+#ifndef TPI_CORE_PACKET_H
+#define TPI_CORE_PACKET_H
+
+#include "bpf/core/hop.h"
+#include "bpf/core/maps.h"
+#include "bpf/core/offsets.h"
+#include "bpf/wire.h"
+
+#define L3 ETH_HLEN /* where the IP header is */
+
+enum packet_flag {
+	PACKET_DECAPSULATED = 1 << 0,
+	PACKET_FROM_STACK = 1 << 1,	/* this node's kernel sent it */
+	PACKET_OWN = 1 << 2,		/* the data plane made it */
+	PACKET_ROUTED = 1 << 3,		/* `hop` is where it will leave */
+	PACKET_IGNORE_OPTIONS = 1 << 4, /* the Hop-by-Hop action `ignore` */
+	PACKET_HOP_COUNTED = 1 << 5,	/* its hop limit is not to be decremented again */
+	PACKET_IS_ERROR = 1 << 6,	/* it tells of a drop, which has been counted */
+	PACKET_ENCAPSULATED = 1 << 7,	/* its outer header is this node's */
+	PACKET_TAG_HIDDEN = 1 << 8,	/* its 802.1Q tag lies before the frame's start */
+	PACKET_INNER = 1 << 9,		/* it has left its tunnel, and no SID has had it since */
+	PACKET_SERVED = 1 << 10,	/* the step that asked for TELEMETRY is being run again */
+	PACKET_LOSES_SRH = 1 << 11,	/* PSP removes its SRH once it is routed */
+};
+
+/* What the TLV walk has met. */
+enum walk_flag {
+	WALK_HMAC = 1 << 0,
+	WALK_S_CLASS = 1 << 1,
+	WALK_D_CLASS = 1 << 2,
+	WALK_CLASS_UNSELECTED = 1 << 3,
+	WALK_TO_END = 1 << 4, /* go on past the last selected TLV */
+	WALK_RULE = 1 << 5,   /* a firewall rule decided, and has yet to be counted */
+};
+
+struct rate_limit {
+	__u64 when;
+	__u64 credit;
+};
+
+#define MAX_NOTES	 128
+#define MAX_RECORD_WORDS 32
+#define SCRATCH_LEN	 4096
+
+struct packet {
+	/* These last from one packet to the next. */
+	__u32 generation;
+	__u32 epoch; /* of the caches: entries from any other are void */
+	__u64 epoch_ends;
+	__u64 link_key;	  /* the port and VLAN that `link` was looked up by */
+	__u64 link_tag;	  /* the generation and the link, for the destination cache */
+	__u64 main_scope; /* a route_query's scope for the main table, and what its kind starts from
+			   */
+	__u64 link_kind;
+
+	/* Offsets count from the start of the frame. */
+	union {
+		struct {
+			__u32 flags;
+			__u16 walk;
+			__u16 srh;	    /* 0 if there is none */
+			__u8 segments_left; /* as it arrived */
+			__u8 note_count;
+			__u8 version;
+			__u8 sids_visited;
+		};
+		__u64 fresh[2]; /* these start as zeros */
+	};
+	__u64 time;		    /* CLOCK_REALTIME ns, or 0 until someone asks */
+	__u64 wanted;		    /* as in tpi_state */
+	__u32 end;		    /* of the IP packet */
+	__u32 readable;		    /* as much of it as frame_at() reaches */
+	struct macs macs;	    /* as they arrived */
+	__u32 received;		    /* its length as the SID got it */
+	union tpi_addr destination; /* as it arrived */
+	struct tpi_action action;
+	struct hop hop;
+
+	struct cursor cursor;
+	__u32 srh_named_at;
+	__u32 header_count;
+
+	/* The TLV walk. */
+	struct tlv_list list;
+	__u64 bitmap;
+	__u32 position;
+	__u32 forgotten;
+	__u32 processed_count;
+	__u32 decision;
+	__u32 tpi_left; /* as it arrived */
+	__u32 rule_counter;
+	struct tpi_rule_key classes;
+
+	struct tpi_link link; /* by which it arrived; kept while packets come by the same one */
+	struct tpi_settings settings;
+
+	__u8 processed[TPI_MAX_TLVS] __attribute__((aligned(8)));
+	__u32 growth; /* what an incremental trace last added to its TLV, and to the padding after
+		       */
+	__s32 padding;
+
+	/* The headend. */
+	union tpi_addr inner_source;
+	union tpi_addr inner_destination;
+	__u32 inner_version;
+	__u32 inner_len;
+	__u32 outer; /* the key of the header to push, and its bank */
+	__u32 outer_bank;
+	__u32 outer_flow;
+
+	struct transport transport;
+	struct gateway gateway;
+	struct route_query query;
+	union tpi_addr probed;
+	__u32 probed_version;
+	struct bpf_fib_lookup fib;
+	struct rate_limit icmp_limit;
+	struct rate_limit punt_limit;
+	__u64 second;	  /* of the last timestamp */
+	__u32 trace_type; /* the last one, and its NodeLen */
+	__u32 node_len;
+	__u32 icmp_value; /* the pointer or MTU of the error that a verdict asks for */
+	__u32 resume;	  /* see serve_before() */
+	__u32 removes;
+	__u32 next_handoff;
+	__u64 zeros[8];
+	__u32 digest[8];
+	__u32 block[16];
+	__be32 record[MAX_RECORD_WORDS];
+	struct note notes[MAX_NOTES];
+	struct tpi_event event;
+	__u8 scratch[SCRATCH_LEN + 128] __attribute__((aligned(8)));
+};
+
+MAP(tpi_packet, PERCPU_ARRAY, __u32, struct packet, 1, 0);
+
+static __always_inline struct ip6 *ip6_of(CONTEXT *ctx)
+{
+	return frame_at(ctx, L3, sizeof(struct ip6));
+}
+
+static __always_inline struct ip4 *ip4_of(CONTEXT *ctx)
+{
+	return frame_at(ctx, L3, sizeof(struct ip4));
+}
+
+static __always_inline __u32 packet_len(const struct packet *p)
+{
+	return p->end - L3;
+}
+
+#endif

@@ -1,0 +1,113 @@
+/* SPDX-License-Identifier: MIT */
+/* The last segment: decapsulation (RFC 8986, 4.4 to 4.8 and 4.16.3) or the upper layer (4.1.1). */
+#ifndef TPI_ENDPOINT_EGRESS_H
+#define TPI_ENDPOINT_EGRESS_H
+
+#include "bpf/endpoint/behaviour.h"
+#include "bpf/packet/chain.h"
+#include "bpf/packet/icmp.h"
+#include "bpf/telemetry/serve.h"
+
+/* The IP version of the payload if the SID decapsulates it, and else 0. */
+static __always_inline __u32 accepted_version(const struct packet *p)
+{
+	__u32 behaviour = p->action.behaviour;
+	bool usd = p->action.flags & TPI_FLAVOR_USD;
+
+	if (p->cursor.protocol == IPPROTO_IPV6)
+		return usd || tpi_behaviour_has(behaviour, TPI_DECAP_IPV6) ? 6 : 0;
+	if (p->cursor.protocol == IPPROTO_IPIP)
+		return usd || tpi_behaviour_has(behaviour, TPI_DECAP_IPV4) ? 4 : 0;
+	return 0;
+}
+
+/* An outer ECT(1) or CE goes on with the packet (RFC 6040, 4.2). */
+STAGE1(inherit_ecn, outer)
+{
+	struct ip4 *ip4 = ip4_of(ctx);
+	struct ip6 *ip6 = (void *)ip4;
+	__u32 inner, change;
+	__u16 before;
+
+	if (!ip4)
+		return drop(INTERNAL);
+	inner = (p->version == 6 ? ip6_class(ip6) : ip4->tos) & ECN_MASK;
+	if (!inner)
+		return outer == ECN_CE ? drop(CONGESTED) : CARRY_ON;
+	change = inner == ECN_CE ? 0 : inner ^ outer;
+	if (p->version == 6) {
+		ip6->flow ^= bpf_htonl(change << IP6_CLASS_SHIFT);
+		return CARRY_ON;
+	}
+	before = *(__u16 *)ip4;
+	ip4->tos ^= change;
+	ip4->checksum = checksum_change(ip4->checksum, before, *(__u16 *)ip4);
+	return CARRY_ON;
+}
+
+static __always_inline int decapsulate(CONTEXT *ctx, struct packet *p, __u32 version)
+{
+	const struct ip6 *outer = ip6_of(ctx);
+	__u32 ecn = outer ? ip6_class(outer) & ECN_MASK : 0;
+	int verdict;
+
+	if (p->end - p->cursor.offset < (version == 4 ? sizeof(struct ip4) : sizeof(struct ip6)))
+		return drop(TRUNCATED);
+	if (push_room(ctx, L3 - p->cursor.offset, false))
+		return drop(NO_ROOM);
+	p->flags = (p->flags | PACKET_DECAPSULATED | PACKET_INNER) & ~PACKET_ENCAPSULATED;
+	verdict = reparse(ctx, p, version);
+	if (verdict)
+		return verdict;
+	if (packet_len(p) < sizeof(struct ip4))
+		return drop(INNER_MALFORMED);
+	verdict = fit_frame(ctx, p);
+	if (!verdict && unlikely(ecn == ECN_ECT1 || ecn == ECN_CE))
+		verdict = inherit_ecn(ctx, p, ecn);
+	return verdict;
+}
+
+STAGE(process_upper_layer)
+{
+	const __u8 *type;
+	int verdict;
+
+	if (p->srh && p->action.flags & TPI_FLAVOR_USP) {
+		verdict = pop_srh(ctx, p);
+		if (verdict)
+			return verdict;
+	}
+	if (is_for_node(ctx, p))
+		return hand_to_kernel(ctx, p);
+	if (p->cursor.protocol == IPPROTO_FRAGMENT)
+		return drop(FRAGMENT);
+	if (p->cursor.protocol == IPPROTO_NONE)
+		return drop(UPPER_LAYER);
+	type = p->cursor.offset < p->end ? frame_at(ctx, p->cursor.offset, 1) : NULL;
+	if (p->cursor.protocol != IPPROTO_ICMPV6 || !type || *type != ICMP6_ECHO_REQUEST)
+		return parameter_problem(p, UPPER_LAYER, PROBLEM_UPPER_LAYER, p->cursor.offset);
+	verdict = make_echo_reply(ctx, p);
+	if (verdict)
+		return verdict;
+	count(TPI_COUNT_ECHO_REPLIES);
+	return ANSWER;
+}
+
+STAGE(last_segment)
+{
+	int verdict = (p->flags & PACKET_SERVED ? CARRY_ON : find_payload(ctx, p))
+			      ?: serve_first(p, LAST_SEGMENT, REMOVES_ALL);
+	__u32 version = accepted_version(p);
+
+	if (verdict)
+		return verdict;
+	if (!version)
+		return UPPER_LAYER;
+	verdict = decapsulate(ctx, p, version);
+	if (verdict || unlikely(!uses_stage(p->action.behaviour, route_by_table)))
+		return verdict ?: BEHAVIOUR;
+	/* The usual behaviour at a tunnel's end is worth saving two calls for. */
+	return look_up_in_table(ctx, p) ?: forward(ctx, p);
+}
+
+#endif

@@ -1,0 +1,110 @@
+/* SPDX-License-Identifier: MIT */
+/* Tells from the FIB whether an address is the node's own, or on one of its subnets. */
+#ifndef TPI_FIB_LOCAL_H
+#define TPI_FIB_LOCAL_H
+
+#include "bpf/core/counters.h"
+#include "bpf/core/link.h"
+
+enum reach {
+	REACH_UNTOLD, /* the node's own, or with no route */
+	REACH_FORWARDING_OFF,
+	REACH_ON_LINK,
+	REACH_BEYOND,
+};
+
+/* Flipping this bit leaves any subnet, and hardly ever the unicast addresses. */
+#define FAR_AWAY 0x10000000
+
+static __always_inline void start_fib_lookup(struct packet *p, const union tpi_addr *destination,
+					     __u32 version, __u32 ifindex)
+{
+	__builtin_memset(&p->fib, 0, sizeof(p->fib));
+	p->fib.family = version == 4 ? AF_INET : AF_INET6;
+	p->fib.ifindex = ifindex;
+	p->fib.tot_len = 1; /* under tc, only a length makes the kernel tell the MTU */
+	*(union tpi_addr *)p->fib.ipv6_dst = *destination;
+}
+
+/* Asks for p->probed, with some bits of its first word flipped. */
+STAGE2(probe_fib, flip, flags)
+{
+	union tpi_addr asked = p->probed;
+
+	asked.words[0] ^= bpf_htonl(flip);
+	start_fib_lookup(p, &asked, p->probed_version, p->link.ifindex);
+	switch (bpf_fib_lookup(ctx, &p->fib, sizeof(p->fib), flags)) {
+	case BPF_FIB_LKUP_RET_NOT_FWDED:
+		return REACH_UNTOLD;
+	case BPF_FIB_LKUP_RET_FWD_DISABLED:
+		return REACH_FORWARDING_OFF;
+	case BPF_FIB_LKUP_RET_SUCCESS:
+	case BPF_FIB_LKUP_RET_NO_NEIGH:
+		return addr_equal((union tpi_addr *)p->fib.ipv6_dst, &asked) ? REACH_ON_LINK
+									     : REACH_BEYOND;
+	default:
+		return REACH_BEYOND;
+	}
+}
+
+static __always_inline bool is_listed_as_local(const struct packet *p, const union tpi_addr *addr,
+					       __u32 version)
+{
+	struct tpi_prefix_key key = prefix_key(addr, version);
+
+	return table_lookup(p, &tpi_locals, &key);
+}
+
+/*
+ * The FIB gives one answer for an address of the node and for one with no route. The loader lists
+ * the node's addresses, and one added since shows by the route around it. IPv6 has that in the main
+ * table alone. IPv4 merges its tables, but there the three addresses beside it tell: all have a
+ * route, or in a /30 two are on the link.
+ */
+STAGE(probed_is_local)
+{
+	int reach = probe_fib(ctx, p, 0, 0), routed = 0, on_link = 0;
+
+	if (reach > REACH_FORWARDING_OFF)
+		return false;
+	if (is_listed_as_local(p, &p->probed, p->probed_version))
+		return true;
+	if (reach == REACH_FORWARDING_OFF)
+		return false;
+	if (p->probed_version == 6)
+		return probe_fib(ctx, p, 0, BPF_FIB_LOOKUP_DIRECT) != REACH_UNTOLD;
+	for (int flip = 1; flip < 4; flip++) {
+		reach = probe_fib(ctx, p, flip, 0);
+		routed += reach != REACH_UNTOLD;
+		on_link += reach == REACH_ON_LINK;
+	}
+	return routed == 3 || on_link == 2;
+}
+
+static __always_inline bool is_local(CONTEXT *ctx, struct packet *p, const union tpi_addr *addr,
+				     __u32 version)
+{
+	p->probed = *addr;
+	p->probed_version = version;
+	return probed_is_local(ctx, p);
+}
+
+static __always_inline bool is_for_node(CONTEXT *ctx, struct packet *p)
+{
+	return is_local(ctx, p, &p->destination, p->version);
+}
+
+/* A default route that names only a device puts every address on its link, and is no subnet. */
+STAGE(is_for_own_subnet)
+{
+	__u32 ifindex;
+
+	p->probed = p->destination;
+	p->probed_version = p->version;
+	if (probe_fib(ctx, p, 0, 0) != REACH_ON_LINK)
+		return false;
+	ifindex = p->fib.ifindex;
+	return probe_fib(ctx, p, FAR_AWAY, 0) != REACH_ON_LINK || p->fib.ifindex != ifindex;
+}
+
+#endif

@@ -1,0 +1,150 @@
+/* SPDX-License-Identifier: MIT */
+/* H.Encaps and H.Encaps.Red (RFC 8986, 5): puts a header that the loader made before a packet. */
+#ifndef TPI_HEADEND_ENCAP_H
+#define TPI_HEADEND_ENCAP_H
+
+#include "bpf/headend/patch.h"
+#include "bpf/output/forward.h"
+
+/* Chooses among the headers in p->action by the options that are sampled for this packet. */
+static __always_inline void choose_outer(struct packet *p)
+{
+	const struct tpi_counter *counter =
+		unlikely(p->action.sample[0]) ? find_counter(p->action.counter) : NULL;
+
+	p->outer = p->action.header;
+	p->outer_bank = p->generation;
+	for (int i = 0; counter && i < TPI_SAMPLE_RATES && p->action.sample[i]; i++)
+		if (counter->packets % p->action.sample[i] == 0)
+			p->outer += 1 << i;
+}
+
+/* In a chain of veths the frame is never copied, so its headroom must last for the whole path. */
+static __always_inline bool make_room(CONTEXT *ctx, const struct packet *p,
+				      const struct tpi_header *header, __u32 len)
+{
+	__u32 spare = IN_XDP ? header->growth + (p->hop.vlan ? sizeof(struct vlan_tag) : 0) : 0;
+
+	if (push_room(ctx, len + spare, true))
+		return false;
+	return likely(!spare) || !push_room(ctx, -spare, false);
+}
+
+static __always_inline int fill_outer(CONTEXT *ctx, struct packet *p,
+				      const struct tpi_header *header, __u64 len)
+{
+	__u32 payload_len = packet_len(p) + len - sizeof(struct ip6);
+
+	if (store_bytes(ctx, L3, (void *)header->bytes, len) ||
+	    store(ctx, L3, __be32, bpf_htonl(p->outer_flow)) ||
+	    store(ctx, L3 + offsetof(struct ip6, payload_len), __be16,
+		  bpf_htons(payload_len > 0xffff ? 0 : payload_len)) ||
+	    store(ctx, L3 + header->next_header_at, __u8,
+		  p->version == 4 ? IPPROTO_IPIP : IPPROTO_IPV6))
+		return drop(INTERNAL);
+	p->inner_version = p->version;
+	p->inner_len = packet_len(p);
+	p->inner_destination = p->destination;
+	p->destination = ((const struct ip6 *)header->bytes)->destination;
+	p->cursor.protocol = ((const struct ip6 *)header->bytes)->next_header;
+	p->version = 6;
+	p->srh = 0;
+	p->end += len;
+	p->flags |= PACKET_HOP_COUNTED | PACKET_ENCAPSULATED;
+	return CARRY_ON;
+}
+
+/* A sender ignores an MTU below its protocol's least (RFC 2473, 7). */
+static __always_inline __u32 inner_mtu(const struct packet *p, __u32 mtu, __u32 overhead)
+{
+	__u32 least = p->version == 6 ? IP6_MIN_MTU : IP4_MIN_MTU;
+
+	return mtu > overhead + least ? mtu - overhead : least;
+}
+
+/* Pushes p->outer. All that can fail with an ICMP error comes first, while the packet is whole. */
+STAGE(encapsulate)
+{
+	const struct tpi_header *header = outer_header(p);
+	const struct ip6 *outer;
+	__u32 mtu, label;
+	struct flow flow;
+	int verdict;
+	__u64 len;
+
+	if (IN_XDP && unlikely(p->link.flags & TPI_LINK_GENERIC))
+		return hand_to_tc(ctx, p, HANDOFF_ENCAPSULATE);
+	len = header ? bounded_len(header->len, TPI_MAX_HEADER_LEN) : 0;
+	if (!len)
+		return drop(INTERNAL);
+	outer = (const void *)header->bytes;
+	verdict = read_flow(ctx, p, &flow);
+	if (verdict)
+		return verdict;
+	if (unlikely(flow.hop_limit <= 1) && owes_hop(p))
+		return time_exceeded();
+
+	/* RFC 6438. A label of 0 would say that there is none. */
+	label = flow.hash & IP6_FLOW_MASK ?: 1;
+	p->outer_flow = 6 << 28 | flow.tos << IP6_CLASS_SHIFT | label;
+	p->inner_source = flow.source;
+	verdict = route(ctx, p, &outer->source, &outer->destination, p->main_scope,
+			query_kind(p, ROUTE_TUNNEL, 6, flow.tos), label);
+	if (verdict)
+		return verdict;
+	mtu = header->mtu && header->mtu < p->hop.mtu ? header->mtu : p->hop.mtu;
+	if (unlikely(wire_len(ctx, p) + len > mtu))
+		return too_big(p, inner_mtu(p, mtu, len));
+
+	if (unlikely(!make_room(ctx, p, header, len)))
+		return hand_to_tc(ctx, p, HANDOFF_ENCAPSULATE);
+	verdict = count_hop(ctx, p, L3 + len, p->version);
+	if (!verdict)
+		verdict = fill_outer(ctx, p, header, len);
+	if (!verdict && header->patch_count)
+		verdict = apply_patches(ctx, p, header);
+	return verdict ?: transmit(ctx, p);
+}
+
+/* Takes the packet for the policy in p->action. */
+static __always_inline int steer(CONTEXT *ctx, struct packet *p)
+{
+	int verdict = fit_frame(ctx, p);
+
+	if (verdict)
+		return verdict;
+	choose_outer(p);
+	count_packet(ctx, p->action.counter, packet_len(p));
+	if (unlikely(p->action.behaviour == TPI_H_NO_PATH))
+		return drop(NO_PATH);
+	return ENCAPSULATE;
+}
+
+/* Whether a router may take the packet off its link. Its destination has been seen to. */
+static __always_inline bool source_is_routable(CONTEXT *ctx, const struct packet *p)
+{
+	const struct ip6 *ip6;
+	const struct ip4 *ip4;
+	union tpi_addr source;
+
+	if (p->version == 6) {
+		ip6 = ip6_of(ctx);
+		return ip6 && addr_is_routable(&ip6->source, 6);
+	}
+	ip4 = ip4_of(ctx);
+	if (!ip4)
+		return false;
+	source = addr_from_ip4(ip4->source);
+	return addr_is_routable(&source, 4);
+}
+
+/* False for a frame that a switch floods, which is another router's to forward. */
+static __always_inline bool is_sent_to_link(const struct packet *p)
+{
+	const __u16 *to = (const void *)&p->macs, *own = (const void *)p->link.mac;
+
+	return likely(to[0] == own[0] && to[1] == own[1] && to[2] == own[2]) ||
+	       !(own[0] | own[1] | own[2]);
+}
+
+#endif

@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: MIT */
+/* The ways out of tc. output/xdp.h tells each job. */
+#ifndef TPI_OUTPUT_TC_H
+#define TPI_OUTPUT_TC_H
+
+#include "bpf/output/handoff.h"
+
+/* In tc_index: this skb has been through the pipeline, and no policy is to capture it again. */
+#define SKB_STEERED 0x7470
+
+static __always_inline int write_ethernet(CONTEXT *ctx, struct packet *p)
+{
+	struct ethernet ethernet = { p->macs, ethertype_of(p->version) };
+
+	/* An 802.1Q device adds its own tag. */
+	if (ctx->vlan_present && bpf_skb_vlan_pop(ctx))
+		return -1;
+	ctx->tc_index = SKB_STEERED;
+	return (int)store_bytes(ctx, 0, &ethernet, ETH_HLEN);
+}
+
+STAGE1(hand_to_tc, action)
+{
+	return drop(NO_ROOM);
+}
+
+STAGE(send_to_hop)
+{
+	struct bpf_redir_neigh next = { .nh_family = p->gateway.family };
+
+	/* The kernel refuses to redirect a frame that came to a multicast address. */
+	p->macs.words[0] &= bpf_htonl(0xfeffffff);
+	if (write_ethernet(ctx, p))
+		return drop(NO_ROOM);
+	if (p->hop.kind == HOP_DEVICE)
+		return sent(bpf_redirect(p->hop.ifindex, 0));
+	if (!next.nh_family)
+		return sent(bpf_redirect_neigh(p->hop.ifindex, NULL, 0, 0));
+	__builtin_memcpy(next.ipv6_nh, &p->gateway.addr, sizeof(next.ipv6_nh));
+	return sent(bpf_redirect_neigh(p->hop.ifindex, &next, sizeof(next), 0));
+}
+
+STAGE(reflect)
+{
+	if (write_ethernet(ctx, p))
+		return drop(NO_ROOM);
+	return sent(
+		bpf_redirect(p->link.ifindex, p->flags & PACKET_FROM_STACK ? BPF_F_INGRESS : 0));
+}
+
+#endif

@@ -1,0 +1,83 @@
+/* SPDX-License-Identifier: MIT */
+/* The dispatcher: a step returns the name of the next one, so that calls stay shallow. */
+#ifndef TPI_PROGRAMS_DISPATCH_H
+#define TPI_PROGRAMS_DISPATCH_H
+
+#include "bpf/core/epoch.h"
+#include "bpf/programs/drop.h"
+
+/* Each SID may take seven steps, and then a drop may be answered through a policy. */
+#define MAX_STEPS (7 * TPI_MAX_LOCAL_SIDS + 16)
+
+#if IN_XDP
+#include "bpf/endpoint/sid.h"
+
+STAGE(visit_next_sid)
+{
+	p->flags &= ~PACKET_INNER;
+	if (++p->sids_visited >= TPI_MAX_LOCAL_SIDS)
+		return drop(LOCAL_LOOP);
+	p->walk = 0;
+	return is_sid(classify(ctx, p)) ? run_sid(ctx, p) : drop(NO_ROUTE);
+}
+
+STAGE(forward_to_hop)
+{
+	return forward(ctx, p);
+}
+
+STAGE(steer_again)
+{
+	return steer(ctx, p);
+}
+
+/* X(verdict, stage) */
+#define ENDPOINT_STEPS(X)                                                                          \
+	X(FORWARD, forward_to_hop)                                                                 \
+	X(BEHAVIOUR, run_behaviour)                                                                \
+	X(LAST_SEGMENT, last_segment)                                                              \
+	X(POP_SRH, pop_and_forward)                                                                \
+	X(STEER, steer_again)                                                                      \
+	X(UPPER_LAYER, process_upper_layer)                                                        \
+	X(NEXT_SID, visit_next_sid)
+#else
+#define ENDPOINT_STEPS(X)
+#endif
+
+STAGE(transmit_to_hop)
+{
+	return transmit(ctx, p);
+}
+
+#define STEPS(X)                                                                                   \
+	X(ENCAPSULATE, encapsulate)                                                                \
+	ENDPOINT_STEPS(X)                                                                          \
+	X(TELEMETRY, serve_and_resume) X(TRANSMIT, transmit_to_hop) X(ANSWER, answer)
+
+#define RUN_STEP(step, stage)                                                                      \
+	if (verdict == (step))                                                                     \
+		return stage(ctx, p);
+
+static __always_inline int run_step(CONTEXT *ctx, struct packet *p, __u32 verdict)
+{
+	STEPS(RUN_STEP)
+	return drop_packet(ctx, p, verdict & DROPPED ? verdict : drop(INTERNAL));
+}
+
+/* Runs one step after another until the packet is done with, and returns the hook's code. */
+static __always_inline int dispatch(CONTEXT *ctx, struct packet *p, __u32 verdict)
+{
+	for (int i = 0; !(verdict & SENT) && verdict > NOT_OURS; i++) {
+		if (i == MAX_STEPS)
+			return (__s8)drop_packet(ctx, p, drop(INTERNAL));
+		verdict = forget(p, run_step(ctx, p, verdict));
+	}
+	if (verdict & SENT)
+		return (__s8)verdict;
+	show_tag(ctx, p);
+	if (IN_XDP)
+		count(TPI_COUNT_PASSED);
+	return HOOK_PASS;
+}
+
+#endif

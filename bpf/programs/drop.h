@@ -1,0 +1,72 @@
+/* SPDX-License-Identifier: MIT */
+/* Every drop is counted, reported and answered here. */
+#ifndef TPI_PROGRAMS_DROP_H
+#define TPI_PROGRAMS_DROP_H
+
+#include "bpf/headend/encap.h"
+#include "bpf/packet/icmp.h"
+
+/*
+ * Sends an ICMP message that the packet has become. The previous hop knows the way back, unless the
+ * packet came out of a tunnel: then a policy or the SID's table does.
+ */
+STAGE(answer)
+{
+	__u32 table = p->action.table, vrf = p->action.ifindex;
+	int verdict;
+
+	p->flags |= PACKET_OWN;
+	if (!IN_XDP || !(p->flags & PACKET_DECAPSULATED)) {
+		swap_macs(p);
+		return reflect(ctx, p);
+	}
+	verdict = reparse(ctx, p, p->version);
+	if (verdict)
+		return verdict;
+	if (is_policy(look_up_destination(ctx, p)))
+		return steer(ctx, p);
+	p->action = (struct tpi_action){ .behaviour = TPI_END_T, .table = table, .ifindex = vrf };
+	p->flags |= PACKET_INNER;
+	return BEHAVIOUR;
+}
+
+/*
+ * A policy's first segment may be a local SID, which can still fail. The error is then for the
+ * packet's sender, who knows nothing of the outer header. Returns 0 once that is off again.
+ */
+STAGE1(undo_encapsulation, type)
+{
+	__u32 overhead = packet_len(p) - p->inner_len;
+
+	p->flags &= ~PACKET_ENCAPSULATED;
+	if (!IN_XDP || type == ICMP6_PARAMETER_PROBLEM || push_room(ctx, -overhead, false) ||
+	    reparse(ctx, p, p->inner_version))
+		return -1;
+	p->icmp_value = inner_mtu(p, p->icmp_value, overhead);
+	return 0;
+}
+
+STAGE1(drop_packet, verdict)
+{
+	__u8 reason = verdict, type = verdict >> 8, code = verdict >> 16;
+	struct tpi_stats *stats = cpu_stats();
+
+	if (!stats || p->flags & PACKET_IS_ERROR)
+		return sent(HOOK_DROP);
+	stats->drops[bounded_index(reason, TPI_DROPS)] += batch_segments(ctx);
+	report(ctx, p, TPI_EVENT_DROP, reason);
+	if (!type || (p->flags & PACKET_ENCAPSULATED && undo_encapsulation(ctx, p, type)) ||
+	    !may_answer(ctx, p))
+		return sent(HOOK_DROP);
+	if (!rate_allows(p, &p->icmp_limit, p->settings.icmp_rate)) {
+		count(TPI_COUNT_ICMP_LIMITED);
+		return sent(HOOK_DROP);
+	}
+	if (p->version == 6 ? make_icmp6_error(ctx, p, type, code) : make_icmp4_error(ctx, p, type))
+		return sent(HOOK_DROP);
+	count(TPI_COUNT_ICMP_SENT);
+	p->flags |= PACKET_IS_ERROR;
+	return ANSWER;
+}
+
+#endif

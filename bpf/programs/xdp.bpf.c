@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: MIT
+/* The XDP entry points: link, destination, Hop-by-Hop action, and then a SID or a policy. */
+#include "bpf/hook/xdp.h"
+
+#include "bpf/programs/dispatch.h"
+#include "bpf/programs/hbh.h"
+
+char LICENSE[] SEC("license") = "Dual MIT/GPL";
+
+/* What a link can say of a packet before its SID or policy has it. */
+static __always_inline int admit(CONTEXT *ctx, struct packet *p, __u32 behaviour)
+{
+	int verdict = CARRY_ON;
+
+	if (p->link.flags & TPI_LINK_EXTERNAL)
+		verdict = is_sid(behaviour) ? drop(EXTERNAL_SID) : guard_entry(ctx, p);
+	if (!verdict && p->cursor.protocol == IPPROTO_HOPOPTS && p->link.hbh.action)
+		verdict = apply_hbh_action(ctx, p, behaviour);
+	return verdict;
+}
+
+static __always_inline int process(CONTEXT *ctx, struct packet *p)
+{
+	int verdict = parse_frame(ctx, p, ctx->ingress_ifindex, 0);
+	__u32 behaviour;
+
+	if (verdict)
+		return verdict;
+	behaviour = classify(ctx, p);
+	if (unlikely(p->link.flags & TPI_LINK_EXTERNAL || p->cursor.protocol == IPPROTO_HOPOPTS)) {
+		verdict = admit(ctx, p, behaviour);
+		if (verdict)
+			return verdict;
+	}
+	if (is_sid(behaviour)) {
+		verdict = run_sid(ctx, p);
+		return verdict == BEHAVIOUR ? run_plain_end(ctx, p) : verdict;
+	}
+	if (is_policy(behaviour) && is_sent_to_link(p) && source_is_routable(ctx, p))
+		return steer(ctx, p);
+	return NOT_OURS;
+}
+
+static __always_inline int receive(CONTEXT *ctx)
+{
+	struct packet *p = begin_packet(ctx);
+
+	return p ? dispatch(ctx, p, process(ctx, p)) : XDP_PASS;
+}
+
+SEC("xdp")
+int tpi_xdp(struct xdp_md *ctx)
+{
+	return receive(ctx);
+}
+
+/* The same program, for drivers that spread a long frame over several buffers. */
+SEC("xdp.frags")
+int tpi_xdp_frags(struct xdp_md *ctx)
+{
+	return receive(ctx);
+}
