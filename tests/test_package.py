@@ -8,7 +8,7 @@ import signal
 import pytest
 
 from tests.lib.line import B, B_NET, configure, line
-from tests.lib.node import other_build, state_map, xdp_program
+from tests.lib.node import other_build, other_layout, state_map, xdp_program
 from tests.lib.paths import BUILD, ROOT
 from tests.lib.process import run, tpictl, wait_until
 from tests.lib.traffic import UdpStream
@@ -106,9 +106,10 @@ def test_upgrade_node_swaps_the_programs_without_loss(prefix, network, tmp_path,
     configure({head: f"node source fc00:1::\npolicy {B_NET} segs fc00:2::1",
                tail: "sid fc00:2::1 action End.DT6"})
     assert a.pings(B)
-    old = b"int tpi_xdp(struct" if layout == "same" else state_map(head, "to-a")["name"].encode()
+    tpictl = (other_build(tmp_path, b"int tpi_xdp(struct", b"INT tpi_xdp(struct")
+              if layout == "same" else other_layout(tmp_path, state_map(head, "to-a")["name"]))
     newer = shutil.copytree(prefix, tmp_path / "newer")
-    other_build(tmp_path, old, old[:-1] + b"X").rename(newer / "bin/tpictl")
+    tpictl.rename(newer / "bin/tpictl")
     before = xdp_program(head, "to-a")
 
     with UdpStream(a, b, B).flowing() as stream:

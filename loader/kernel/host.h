@@ -23,10 +23,13 @@ enum tpi_qdisc {
 	TPI_QDISC_OTHER,
 };
 
-enum tpi_direction {
+/* The places of our tc filters. */
+enum tpi_filter {
 	TPI_INGRESS,
 	TPI_EGRESS,
 	TPI_DIRECTIONS,
+	TPI_SUCCESSOR = TPI_DIRECTIONS, /* a second ingress filter, for the length of a migration */
+	TPI_FILTERS,
 };
 
 /* One of our programs in its place. */
@@ -50,7 +53,7 @@ struct tpi_device {
 	enum tpi_qdisc qdisc;
 
 	/* Left for loader/node/hooks to fill in */
-	struct tpi_hook xdp, tc[TPI_DIRECTIONS];
+	struct tpi_hook xdp, tc[TPI_FILTERS];
 	bool dispatcher;	 /* xdp_root is libxdp's dispatcher */
 	unsigned int co_tenants; /* other programs in that dispatcher */
 
@@ -59,7 +62,7 @@ struct tpi_device {
 	union tpi_addr addr6;
 	bool takes_redirects;
 
-	bool joining, leaving; /* marks for the length of one change */
+	bool joining, leaving, draining; /* marks for the length of one change */
 };
 
 struct tpi_vrf {

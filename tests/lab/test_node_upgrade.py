@@ -1,9 +1,12 @@
 # SPDX-License-Identifier: MIT
 """Attaching another build over a running node, with the same map layout and with another."""
+import json
+
 import pytest
 
 from tests.lib.line import B, B_NET, configure, line
-from tests.lib.node import other_build, state_map, statements, tc_programs, xdp_program
+from tests.lib.node import (ingress_filters, other_build, other_layout, state_map, statements,
+                            tc_programs, xdp_program)
 from tests.lib.traffic import UdpStream
 
 
@@ -41,7 +44,7 @@ def test_an_upgrade_loses_no_packet_and_keeps_config_and_counters(network, row):
 def test_another_layout_is_refused_until_attach_migrates_it(network, row):
     a, head, tail, b = row
     name = state_map(head, "to-a")["name"]
-    newer = other_build(network.directory, name.encode(), name[:-1].encode() + b"X")
+    newer = other_layout(network.directory, name)
     config = statements(head)
     capture = network.directory / "tail.pcap"
     tail.tpictl("caps encode isis pcap", capture, "router 0000.0000.0002")
@@ -62,6 +65,25 @@ def test_another_layout_is_refused_until_attach_migrates_it(network, row):
     assert "layout" in head.tpictl("stats", check=False).stderr
     head.tpictl("detach to-a to-n2")
     assert xdp_program(head, "to-a") is None
+
+
+@pytest.mark.parametrize("call, hindrance", [("sendto", "delay_exit=10ms"),
+                                             ("clock_nanosleep", "signal=KILL")])
+def test_a_slow_or_killed_migration_loses_no_hand_off(network, row, call, hindrance):
+    """tc encapsulates every packet here, so each one depends on a hand-off."""
+    a, head, _, b = row
+    head.tpictl(f"policy replace {B_NET} segs fc00:2::1 tlv raw 200 {'00' * 200} at all",
+                "tlv hmac 9 at all")
+    newer = other_layout(network.directory, state_map(head, "to-a")["name"])
+    with UdpStream(a, b, B).flowing() as stream:
+        head.run(f"strace -o /dev/null -e trace={call} -e inject={call}:{hindrance}", newer,
+                 "attach to-a", check=False)
+        assert ingress_filters(head, "to-a") == (2 if "KILL" in hindrance else 1)
+        stream.advance(50)
+        head.run(newer, "attach to-a")
+    assert stream.lost() == 0
+    assert json.loads(head.run(newer, "-j stats").stdout)["counters"]["handed-off"] > stream.sent
+    assert [ingress_filters(head, dev) for dev in ("to-a", "to-n2")] == [1, 1]
 
 
 def test_a_build_that_the_kernel_refuses_changes_nothing(network, row):

@@ -35,10 +35,10 @@ class Metrics:
 class Daemon:
     """Is ready once it has been made."""
 
-    def __init__(self, node, config, *arguments, **options):
+    def __init__(self, node, config, *arguments, program=TPID, **options):
         self.node = node
         self.path = node.write("tpid.conf", config + "\n")
-        self.process = node.start(TPID, "--config", self.path, *arguments, **options)
+        self.process = node.start(program, "--config", self.path, *arguments, **options)
         wait_until(lambda: "tpid: ready" in self.log or not self.process.running(), "tpid to start")
         assert self.process.running(), self.log
 

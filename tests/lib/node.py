@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 """What the tests of tpictl's core share: looking at a node from outside, and other builds."""
 import json
+import re
 import socket
 import struct
 
@@ -41,6 +42,10 @@ def tc_programs(namespace, dev):
     return [name for name in ("tpi_tc_ingress", "tpi_tc_egress") if name in "".join(shown)]
 
 
+def ingress_filters(namespace, dev):
+    return len(re.findall(r"handle 0x", namespace.run(f"tc filter show dev {dev} ingress").stdout))
+
+
 def links(namespace, *arguments):
     return {row["dev"]: row for row in namespace.tpictl_json("link show", *arguments)}
 
@@ -78,4 +83,13 @@ def other_build(directory, old, new):
     path = directory / f"tpictl-{new.hex()}"
     path.write_bytes(binary.replace(old, new))
     path.chmod(0o700)
+    return path
+
+
+def other_layout(directory, state_name):
+    """A copy of tpictl with another layout version: in the state map's name and in its claims."""
+    path = other_build(directory, state_name.encode(), state_name[:-1].encode() + b"X")
+    binary, claims = re.subn(rb"\x02tp[i-z]", b"\x02tpX", path.read_bytes())
+    assert claims, "the hand-off's magic number is not in the object"
+    path.write_bytes(binary)
     return path

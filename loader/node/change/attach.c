@@ -4,38 +4,25 @@
 
 #include "loader/node/change/change.h"
 #include "loader/node/hooks/hooks.h"
-#include "loader/node/store/learned.h"
 #include "loader/node/tables/links.h"
 
-/* Starts a node on fresh maps. One of another layout passes on what it had learned. */
 static int start(struct tpi_node *node, const struct tpi_config *config,
 		 const struct tpi_wanted *wanted, struct tpi_error *err)
 {
-	struct tpi_learned learned = {};
-	int status = node->state_id ? tpi_learned_read(node, &learned, err) : 0;
-
-	if (!status && (tpi_node_create(node, err) || tpi_learned_write(node, &learned, err) ||
-			tpi_rebuild(node, config, wanted, err))) {
-		tpi_node_unbind(node);
-		status = -1;
-	}
-	tpi_learned_release(&learned);
-	return status;
+	if (!tpi_node_create(node, err) && !tpi_rebuild(node, config, wanted, err))
+		return 0;
+	tpi_node_unbind(node);
+	return -1;
 }
 
 static int attach(struct tpi_node *node, const struct tpi_wanted *wanted, struct tpi_error *err)
 {
-	struct tpi_config config = {};
-	int status;
+	static const struct tpi_config empty;
 
 	/* A new build may compile the same statements in another way, so this always rebuilds. */
 	if (node->state)
 		return tpi_rebuild_running(node, wanted, err);
-	if (node->state_id && tpi_running_config(node, &config, err))
-		return -1;
-	status = start(node, &config, wanted, err);
-	tpi_config_free(&config);
-	return status;
+	return node->state_id ? tpi_migrate(node, wanted, err) : start(node, &empty, wanted, err);
 }
 
 int tpi_node_attach(struct tpi_node *node, char *const devs[], size_t count, bool generic,

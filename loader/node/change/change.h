@@ -3,7 +3,7 @@
 #ifndef TPI_NODE_CHANGE_H
 #define TPI_NODE_CHANGE_H
 
-#include "loader/node/handle/handle.h"
+#include "loader/node/store/bindings.h"
 
 /* ---- attach.c and converge.c ---- */
 
@@ -21,7 +21,7 @@ int tpi_want(struct tpi_node *node, struct tpi_wanted *wanted, const char *name,
 int tpi_want_link(struct tpi_node *node, struct tpi_wanted *wanted,
 		  const struct tpi_link_statement *link, struct tpi_error *err);
 
-/* Gives the handle fresh maps, which no device uses yet. */
+/* Gives the handle the maps that it lacks. No device uses them yet. */
 int tpi_node_create(struct tpi_node *node, struct tpi_error *err);
 
 /*
@@ -40,8 +40,17 @@ int tpi_rebuild(struct tpi_node *node, const struct tpi_config *config,
 int tpi_rebuild_running(struct tpi_node *node, const struct tpi_wanted *wanted,
 			struct tpi_error *err);
 
+/* Gives fresh maps their first config, and touches no device. `earlier` may be NULL. */
+int tpi_configure(struct tpi_node *node, const struct tpi_config *config,
+		  const struct tpi_bindings *earlier, struct tpi_error *err);
+
 /* Adopts, repairs, and follows the kernel's devices and addresses, with the least work. */
 int tpi_catch_up(struct tpi_node *node, struct tpi_error *err);
+
+/* ---- migrate.c ---- */
+
+/* Moves a node of another layout, with all that it has stored and counted, to this build's. */
+int tpi_migrate(struct tpi_node *node, const struct tpi_wanted *wanted, struct tpi_error *err);
 
 /* ---- settle.c ---- */
 

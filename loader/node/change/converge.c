@@ -3,11 +3,13 @@
 #include <bpf/bpf.h>
 #include <unistd.h>
 
-#include "loader/clock.h"
 #include "loader/node/change/change.h"
 #include "loader/node/hooks/hooks.h"
 #include "loader/node/maps/object.h"
 #include "loader/policy/compile.h"
+
+/* No packet waits between XDP and tc for this long, not even in the backlog of a busy CPU. */
+#define DRAIN_US 250000
 
 struct plan {
 	struct tpi_node *node;
@@ -15,7 +17,7 @@ struct plan {
 	bool upgrade; /* every device gets programs that are loaded now */
 	int tc[TPI_DIRECTIONS];
 	struct tpi_xdp native, generic;
-	bool xdp_sought, changed;
+	bool xdp_sought, changed, draining;
 };
 
 /* Loading the tc programs also creates whichever maps are missing. */
@@ -37,13 +39,10 @@ static int load_tc(struct tpi_node *node, struct tpi_error *err)
 
 int tpi_node_create(struct tpi_node *node, struct tpi_error *err)
 {
-	tpi_object_forget_layout(&node->maps);
 	if (load_tc(node, err) || tpi_node_bind(node, err)) {
 		tpi_node_unbind(node);
 		return -1;
 	}
-	/* A packet in flight from the old layout's XDP must not find another policy's header. */
-	node->ledger->next_header = (uint32_t)clock_ns(CLOCK_MONOTONIC) * TPI_HEADER_VARIANTS;
 	return 0;
 }
 
@@ -96,23 +95,30 @@ static bool must_upgrade(const struct tpi_node *node, const struct tpi_wanted *w
 	return node->ledger->build != tpi_object_build();
 }
 
-static int place_tc(struct plan *plan, const struct tpi_device *dev, struct tpi_error *err)
+static int attach_filter(struct plan *plan, const struct tpi_device *dev, enum tpi_filter filter,
+			 struct tpi_error *err)
 {
+	enum tpi_filter way = filter == TPI_SUCCESSOR ? TPI_INGRESS : filter;
 	struct tpi_node *node = plan->node;
 
-	for (int way = 0; way < TPI_DIRECTIONS; way++) {
-		if (is_in_order(plan, &dev->tc[way]))
-			continue;
-		vec_for_each(other, &node->host.devices)
-			if (plan->tc[way] < 0 && is_in_order(plan, &other->tc[way]))
-				plan->tc[way] = bpf_prog_get_fd_by_id(other->tc[way].program);
-		if (plan->tc[way] < 0 && load_tc(node, err))
+	vec_for_each(other, &node->host.devices)
+		if (plan->tc[way] < 0 && is_in_order(plan, &other->tc[way]))
+			plan->tc[way] = bpf_prog_get_fd_by_id(other->tc[way].program);
+	if (plan->tc[way] < 0 && load_tc(node, err))
+		return -1;
+	plan->changed = true;
+	return tpi_tc_attach(dev, filter, plan->tc[way] < 0 ? node->tc[way] : plan->tc[way], err);
+}
+
+static int place_tc(struct plan *plan, const struct tpi_device *dev, struct tpi_error *err)
+{
+	for (int way = 0; way < TPI_DIRECTIONS; way++)
+		if (!is_in_order(plan, &dev->tc[way]) && attach_filter(plan, dev, way, err))
 			return -1;
-		plan->changed = true;
-		if (tpi_tc_attach(dev, way, plan->tc[way] < 0 ? node->tc[way] : plan->tc[way], err))
-			return -1;
-	}
-	return 0;
+	if (!dev->draining && !dev->tc[TPI_SUCCESSOR].program)
+		return 0;
+	plan->changed = true;
+	return tpi_tc_remove(dev, TPI_SUCCESSOR, err);
 }
 
 /* A program that runs on another device spares the verifier's work. */
@@ -178,7 +184,36 @@ static int renew_xdp(struct plan *plan, const struct tpi_device *dev, struct tpi
 					    : tpi_xdp_replace(xdp_of(plan, dev->generic), dev, err);
 }
 
-static int bring_in_line(struct plan *plan, const struct tpi_device *dev, struct tpi_error *err)
+/*
+ * Only a tc program on the same maps can finish what an XDP program has handed off. So the new one
+ * runs beside the old for a while, and each passes on the packets that the other's layout claims.
+ */
+static int begin_draining(struct plan *plan, struct tpi_device *dev, struct tpi_error *err)
+{
+	struct tpi_error ignored;
+
+	if (attach_filter(plan, dev, TPI_SUCCESSOR, err))
+		return -1;
+	if (!renew_xdp(plan, dev, err)) {
+		plan->draining = dev->draining = true;
+		return 0;
+	}
+	if (dev->xdp.state != plan->node->state_id)
+		tpi_tc_remove(dev, TPI_SUCCESSOR, &ignored);
+	return -1;
+}
+
+static int end_draining(struct plan *plan, struct tpi_error *err)
+{
+	if (plan->draining)
+		usleep(DRAIN_US);
+	vec_for_each(dev, &plan->node->host.devices)
+		if (dev->draining && place_tc(plan, dev, err))
+			return -1;
+	return 0;
+}
+
+static int bring_in_line(struct plan *plan, struct tpi_device *dev, struct tpi_error *err)
 {
 	if (dev->joining)
 		return 0;
@@ -186,6 +221,8 @@ static int bring_in_line(struct plan *plan, const struct tpi_device *dev, struct
 		plan->changed |= tpi_has_filters(dev);
 		return tpi_has_filters(dev) ? tpi_tc_detach(dev, err) : 0;
 	}
+	if (dev->tc[TPI_INGRESS].program && dev->tc[TPI_INGRESS].state != plan->node->state_id)
+		return begin_draining(plan, dev, err);
 	/* Replacing XDP may wait for the verifier, and running filters must not change first. */
 	if (tpi_has_filters(dev))
 		return renew_xdp(plan, dev, err) ?: place_tc(plan, dev, err);
@@ -226,6 +263,8 @@ static int carry_out(struct plan *plan, struct tpi_error *err)
 	vec_for_each(dev, &node->host.devices)
 		if (bring_in_line(plan, dev, err))
 			return -1;
+	if (end_draining(plan, err))
+		return -1;
 	if (plan->upgrade)
 		node->ledger->build = tpi_object_build();
 	return 0;

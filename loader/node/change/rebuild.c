@@ -15,6 +15,7 @@
 struct rebuild {
 	struct tpi_builder builder;
 	struct tpi_bindings bindings;
+	const struct tpi_bindings *earlier; /* NULL for those of the live bank */
 	struct tpi_slots slots;
 	struct tpi_swaps swaps;
 	struct tpi_journal journal;
@@ -50,8 +51,8 @@ static int bind_devices(struct rebuild *job, struct tpi_error *err)
 
 	/* A journal that cannot be read is no obstacle to replacing it. */
 	tpi_journal_open(&live, node, err);
-	status = tpi_bindings_make(&job->bindings, job->builder.config, &node->host, &live.bindings,
-				   err);
+	status = tpi_bindings_make(&job->bindings, job->builder.config, &node->host,
+				   job->earlier ?: &live.bindings, err);
 	tpi_journal_close(&live);
 	return status;
 }
@@ -174,6 +175,15 @@ static int switch_banks(struct rebuild *job, const struct tpi_wanted *wanted, st
 	return 0;
 }
 
+static void free_job(struct rebuild *job)
+{
+	tpi_journal_close(&job->journal);
+	tpi_swaps_free(&job->swaps);
+	tpi_slots_free(&job->slots);
+	vec_free(&job->bindings.by_name);
+	tpi_builder_free(&job->builder);
+}
+
 int tpi_rebuild(struct tpi_node *node, const struct tpi_config *config,
 		const struct tpi_wanted *wanted, struct tpi_error *err)
 {
@@ -183,11 +193,22 @@ int tpi_rebuild(struct tpi_node *node, const struct tpi_config *config,
 	};
 	int status = fill_idle_bank(&job, err) ?: switch_banks(&job, wanted, err);
 
-	tpi_journal_close(&job.journal);
-	tpi_swaps_free(&job.swaps);
-	tpi_slots_free(&job.slots);
-	vec_free(&job.bindings.by_name);
-	tpi_builder_free(&job.builder);
+	free_job(&job);
+	return status;
+}
+
+int tpi_configure(struct tpi_node *node, const struct tpi_config *config,
+		  const struct tpi_bindings *earlier, struct tpi_error *err)
+{
+	struct rebuild job = {
+		.builder = { .node = node, .config = config, .bindings = &job.bindings },
+		.earlier = earlier,
+	};
+	int status = fill_idle_bank(&job, err);
+
+	if (!status)
+		tpi_node_publish(node, job.bank);
+	free_job(&job);
 	return status;
 }
 

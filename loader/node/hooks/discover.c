@@ -137,7 +137,7 @@ static int discover_once(struct tpi_host *host, struct tpi_error *err)
 	vec_for_each(dev, &host->devices) {
 		if (!status && dev->xdp_root)
 			status = discover_xdp(&discovery, dev, err);
-		for (int way = 0; !status && way < TPI_DIRECTIONS; way++)
+		for (int way = 0; !status && way < TPI_FILTERS; way++)
 			status = note(&discovery, tpi_tc_occupant(dev, way), &dev->tc[way], err);
 	}
 	vec_free(&discovery.programs);

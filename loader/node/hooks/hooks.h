@@ -16,15 +16,19 @@ int tpi_unhook(const struct tpi_device *dev, struct tpi_error *err);
 
 static inline bool tpi_has_filters(const struct tpi_device *dev)
 {
-	return dev->tc[TPI_INGRESS].program || dev->tc[TPI_EGRESS].program;
+	return dev->tc[TPI_INGRESS].program || dev->tc[TPI_EGRESS].program ||
+	       dev->tc[TPI_SUCCESSOR].program;
 }
 
 /* The id of the program in our place among the device's filters, or 0. */
-uint32_t tpi_tc_occupant(const struct tpi_device *dev, enum tpi_direction direction);
+uint32_t tpi_tc_occupant(const struct tpi_device *dev, enum tpi_filter filter);
 
 /* Replaces ours in one step, if it is there. */
-int tpi_tc_attach(const struct tpi_device *dev, enum tpi_direction direction, int program,
+int tpi_tc_attach(const struct tpi_device *dev, enum tpi_filter filter, int program,
 		  struct tpi_error *err);
+
+/* A filter that is not there is no error. */
+int tpi_tc_remove(const struct tpi_device *dev, enum tpi_filter filter, struct tpi_error *err);
 
 /* Removes our filters, and the qdisc unless others use it. */
 int tpi_tc_detach(const struct tpi_device *dev, struct tpi_error *err);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Our two filters on a device's clsact qdisc. */
+/* Our filters on a device's clsact qdisc. */
 #include <errno.h>
 #include <linux/pkt_sched.h>
 #include <linux/rtnetlink.h>
@@ -22,25 +22,30 @@ static struct bpf_tc_hook hook_of(const struct tpi_device *dev, enum bpf_tc_atta
 	};
 }
 
-static struct bpf_tc_hook side_of(const struct tpi_device *dev, enum tpi_direction direction)
+static struct bpf_tc_hook side_of(const struct tpi_device *dev, enum tpi_filter filter)
 {
-	return hook_of(dev, direction == TPI_INGRESS ? BPF_TC_INGRESS : BPF_TC_EGRESS);
+	return hook_of(dev, filter == TPI_EGRESS ? BPF_TC_EGRESS : BPF_TC_INGRESS);
 }
 
-uint32_t tpi_tc_occupant(const struct tpi_device *dev, enum tpi_direction direction)
+static uint32_t handle_of(enum tpi_filter filter)
 {
-	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = HANDLE, .priority = PRIORITY);
-	struct bpf_tc_hook hook = side_of(dev, direction);
-
-	return dev->qdisc == TPI_QDISC_CLSACT && !bpf_tc_query(&hook, &filter) ? filter.prog_id : 0;
+	return filter == TPI_SUCCESSOR ? HANDLE + 1 : HANDLE;
 }
 
-int tpi_tc_attach(const struct tpi_device *dev, enum tpi_direction direction, int program,
+uint32_t tpi_tc_occupant(const struct tpi_device *dev, enum tpi_filter filter)
+{
+	LIBBPF_OPTS(bpf_tc_opts, place, .handle = handle_of(filter), .priority = PRIORITY);
+	struct bpf_tc_hook hook = side_of(dev, filter);
+
+	return dev->qdisc == TPI_QDISC_CLSACT && !bpf_tc_query(&hook, &place) ? place.prog_id : 0;
+}
+
+int tpi_tc_attach(const struct tpi_device *dev, enum tpi_filter filter, int program,
 		  struct tpi_error *err)
 {
-	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = HANDLE, .priority = PRIORITY, .prog_fd = program,
-		    .flags = dev->tc[direction].program ? BPF_TC_F_REPLACE : 0);
-	struct bpf_tc_hook hook = side_of(dev, direction);
+	LIBBPF_OPTS(bpf_tc_opts, place, .handle = handle_of(filter), .priority = PRIORITY,
+		    .prog_fd = program, .flags = dev->tc[filter].program ? BPF_TC_F_REPLACE : 0);
+	struct bpf_tc_hook hook = side_of(dev, filter);
 	int code;
 
 	if (dev->qdisc == TPI_QDISC_OTHER)
@@ -51,11 +56,23 @@ int tpi_tc_attach(const struct tpi_device *dev, enum tpi_direction direction, in
 	code = -bpf_tc_hook_create(&hook);
 	if (!code || code == EEXIST) {
 		tpi_object_silence_libraries();
-		code = -bpf_tc_attach(&hook, &filter);
+		code = -bpf_tc_attach(&hook, &place);
 	}
 	if (code)
 		return tpi_fail(err, EIO, "cannot add a tc filter of priority %d to %s: %s",
 				PRIORITY, dev->name, tpi_object_remark(code));
+	return 0;
+}
+
+int tpi_tc_remove(const struct tpi_device *dev, enum tpi_filter filter, struct tpi_error *err)
+{
+	LIBBPF_OPTS(bpf_tc_opts, place, .handle = handle_of(filter), .priority = PRIORITY);
+	struct bpf_tc_hook hook = side_of(dev, filter);
+	int code = -bpf_tc_detach(&hook, &place);
+
+	if (code && code != ENOENT && code != ENODEV)
+		return tpi_fail(err, EIO, "cannot remove the tc filter from %s: %s", dev->name,
+				tpi_object_remark(code));
 	return 0;
 }
 
@@ -93,16 +110,9 @@ int tpi_tc_detach(const struct tpi_device *dev, struct tpi_error *err)
 	struct census census = { .ifindex = dev->ifindex };
 	struct bpf_tc_hook hook;
 
-	for (int way = 0; way < TPI_DIRECTIONS; way++) {
-		LIBBPF_OPTS(bpf_tc_opts, filter, .handle = HANDLE, .priority = PRIORITY);
-		int code;
-
-		hook = side_of(dev, way);
-		code = dev->tc[way].program ? -bpf_tc_detach(&hook, &filter) : 0;
-		if (code && code != ENOENT && code != ENODEV)
-			return tpi_fail(err, EIO, "cannot remove the tc filter from %s: %s",
-					dev->name, tpi_object_remark(code));
-	}
+	for (int filter = 0; filter < TPI_FILTERS; filter++)
+		if (dev->tc[filter].program && tpi_tc_remove(dev, filter, err))
+			return -1;
 	if (tpi_netlink_scan(NETLINK_ROUTE, look_for_filters, &census, "tc filters", err))
 		return -1;
 	hook = hook_of(dev, BPF_TC_INGRESS | BPF_TC_EGRESS);

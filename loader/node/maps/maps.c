@@ -104,6 +104,11 @@ const struct tpi_map *tpi_maps_state(const struct tpi_maps *maps)
 	return NULL;
 }
 
+unsigned long tpi_maps_layout(const struct tpi_maps *maps)
+{
+	return strtoul(tpi_maps_state(maps)->info.name + strlen(STATE_MAP_STEM), NULL, 10);
+}
+
 bool tpi_maps_have_our_layout(const struct tpi_maps *maps)
 {
 	static const struct {

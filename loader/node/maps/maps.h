@@ -32,6 +32,9 @@ void tpi_maps_close(struct tpi_maps *maps);
 /* The state map of whichever layout version, or NULL. */
 const struct tpi_map *tpi_maps_state(const struct tpi_maps *maps);
 
+/* The version in the name of the state map, which must be there. */
+unsigned long tpi_maps_layout(const struct tpi_maps *maps);
+
 /* Whether these are the maps that this build's abi.h describes. */
 bool tpi_maps_have_our_layout(const struct tpi_maps *maps);
 

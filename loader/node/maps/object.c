@@ -81,17 +81,6 @@ void tpi_object_forget_scratch(struct tpi_maps *maps)
 		tpi_maps_remove(maps, scratch[i]);
 }
 
-/* Tickets carry packets from XDP to tc, and sequence numbers must not start again. */
-void tpi_object_forget_layout(struct tpi_maps *maps)
-{
-	for (size_t i = maps->all.len; i--;) {
-		const char *name = maps->all.at[i].info.name;
-
-		if (strcmp(name, "tpi_tickets") != 0 && strcmp(name, "tpi_sequences") != 0)
-			tpi_maps_remove(maps, name);
-	}
-}
-
 struct bpf_object *tpi_object_open(const char *pattern, const struct tpi_maps *maps,
 				   struct tpi_error *err)
 {

@@ -26,9 +26,6 @@ struct bpf_object *tpi_object_open(const char *pattern, const struct tpi_maps *m
 /* Leaves out of `maps` those that one build must not take over from another. */
 void tpi_object_forget_scratch(struct tpi_maps *maps);
 
-/* Leaves in `maps` only what a node of another layout may hand on. */
-void tpi_object_forget_layout(struct tpi_maps *maps);
-
 /* Opens and loads. The maps that it creates join `maps`. */
 struct bpf_object *tpi_object_load(const char *pattern, struct tpi_maps *maps,
 				   struct tpi_error *err);

@@ -69,7 +69,7 @@ int tpi_journal_create(struct tpi_journal *journal, const struct tpi_node *node,
 	struct tpi_journal_head head = { .magic = JOURNAL_MAGIC };
 	char *text;
 
-	*journal = (struct tpi_journal){};
+	*journal = (struct tpi_journal){ .bank = bank };
 	head.keys = (struct tpi_span){ sizeof(head), config->keys.len * sizeof(struct stored_key) };
 	head.bindings.at = head.keys.at + head.keys.len;
 	head.text.at = head.bindings.at +
@@ -155,7 +155,8 @@ int tpi_journal_open(struct tpi_journal *journal, const struct tpi_node *node,
 		return -1;
 	if (!generation)
 		return 0;
-	if (tpi_blob_open(&journal->blob, node, TPI_STORE_JOURNAL + (generation & 1), err))
+	journal->bank = generation & 1;
+	if (tpi_blob_open(&journal->blob, node, TPI_STORE_JOURNAL + journal->bank, err))
 		return -1;
 	if (!is_readable(&journal->blob))
 		return tpi_fail(

@@ -44,6 +44,7 @@ struct tpi_journal {
 	struct tpi_blob blob;
 	struct tpi_journal_head *head; /* NULL while the node has no configuration */
 	struct tpi_bindings bindings;
+	uint32_t bank;
 	bool foreign; /* it is of another layout */
 };
 

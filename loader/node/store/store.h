@@ -7,9 +7,10 @@
 #include "loader/node/maps/swap.h"
 
 enum tpi_store_slot {
-	TPI_STORE_JOURNAL = 0, /* plus the bank */
-	TPI_STORE_STATUS = 2,  /* a note */
-	TPI_STORE_LEARNED = 4, /* plus the source; a note */
+	TPI_STORE_JOURNAL = 0,	 /* plus the bank */
+	TPI_STORE_STATUS = 2,	 /* a note */
+	TPI_STORE_INHERITED = 3, /* by counter slot, what an earlier layout counted */
+	TPI_STORE_LEARNED = 4,	 /* plus the source; a note */
 };
 
 struct tpi_blob {

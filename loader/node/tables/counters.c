@@ -91,6 +91,47 @@ int tpi_slots_take(struct tpi_slots *slots, const struct tpi_place *place, uint3
 	return 0;
 }
 
+int tpi_counters_inherit(const struct tpi_node *node, const struct tpi_counter *totals,
+			 uint32_t end, struct tpi_error *err)
+{
+	size_t size = end * sizeof(*totals);
+	struct tpi_swaps swaps = {};
+	struct tpi_blob blob;
+	int status = tpi_blob_create(&blob, size, node, TPI_STORE_INHERITED, &swaps, err);
+
+	if (!status) {
+		memcpy(blob.bytes, totals, size);
+		status = tpi_swaps_run(&swaps, err);
+	}
+	tpi_blob_close(&blob);
+	tpi_swaps_free(&swaps);
+	return status;
+}
+
+static struct tpi_counter *inherited_by(const struct tpi_blob *blob, uint32_t slot)
+{
+	struct tpi_counter *totals = blob->bytes;
+
+	return slot < blob->size / sizeof(*totals) ? &totals[slot] : NULL;
+}
+
+static int zero_inherited(const struct tpi_node *node, const uint32_t *slots, size_t count,
+			  struct tpi_error *err)
+{
+	struct tpi_blob blob;
+
+	if (tpi_blob_open(&blob, node, TPI_STORE_INHERITED, err))
+		return -1;
+	for (size_t i = 0; i < count; i++) {
+		struct tpi_counter *total = inherited_by(&blob, slots[i]);
+
+		if (total)
+			*total = (struct tpi_counter){};
+	}
+	tpi_blob_close(&blob);
+	return 0;
+}
+
 static int open_page(const struct tpi_node *node, uint32_t page)
 {
 	return tpi_map_open_inner(tpi_node_map(node, "tpi_counters"), page);
@@ -113,7 +154,7 @@ static int zero_in_page(int fd, const uint32_t *slots, uint32_t count, struct tp
 int tpi_counters_zero(const struct tpi_node *node, const uint32_t *slots, size_t count,
 		      struct tpi_error *err)
 {
-	int status = 0;
+	int status = zero_inherited(node, slots, count, err);
 
 	for (size_t first = 0, last; !status && first < count; first = last) {
 		uint32_t page = slots[first] / TPI_COUNTER_PAGE;
@@ -192,6 +233,7 @@ int tpi_totals_get(struct tpi_totals *totals, const struct tpi_node *node, uint3
 		   struct tpi_counter *total, struct tpi_error *err)
 {
 	uint32_t page = slot / TPI_COUNTER_PAGE % TPI_COUNTER_PAGES;
+	const struct tpi_counter *inherited;
 
 	*total = (struct tpi_counter){};
 	if (!slot)
@@ -200,10 +242,17 @@ int tpi_totals_get(struct tpi_totals *totals, const struct tpi_node *node, uint3
 		totals->pages[page] = calloc(TPI_COUNTER_PAGE, sizeof(*total));
 		if (!totals->pages[page])
 			return tpi_no_memory(err);
-		if (read_page(node, page, totals->pages[page], err))
+		if (read_page(node, page, totals->pages[page], err) ||
+		    (!totals->inherited.bytes &&
+		     tpi_blob_open(&totals->inherited, node, TPI_STORE_INHERITED, err)))
 			return -1;
 	}
 	*total = totals->pages[page][slot % TPI_COUNTER_PAGE];
+	inherited = inherited_by(&totals->inherited, slot);
+	if (inherited) {
+		total->packets += inherited->packets;
+		total->bytes += inherited->bytes;
+	}
 	return 0;
 }
 
@@ -211,4 +260,5 @@ void tpi_totals_free(struct tpi_totals *totals)
 {
 	for (size_t page = 0; page < TPI_COUNTER_PAGES; page++)
 		free(totals->pages[page]);
+	tpi_blob_close(&totals->inherited);
 }

@@ -4,6 +4,7 @@
 #define TPI_NODE_COUNTERS_H
 
 #include "loader/hash.h"
+#include "loader/node/store/store.h"
 #include "loader/node/tables/entry.h"
 
 #define TPI_COUNTER_SLOTS (TPI_COUNTER_PAGE * TPI_COUNTER_PAGES)
@@ -37,6 +38,13 @@ int tpi_slots_take(struct tpi_slots *slots, const struct tpi_place *place, uint3
 int tpi_counters_zero(const struct tpi_node *node, const uint32_t *slots, size_t count,
 		      struct tpi_error *err);
 
+/*
+ * Sets what the slots below `end` had counted before a migration. It is kept apart and added on
+ * reading: a write to a per-CPU counter would undo what packets count meanwhile.
+ */
+int tpi_counters_inherit(const struct tpi_node *node, const struct tpi_counter *totals,
+			 uint32_t end, struct tpi_error *err);
+
 /* These plan to add the missing pages below slot `end`, and to remove those past it. */
 int tpi_counters_grow(const struct tpi_node *node, uint32_t end, struct tpi_swaps *swaps,
 		      struct tpi_error *err);
@@ -46,6 +54,7 @@ int tpi_counters_trim(const struct tpi_node *node, uint32_t end, struct tpi_swap
 /* Totals over the CPUs, read a page at a time as they are asked for. Start from a zeroed one. */
 struct tpi_totals {
 	struct tpi_counter *pages[TPI_COUNTER_PAGES];
+	struct tpi_blob inherited;
 };
 
 int tpi_totals_get(struct tpi_totals *totals, const struct tpi_node *node, uint32_t slot,
