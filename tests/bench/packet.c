@@ -6,7 +6,8 @@
 
 #include "bpf/wire.h"
 #include "loader/bytes.h"
-#include "loader/node/stats/stats.h"
+#include "loader/config/config.h"
+#include "tests/bench/lib/node.h"
 #include "tests/bench/lib/runner.h"
 
 #define ROUNDS	       9
@@ -46,7 +47,6 @@ struct bench_case {
 
 static struct bench_case cases[MAX_CASES];
 static size_t case_count;
-static struct tpi_node *node;
 
 static void configure(void)
 {
@@ -77,7 +77,6 @@ static void configure(void)
 static void set_up(void)
 {
 	char secret[] = "/tmp/tpi-bench-XXXXXX";
-	struct tpi_error err;
 	int fd = mkstemp(secret);
 
 	if (fd < 0 || unlink(secret) || write(fd, "bench", 5) != 5)
@@ -96,9 +95,6 @@ static void set_up(void)
 	    "tpictl attach in out veth");
 	configure();
 	runner_start("in");
-	node = tpi_node_open(&err);
-	if (!node)
-		die("%s", err.text);
 }
 
 static struct bench_case *add(const char *name, double target, const char *policy_words,
@@ -240,33 +236,19 @@ static void add_cases(void)
 	add_worst_telemetry();
 }
 
-static json_int_t counted(const char *name)
-{
-	struct tpi_error err;
-	json_t *stats = tpi_node_stats(node, 0, &err);
-	json_int_t count;
-
-	if (!stats)
-		die("%s", err.text);
-	count = json_integer_value(json_object_get(json_object_get(stats, "counters"), name)) +
-		json_integer_value(json_object_get(json_object_get(stats, "drops"), name)) +
-		json_integer_value(json_object_get(json_object_get(stats, "tlvs"), name));
-	json_decref(stats);
-	return count;
-}
-
 static void measure(struct bench_case *bench, int round)
 {
-	json_int_t before;
+	uint64_t before;
 	double gross;
 
 	runner_set_frame(&bench->frame, bench->program);
 	if (!bench->passes)
 		bench->passes = (uint32_t)(ROUND_NS / runner_time(bench->dev, 20000));
-	before = counted(bench->counter);
+	before = node_counted(bench->counter);
 	gross = runner_time(bench->dev, bench->passes);
 	/* One packet a second goes by tc, to refresh the neighbour. */
-	if (bench->program == PROGRAM_NODE && counted(bench->counter) - before + 10 < bench->passes)
+	if (bench->program == PROGRAM_NODE &&
+	    node_counted(bench->counter) - before + 10 < bench->passes)
 		die("%s: too few packets count as %s", bench->name, bench->counter);
 	runner_set_frame(&bench->frame, PROGRAM_NOTHING);
 	bench->net[round] = gross - runner_time(bench->dev, bench->passes / 2);

@@ -28,7 +28,9 @@ def table_line(row):
     target = "".join(f"{key.replace('_', ' ')} {row[key]:,g}" for key in ("at_most", "at_least")
                      if key in row)
     missed = "" if row.get("met", True) else ": missed"
-    return f"{row['case']:<52} {ns:>10} {number:>10} {row['unit']:<24} {target}{missed}".rstrip()
+    cores = f"{row['cores']:5.2f} cores for 100G" if "cores" in row else ""
+    return (f"{row['case']:<52} {ns:>10} {number:>10} {row['unit']:<17} {cores:<21} "
+            f"{target}{missed}").rstrip()
 
 
 def main():

@@ -31,6 +31,7 @@ struct {
 } cpus SEC(".maps");
 
 struct frame frame;
+struct stream stream;
 __u64 delivered;
 __u16 last_trace_lengths;
 
@@ -41,16 +42,44 @@ static __always_inline struct per_cpu *this_cpu(void)
 	return bpf_map_lookup_elem(&cpus, &zero);
 }
 
+static __always_inline int restore_frame(struct xdp_md *ctx)
+{
+	__u64 len = frame.len;
+
+	opaque(len);
+	return len < ETH_HLEN || len > MAX_FRAME ||
+	       bpf_xdp_adjust_head(ctx, (int)(linear_len(ctx) - len)) ||
+	       bpf_xdp_store_bytes(ctx, 0, frame.bytes, len);
+}
+
+/*
+ * It prepares the frame of the next pass, not of this one. The program under test would otherwise
+ * wait for these narrow stores whenever it read a field with a wider load.
+ */
+SEC("xdp.frags")
+int stream_wrapper(struct xdp_md *ctx)
+{
+	struct per_cpu *cpu = this_cpu();
+	__u64 fields = stream.fields;
+	const __u32 *values;
+
+	opaque(fields);
+	if (!cpu || fields > STREAM_FIELDS || restore_frame(ctx))
+		return XDP_ABORTED;
+	values = &stream.values[cpu->passes++ % STREAM_LEN * fields];
+	for (__u64 i = 0; i < STREAM_FIELDS && i < fields; i++)
+		*(__u32 *)&frame.bytes[stream.offsets[i]] = values[i];
+	bpf_tail_call(ctx, &programs, frame.program);
+	return XDP_ABORTED;
+}
+
 SEC("xdp.frags")
 int wrapper(struct xdp_md *ctx)
 {
 	struct per_cpu *cpu = this_cpu();
-	__u64 len = frame.len, pass;
+	__u64 pass;
 
-	opaque(len);
-	if (!cpu || len < ETH_HLEN || len > MAX_FRAME ||
-	    bpf_xdp_adjust_head(ctx, (int)(linear_len(ctx) - len)) ||
-	    bpf_xdp_store_bytes(ctx, 0, frame.bytes, len))
+	if (!cpu || restore_frame(ctx))
 		return XDP_ABORTED;
 	pass = cpu->passes++;
 	if (store(ctx, frame.label_at, __be32, bpf_htonl(6 << 28 | pass % FLOW_LABELS)))

@@ -27,6 +27,20 @@ struct frame {
 	__u8 bytes[MAX_FRAME];
 };
 
+#define STREAM_LEN    (1 << 18)
+#define STREAM_FIELDS 10
+#define STREAM_REACH  256 /* the fields lie in these first bytes of the frame */
+
+/*
+ * Packets that differ from one frame in a few 32-bit fields. Whole frames would push the data
+ * plane's tables out of the CPU's caches, which a NIC's few buffers do not.
+ */
+struct stream {
+	__u32 fields;
+	__u8 offsets[STREAM_FIELDS];
+	__u32 values[(STREAM_LEN + 1) * STREAM_FIELDS]; /* `fields` for each packet */
+};
+
 enum program {
 	PROGRAM_NOTHING,
 	PROGRAM_REFERENCE,

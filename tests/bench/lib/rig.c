@@ -16,6 +16,9 @@
 
 #define COMMAND_LEN 8192
 
+/* At 100 Gbit/s, with 20 bytes of preamble and gap beside each 256. */
+#define FRAMES_PER_NS (100.0 / 8 / (256 + 20))
+
 void die(const char *format, ...)
 {
 	va_list args;
@@ -143,9 +146,21 @@ void print_figure(const char *name, double value, const char *unit, double targe
 	end_figure(target);
 }
 
-void print_cost(const char *name, double ns, double ratio, const char *against, double target)
+static void begin_cost(const char *name, double ns, double ratio, const char *against)
 {
 	printf("{\"case\": \"%s\", \"ns\": %.1f, \"value\": %.3f, \"unit\": \"of %s\"", name, ns,
 	       ratio, against);
+}
+
+void print_cost(const char *name, double ns, double ratio, const char *against, double target)
+{
+	begin_cost(name, ns, ratio, against);
+	end_figure(target);
+}
+
+void print_load(const char *name, double ns, double ratio, const char *against, double target)
+{
+	begin_cost(name, ns, ratio, against);
+	printf(", \"cores\": %.2f", ns * FRAMES_PER_NS);
 	end_figure(target);
 }

@@ -36,13 +36,18 @@ void print_figure(const char *name, double value, const char *unit, double targe
 /* Likewise for a time that is held against another. */
 void print_cost(const char *name, double ns, double ratio, const char *against, double target);
 
+/* And with the cores that it would take to fill 100 Gbit/s with frames of 256 bytes. */
+void print_load(const char *name, double ns, double ratio, const char *against, double target);
+
 /* ---- Frames ---- */
 
 #define LINK_MAC "02:00:00:00:00:01" /* to which every frame is sent */
+#define UDP_LEN	 24		     /* every frame ends in this much UDP header and payload */
 
 /* A UDP packet for `destination`, inside what a policy's words give if they are not NULL. */
 void build_frame(struct frame *frame, const char *statements, const char *policy_words,
 		 const char *destination);
+void set_ipv4_checksum(uint8_t *header);
 
 /*
  * Puts a Hop-by-Hop header with an empty trace, for `slots` ids and timestamps, in a plain frame.

@@ -7,6 +7,9 @@
 #include "loader/clock.h"
 #include <harness.skel.h>
 
+static bool streaming;
+static int node_program;
+
 static struct harness_bpf *harness(void)
 {
 	static struct harness_bpf *loaded;
@@ -28,6 +31,7 @@ void runner_start(const char *dev)
 		[PROGRAM_NODE] = attached_program(dev),
 	};
 
+	node_program = fds[PROGRAM_NODE];
 	for (__u32 i = 0; i < PROGRAMS; i++)
 		if (bpf_map_update_elem(bpf_map__fd(harness()->maps.programs), &i, &fds[i], 0))
 			die("cannot call program %u from the wrapper: %s", i, strerror(errno));
@@ -37,6 +41,33 @@ void runner_set_frame(const struct frame *frame, enum program program)
 {
 	harness()->bss->frame = *frame;
 	harness()->bss->frame.program = program;
+	streaming = false;
+}
+
+void runner_set_stream(const struct frame *frame, const struct stream *stream, enum program program)
+{
+	runner_set_frame(frame, program);
+	memcpy(&harness()->bss->stream, stream,
+	       offsetof(struct stream, values) + sizeof(__u32) * STREAM_LEN * stream->fields);
+	streaming = true;
+}
+
+void runner_set_program(enum program program)
+{
+	harness()->bss->frame.program = program;
+}
+
+int runner_once(const char *dev, struct frame *frame)
+{
+	struct xdp_md ctx = { .data_end = frame->len, .ingress_ifindex = if_nametoindex(dev) };
+	LIBBPF_OPTS(bpf_test_run_opts, options, .data_in = frame->bytes, .data_size_in = frame->len,
+		    .data_out = frame->bytes, .data_size_out = MAX_FRAME, .ctx_in = &ctx,
+		    .ctx_size_in = sizeof(ctx));
+
+	if (bpf_prog_test_run_opts(node_program, &options))
+		die("a test run failed: %s", strerror(errno));
+	frame->len = options.data_size_out;
+	return (int)options.retval;
 }
 
 double runner_time(const char *dev, uint32_t passes)
@@ -45,9 +76,11 @@ double runner_time(const char *dev, uint32_t passes)
 	struct xdp_md ctx = { .data_end = frame->len, .ingress_ifindex = if_nametoindex(dev) };
 	LIBBPF_OPTS(bpf_test_run_opts, options, .data_in = frame->bytes, .data_size_in = frame->len,
 		    .ctx_in = &ctx, .ctx_size_in = sizeof(ctx), .repeat = (int)passes);
+	const struct bpf_program *wrapper =
+		streaming ? harness()->progs.stream_wrapper : harness()->progs.wrapper;
 	uint64_t start = clock_ns(CLOCK_THREAD_CPUTIME_ID);
 
-	if (bpf_prog_test_run_opts(bpf_program__fd(harness()->progs.wrapper), &options))
+	if (bpf_prog_test_run_opts(bpf_program__fd(wrapper), &options))
 		die("a test run failed: %s", strerror(errno));
 	if (options.retval == XDP_ABORTED)
 		die("program %u aborted", frame->program);

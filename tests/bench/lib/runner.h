@@ -9,6 +9,17 @@
 void runner_start(const char *dev);
 void runner_set_frame(const struct frame *frame, enum program program);
 
+/* Likewise for a stream of packets, which starts again at its end. It is for one CPU at a time. */
+void runner_set_stream(const struct frame *frame, const struct stream *stream,
+		       enum program program);
+
+/* Keeps the frame or stream. */
+void runner_set_program(enum program program);
+
+/* Gives one frame to the data plane, with no wrapper. Returns the verdict, and the frame as sent.
+ */
+int runner_once(const char *dev, struct frame *frame);
+
 /* Runs the frame as if `dev` received it. Returns the calling thread's CPU time per pass, in ns. */
 double runner_time(const char *dev, uint32_t passes);
 
