@@ -1,6 +1,5 @@
 # SPDX-License-Identifier: MIT
 """scripts/install-deps, as far as it goes without installing anything."""
-import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -8,9 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.lib.paths import ROOT
-from tests.lib.process import run
-
-NOBODY = 65534
+from tests.lib.process import UNPRIVILEGED, run
 
 
 @pytest.fixture
@@ -28,8 +25,7 @@ def install_deps():
                 (folder / program).write_text(f"#!/bin/sh\n{body}\n")
                 (folder / program).chmod(0o755)
             return run(folder / "install-deps", *groups, check=False, cwd=folder,
-                       env={"PATH": f"{folder}:/usr/bin:/bin"},
-                       user=NOBODY if os.geteuid() == 0 else None)
+                       env={"PATH": f"{folder}:/usr/bin:/bin"}, **UNPRIVILEGED)
         yield call
 
 

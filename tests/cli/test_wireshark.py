@@ -1,14 +1,18 @@
 # SPDX-License-Identifier: MIT
 """The Lua dissector, under tshark."""
 import json
+import os
 import re
+import shutil
+import tempfile
+from pathlib import Path
 
 import pytest
 
 from tests.cli import samples as s
 from tests.lib.frames import write_pcap
 from tests.lib.paths import ROOT
-from tests.lib.process import run
+from tests.lib.process import UNPRIVILEGED, run
 
 SCRIPT = ROOT / "tools/wireshark/srv6-tpi.lua"
 INNER = s.ipv6(s.srh("7e060000 00000002"))
@@ -38,21 +42,26 @@ CASES = {
 }
 
 
-def tshark(path, frames, fields, *options):
+def tshark(frames, fields, *options):
     """For each frame, its fields with their values joined by commas."""
-    result = run("tshark", "-X", f"lua_script:{SCRIPT}", *options, "-Tjson",
-                 *(f"-e{field}" for field in [*fields, "_ws.expert.message", "_ws.lua.error"]),
-                 "-r", write_pcap(path / "in.pcap", frames))
+    # Wireshark 4.4 loads no script for root.
+    with tempfile.TemporaryDirectory() as folder:
+        files = shutil.copy(SCRIPT, folder), write_pcap(Path(folder, "in.pcap"), frames)
+        for path in (folder, *files):
+            os.chmod(path, 0o755)
+        result = run("tshark", "-X", f"lua_script:{files[0]}", *options, "-Tjson", "-r", files[1],
+                     *(f"-e{field}" for field in [*fields, "_ws.expert.message", "_ws.lua.error"]),
+                     cwd=folder, env={"HOME": folder}, **UNPRIVILEGED)
     rows = [packet["_source"]["layers"] for packet in json.loads(result.stdout)]
     assert len(rows) == len(frames) and not any("_ws.lua.error" in row for row in rows), rows
     return [{field: ",".join(values) for field, values in row.items()} for row in rows]
 
 
 @pytest.fixture(scope="module")
-def dissected(tmp_path_factory):
+def dissected():
     fields = {f"tpi.{name}" for _, expected in CASES.values() for name in expected}
     frames = [frame for frame, _ in CASES.values()]
-    return dict(zip(CASES, tshark(tmp_path_factory.mktemp("tshark"), frames, fields)))
+    return dict(zip(CASES, tshark(frames, fields)))
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -62,21 +71,21 @@ def test_fields(dissected, case):
     assert "_ws.expert.message" not in dissected[case]
 
 
-def test_each_fault_is_flagged(tmp_path):
-    rows = tshark(tmp_path, [s.frame(text) for text, _ in s.MALFORMED], ["tpi.malformed"])
+def test_each_fault_is_flagged():
+    rows = tshark([s.frame(text) for text, _ in s.MALFORMED], ["tpi.malformed"])
     for row, (_, complaint) in zip(rows, s.MALFORMED):
         assert "tpi.malformed" in row and re.search(complaint, row["_ws.expert.message"])
 
 
-def test_no_cut_or_changed_byte_breaks_the_script(tmp_path):
+def test_no_cut_or_changed_byte_breaks_the_script():
     whole = s.frame(s.FIGURE_4 + s.ioam_tlv((0, s.EVERY_FIELD), (3, s.E2E), (4, s.DEX)))
     frames = [whole[:size] for size in range(54, len(whole))]
     frames += [whole[:at] + bytes([value]) + whole[at + 1:]
                for at in range(54, len(whole)) for value in (0, 1, 255)]
-    assert any("tpi.malformed" in row for row in tshark(tmp_path, frames, ["tpi.malformed"]))
+    assert any("tpi.malformed" in row for row in tshark(frames, ["tpi.malformed"]))
 
 
-def test_code_points_are_preferences(tmp_path):
-    [row] = tshark(tmp_path, [s.frame("fa040100 0001 fc00")], ["tpi.entry.tlv"],
+def test_code_points_are_preferences():
+    [row] = tshark([s.frame("fa040100 0001 fc00")], ["tpi.entry.tlv"],
                    "-otpi.type_tpi:250")
     assert row == {"tpi.entry.tlv": "252"}

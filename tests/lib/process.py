@@ -12,6 +12,9 @@ import time
 
 from tests.lib.paths import TPICTL
 
+# Options for run(), with which a command has no privileges whoever runs the tests.
+UNPRIVILEGED = {"user": 65534, "group": 65534} if os.geteuid() == 0 else {}
+
 # Signals reach only the main thread, which sets this to end the waiting of the others.
 abandoned = threading.Event()
 
