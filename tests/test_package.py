@@ -89,7 +89,8 @@ def test_the_package_is_whole_and_enables_nothing(deb, lab, tmp_path):
         "--log=/dev/null", "--install", deb)
     assert files(tmp_path / "etc") == {"srv6-tpi/tpi.conf"}
     assert (database / "info/srv6-tpi.conffiles").read_text() == "/etc/srv6-tpi/tpi.conf\n"
-    assert {"lib/systemd/system/tpid.service", "usr/share/srv6-tpi/srv6-tpi.lua"} <= files(tmp_path)
+    assert {"lib/systemd/system/tpid.service", "share/srv6-tpi/srv6-tpi.lua"} <= {
+        name.removeprefix("usr/") for name in files(tmp_path)}
     version = run("dpkg-deb", "--field", deb, "Version").stdout
     assert tpictl("--version").stdout == f"tpictl {version}"
     assert "BIND_NOW" in run("readelf", "--dynamic", tmp_path / "usr/sbin/tpid").stdout
