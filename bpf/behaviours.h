@@ -57,6 +57,6 @@ _Static_assert(TPI_BEHAVIOURS <= 32, "a set of behaviours is one word");
 #define TPI_IF_TRAIT(constant, name, code, traits, stage, wanted)                                  \
 	| ((traits) & (wanted) ? 1U << TPI_##constant : 0)
 
-#define tpi_behaviour_has(behaviour, traits) (TPI_BEHAVIOURS_WITH(traits) >> (behaviour)&1)
+#define tpi_behaviour_has(behaviour, traits) (TPI_BEHAVIOURS_WITH(traits) >> (behaviour) & 1)
 
 #endif

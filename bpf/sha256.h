@@ -9,10 +9,8 @@
 #define SHA256_DIGEST 32
 
 #define SHA256_INITIAL_STATE                                                                       \
-	{                                                                                          \
-		0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a, 0x510e527f, 0x9b05688c,            \
-			0x1f83d9ab, 0x5be0cd19                                                     \
-	}
+	{ 0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a,                                          \
+	  0x510e527f, 0x9b05688c, 0x1f83d9ab, 0x5be0cd19 }
 
 static inline __attribute__((always_inline)) __u32 sha256_rotate(__u32 word, int bits)
 {

@@ -143,6 +143,7 @@ struct tpi_capture *tpi_capture_open(const char *path, struct tpi_error *err)
 		tpi_error_set(err, EBADMSG, "%s: not a pcap or pcapng file: %s", path, why);
 		goto fail;
 	}
+	/* NOLINTNEXTLINE(clang-analyzer-unix.Stream): libpcap now owns the file */
 	type = pcap_datalink(capture->pcap);
 	if (find_link_layer(type))
 		return capture;

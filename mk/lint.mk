@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 # The linters, over every source file in the tree.
-CLANG_FORMAT ?= clang-format
+# Each version of clang-format lays some lines out its own way. Debian 12 and 13 both have this one.
+CLANG_FORMAT ?= clang-format-19
 CLANG_TIDY   ?= $(call newest,clang-tidy)
 
 C_FILES     := $(sort $(shell find bpf loader tools tests -name '*.[ch]'))

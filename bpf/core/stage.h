@@ -11,6 +11,7 @@
  * because the verifier checks a global function once and not at each call. Such a function must
  * test its pointers and have a name of its own under each hook, which is what the wrappers do.
  */
+/* NOLINTBEGIN(bugprone-macro-parentheses): these are lists of parameters and arguments */
 #define DEFINE_STAGE(name, parameters, arguments, keep_arguments)                                  \
 	static __always_inline int name##_body parameters;                                         \
 	__noinline int HOOK_NAME(name) parameters                                                  \
@@ -24,6 +25,7 @@
 		return HOOK_NAME(name) arguments;                                                  \
 	}                                                                                          \
 	static __always_inline int name##_body parameters
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 #define KEEP(argument) , "r"(argument)
 

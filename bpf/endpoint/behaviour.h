@@ -8,7 +8,7 @@
 
 #define IF_STAGE(constant, name, code, traits, stage, wanted)                                      \
 	| ((stage) == (wanted) ? 1U << TPI_##constant : 0)
-#define uses_stage(behaviour, stage) ((0 TPI_SID_BEHAVIOURS(IF_STAGE, stage)) >> (behaviour)&1)
+#define uses_stage(behaviour, stage) ((0 TPI_SID_BEHAVIOURS(IF_STAGE, stage)) >> (behaviour) & 1)
 
 #define CALL_STAGE(constant, name, code, traits, stage, ...)                                       \
 	if (behaviour == TPI_##constant)                                                           \

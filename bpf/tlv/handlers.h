@@ -14,7 +14,7 @@
 /* BPF has no calls through a pointer, so the table becomes a switch. */
 #define CALL_HANDLER(constant, name, type, traits, handler, guard)                                 \
 	case TPI_TLV_##constant:                                                                   \
-		return ((traits)&needed) == needed ? handler(ctx, p, tlv, end) : CARRY_ON;
+		return ((traits) & needed) == needed ? handler(ctx, p, tlv, end) : CARRY_ON;
 
 /* Passes over a kind of TLV that lacks one of the `needed` traits. */
 static __always_inline int handle_tlv(CONTEXT *ctx, struct packet *p, __u32 kind, __u32 needed,

@@ -226,6 +226,7 @@ struct tpi_policy_statement {
 /* A zeroed one is empty. Once checked, each list is sorted by its statements' keys. */
 struct tpi_config {
 	char *file; /* for errors; NULL when it did not come from a file */
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): `list` is a member's name */
 #define X(KIND, word, list) VEC(struct tpi_##word##_statement) list;
 	TPI_STATEMENTS(X)
 #undef X

@@ -129,7 +129,7 @@ static void copy_plain(struct reader *r)
 	const char *at = r->at, *limit = r->limit;
 	char *out = r->out;
 
-	while (at<limit && * at> '#' && *at <= '~' && *at != '\\')
+	while (at < limit && *at > '#' && *at <= '~' && *at != '\\')
 		*out++ = *at++;
 	r->at = at;
 	r->out = out;

@@ -22,7 +22,7 @@ static int select_sid(const struct tpi_addrs *segments, const union tpi_addr *si
 		whole |= (uint32_t)tpi_addr_equal(&segments->at[segments->len - 1 - left], sid)
 			 << left;
 	for (size_t left = 0; !whole && left < segments->len; left++)
-		inside |= (uint32_t) !!tpi_csid_find(&segments->at[segments->len - 1 - left], sid)
+		inside |= (uint32_t)!!tpi_csid_find(&segments->at[segments->len - 1 - left], sid)
 			  << left;
 	visits = whole | inside;
 	if (!visits)

@@ -121,6 +121,7 @@ static const struct field fields[] = {
 	  .names = tpi_behaviour_names },
 	{ "nh4", &nh4_value, SID(next_hop), .only = WITH_NH4, .needed = WITH_NH4 },
 	{ "nh6", &nh6_value, SID(next_hop), .only = WITH_NH6, .needed = WITH_NH6 },
+	/* NOLINTNEXTLINE(misc-redundant-expression): each macro tests the same rows */
 	{ "dev", &tpi_device_value, SID(dev), .only = WITH_NH4 | WITH_NH6 | WITH_TABLE },
 	{ "table", &table_value, SID(table), .only = WITH_TABLE },
 	{ "flavors", &tpi_bits_value, SID(flags), FIELD_LIST, .names = tpi_flavor_names },

@@ -25,7 +25,7 @@ const struct tpi_name tpi_value_kind_names[] = {
  * first code has a bit each for PSP, USP and USD. A behaviour's first run gives its plain code.
  */
 #define AS_FIRST_RUN(constant, name, code, traits, ...)                                            \
-	{ code, (traits)&TPI_TAKES_POPS ? 4 : 1, TPI_##constant, 0 },
+	{ code, (traits) & TPI_TAKES_POPS ? 4 : 1, TPI_##constant, 0 },
 
 static const struct code_run {
 	uint16_t first, count, behaviour, flags;

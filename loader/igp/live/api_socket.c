@@ -19,10 +19,14 @@ void tpi_api_socket_init(struct tpi_api_socket *api)
 	*api = (struct tpi_api_socket){ .replies.fd = -1, .notifications.fd = -1, .listener = -1 };
 }
 
+/* It keeps errno, which may tell why the descriptor is given up. */
 static void close_fd(int *fd)
 {
+	int why = errno;
+
 	if (*fd >= 0)
 		close(*fd);
+	errno = why;
 	*fd = -1;
 }
 

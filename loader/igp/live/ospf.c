@@ -212,9 +212,13 @@ static void start(struct tpi_feed *feed)
 
 #define OSPF_FEED(version)                                                                         \
 	{                                                                                          \
-		.size = sizeof(struct ospf), .protocol = (version), .start = start,                \
-		.run = tpi_companion_run, .release = tpi_companion_release,                        \
-		.port_changed = tpi_companion_port_changed, .receive = receive,                    \
+		.size = sizeof(struct ospf),                                                       \
+		.protocol = (version),                                                             \
+		.start = start,                                                                    \
+		.run = tpi_companion_run,                                                          \
+		.release = tpi_companion_release,                                                  \
+		.port_changed = tpi_companion_port_changed,                                        \
+		.receive = receive,                                                                \
 	}
 
 const struct tpi_feed_kind tpi_ospfv2_feed = OSPF_FEED(TPI_OSPFV2);

@@ -106,7 +106,9 @@ const struct tpi_map *tpi_maps_state(const struct tpi_maps *maps)
 
 unsigned long tpi_maps_layout(const struct tpi_maps *maps)
 {
-	return strtoul(tpi_maps_state(maps)->info.name + strlen(STATE_MAP_STEM), NULL, 10);
+	const struct tpi_map *state = tpi_maps_state(maps);
+
+	return state ? strtoul(state->info.name + strlen(STATE_MAP_STEM), NULL, 10) : 0;
 }
 
 bool tpi_maps_have_our_layout(const struct tpi_maps *maps)

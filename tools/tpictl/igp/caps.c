@@ -19,10 +19,7 @@ static int parse_capture(struct args *args)
 	return caps_add_capture(&((struct job *)args->job)->view, args->word, args->err);
 }
 
-#define AS_OPTION                                                                                  \
-	{                                                                                          \
-		"as", OPTION_VALUE(struct job, self)                                               \
-	}
+#define AS_OPTION { "as", OPTION_VALUE(struct job, self) }
 #define SHOW_OPTIONS                                                                               \
 	AS_OPTION, { "router", OPTION_VALUE(struct job, router) },                                 \
 		{ "dot", OPTION_FLAG(struct job, dot) },                                           \
