@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * Explains packets and events as JSON. Any bytes are welcome: the object in which a fault lies gets
- * the key "error", and keeps what could be read before it.
+ * the key "error", and keeps what could be read before it. Bytes of a header that no key accounts
+ * for are given in hex as "unexplained".
  */
 #ifndef TPI_DISSECT_H
 #define TPI_DISSECT_H

@@ -45,7 +45,7 @@ static void explain_ioam(json_t *out, const struct tpi_event *event)
 	const char *problem = tpi_ioam_parse_event(&ioam, event);
 
 	explain_carrier(out, event);
-	tpi_dissect_ioam(out, &ioam, problem);
+	tpi_dissect_ioam(out, &ioam, problem, (struct span){ event->data, event->size });
 	if (!problem && tpi_ioam_sent_time(&ioam) != TPI_IOAM_UNKNOWN)
 		set_number(out, "delay_us", event->time / NS_PER_US - tpi_ioam_sent_time(&ioam));
 }

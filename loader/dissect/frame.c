@@ -89,6 +89,7 @@ static int explain_ipv6(struct walk *walk, json_t *out)
 	tpi_dissect_address(out, "destination", AF_INET6,
 			    header.at + offsetof(struct ip6_hdr, ip6_dst));
 	set_number(out, "hop_limit", header.at[offsetof(struct ip6_hdr, ip6_hlim)]);
+	set_nonzero(out, "traffic_class", get_be(header.at, 2) >> 4 & 0xff);
 	set_number(out, "flow_label", get_be(header.at, 4) & FLOW_LABEL_MASK);
 	set_number(out, "payload_length", len);
 	/* A jumbogram, and a capture of a large offloaded batch, state no length here. */
@@ -113,7 +114,7 @@ static int explain_ipv4(struct walk *walk, json_t *out)
 	}
 	if (!has(walk, out, header_len))
 		return CHAIN_ENDS;
-	take(walk, header_len);
+	tpi_dissect_rest(out, span_from(take(walk, header_len), sizeof(struct ip)));
 	if (len)
 		limit_payload(walk, out, len - header_len);
 	if (get_be(at + offsetof(struct ip, ip_off), 2) & IP_OFFMASK)
@@ -156,7 +157,7 @@ static int explain_routing(struct walk *walk, json_t *out)
 	} else {
 		set_number(out, "routing_type", at[offsetof(struct srh, routing_type)]);
 		set_number(out, "segments_left", at[offsetof(struct srh, segments_left)]);
-		take(walk, len);
+		tpi_dissect_rest(out, span_from(take(walk, len), offsetof(struct srh, last_entry)));
 	}
 	return at[0];
 }
@@ -169,6 +170,10 @@ static int explain_fragment(struct walk *walk, json_t *out)
 
 	set_number(out, "offset", offset);
 	set_flag(out, "more", more);
+	set_number(out, "identification", get_be(header.at + 4, 4));
+	set_nonzero(out, "reserved", header.at[1] << 2 | (header.at[3] >> 1 & 3));
+	if (offset)
+		set_number(out, "next_header", header.at[0]);
 	walk->cut |= more; /* a tunnelled packet is longer than its first fragment */
 	return offset ? end_with(walk, "fragment") : header.at[0];
 }
@@ -176,9 +181,13 @@ static int explain_fragment(struct walk *walk, json_t *out)
 static int explain_authentication(struct walk *walk, json_t *out)
 {
 	size_t len = (walk->rest.at[1] + 2) * 4;
+	int next = walk->rest.at[0];
 
 	set_number(out, "length", len);
-	return has(walk, out, len) ? take(walk, len).at[0] : CHAIN_ENDS;
+	if (!has(walk, out, len))
+		return CHAIN_ENDS;
+	tpi_dissect_rest(out, span_from(take(walk, len), 2));
+	return next;
 }
 
 /* `explain` finds `min_len` bytes and returns the next protocol. A payload has no `explain`. */
@@ -208,7 +217,9 @@ static const struct protocol {
 static int step(struct walk *walk, json_t *headers, int number)
 {
 	const struct protocol *protocol = &protocols[number];
+	struct span start = walk->rest;
 	json_t *out;
+	int next;
 
 	if (!protocol->name) {
 		json_object_set_new(walk->frame, "payload", json_sprintf("protocol-%d", number));
@@ -218,11 +229,15 @@ static int step(struct walk *walk, json_t *headers, int number)
 		return end_with(walk, protocol->name);
 	if (json_array_size(headers) == MAX_HEADERS) {
 		tpi_dissect_fault(walk->frame, "more than %d headers", MAX_HEADERS);
+		tpi_dissect_rest(walk->frame, start);
 		return CHAIN_ENDS;
 	}
 	out = add_object(headers);
 	set_text(out, "header", protocol->name);
-	return has(walk, out, protocol->min_len) ? protocol->explain(walk, out) : CHAIN_ENDS;
+	next = has(walk, out, protocol->min_len) ? protocol->explain(walk, out) : CHAIN_ENDS;
+	if (next == CHAIN_ENDS && json_object_get(out, "error"))
+		tpi_dissect_rest(out, start);
+	return next;
 }
 
 json_t *tpi_dissect_frame(const struct tpi_frame *frame, const struct tpi_codepoints *codepoints)

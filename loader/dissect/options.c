@@ -7,11 +7,25 @@
 static void explain_ioam(json_t *out, struct span value)
 {
 	tpi_dissect_ioam_data(out, value.at[1], span_from(value, 2));
+	set_nonzero(out, "option_reserved", value.at[0]);
 }
 
-static void explain_number(json_t *out, struct span value)
+static void explain_router_alert(json_t *out, struct span value)
 {
-	set_number(out, "value", get_be(value.at, value.len < 4 ? value.len : 4));
+	set_number(out, "value", get_be(value.at, 2));
+	tpi_dissect_rest(out, span_from(value, 2));
+}
+
+static void explain_jumbo(json_t *out, struct span value)
+{
+	set_number(out, "value", get_be(value.at, 4));
+	tpi_dissect_rest(out, span_from(value, 4));
+}
+
+static void explain_altmark(json_t *out, struct span value)
+{
+	tpi_dissect_mark(out, value);
+	tpi_dissect_rest(out, span_from(value, 4));
 }
 
 static void explain_unknown(json_t *out, struct span value)
@@ -27,12 +41,12 @@ static void explain_unknown(json_t *out, struct span value)
 static const struct tlv_kind unknown = { "unknown", 0, explain_unknown };
 static const struct tlv_kind kinds[256] = {
 	[OPTION_PAD1] = { .name = "pad1" },
-	[OPTION_PADN] = { .name = "padn" },
-	[OPTION_ROUTER_ALERT] = { "router-alert", 2, explain_number },
-	[OPTION_JUMBO] = { "jumbo", 4, explain_number },
+	[OPTION_PADN] = { "padn", 0, tpi_dissect_padding },
+	[OPTION_ROUTER_ALERT] = { "router-alert", 2, explain_router_alert },
+	[OPTION_JUMBO] = { "jumbo", 4, explain_jumbo },
 	[OPTION_IOAM] = { "ioam", 2, explain_ioam },
 	[OPTION_IOAM_FIXED] = { "ioam", 2, explain_ioam },
-	[OPTION_ALTMARK] = { "altmark", 4, tpi_dissect_mark },
+	[OPTION_ALTMARK] = { "altmark", 4, explain_altmark },
 };
 
 void tpi_dissect_options(json_t *out, struct span header)

@@ -14,11 +14,28 @@ void tpi_dissect_address(json_t *out, const char *key, int family, const void *a
 
 void tpi_dissect_hex(json_t *out, const char *key, struct span bytes)
 {
-	char text[2 * TPI_EVENT_DATA + 1] = "";
+	char *text = calloc(2 * bytes.len + 1, 1);
 
-	for (size_t i = 0; i < bytes.len && i < TPI_EVENT_DATA; i++)
+	for (size_t i = 0; text && i < bytes.len; i++)
 		snprintf(text + 2 * i, 3, "%02x", bytes.at[i]);
 	set_text(out, key, text);
+	free(text);
+}
+
+void tpi_dissect_rest(json_t *out, struct span bytes)
+{
+	if (bytes.len)
+		tpi_dissect_hex(out, "unexplained", bytes);
+}
+
+void tpi_dissect_padding(json_t *out, struct span bytes)
+{
+	size_t zeros = 0;
+
+	while (zeros < bytes.len && !bytes.at[zeros])
+		zeros++;
+	if (zeros < bytes.len)
+		tpi_dissect_rest(out, bytes);
 }
 
 void tpi_dissect_fault(json_t *out, const char *format, ...)
@@ -49,12 +66,15 @@ bool tpi_dissect_tlv(json_t *out, struct span *rest, const struct tlv_kind *kind
 	if (value.len > rest->len - sizeof(struct tlv)) {
 		tpi_dissect_fault(out, "the length overruns the header, which has %zu bytes left",
 				  rest->len - sizeof(struct tlv));
+		tpi_dissect_rest(out, span_from(*rest, sizeof(struct tlv)));
 		return false;
 	}
 	*rest = span_from(*rest, sizeof(struct tlv) + value.len);
-	if (value.len < kind->min_len)
+	if (value.len < kind->min_len) {
 		tpi_dissect_fault(out, "the length must be at least %u", kind->min_len);
-	else if (kind->explain)
+		tpi_dissect_rest(out, value);
+	} else if (kind->explain) {
 		kind->explain(out, value);
+	}
 	return true;
 }

@@ -34,18 +34,23 @@ static void explain_tpi(json_t *out, struct span value)
 		tpi_dissect_fault(out, "the last entry is partial");
 	else if (value.at[1] >= bytes / entry_len)
 		tpi_dissect_fault(out, "TPI Left is past the last entry");
+	/* Only a leading TPI TLV without fault has entries, which then take this key's place. */
+	tpi_dissect_rest(out, span_from(value, 2));
 }
 
 static void explain_hmac(json_t *out, struct span value)
 {
 	set_number(out, "key_id", get_be(value.at + 2, 4));
 	set_flag(out, "d_bit", get_be(value.at, 2) & HMAC_FLAG_D);
+	set_nonzero(out, "reserved", get_be(value.at, 2) & ~HMAC_FLAG_D);
 	tpi_dissect_hex(out, "digest", span_from(value, 6));
 }
 
 static void explain_class(json_t *out, struct span value)
 {
 	set_number(out, "class", get_be(value.at + RESERVED_LEN, 4));
+	set_nonzero(out, "reserved", get_be(value.at, RESERVED_LEN));
+	tpi_dissect_rest(out, span_from(value, RESERVED_LEN + 4));
 	if (value.len != sizeof(struct tlv_class) - sizeof(struct tlv))
 		tpi_dissect_fault(out, "the length must be 6");
 }
@@ -55,6 +60,7 @@ static void explain_altmark(json_t *out, struct span value)
 	struct span word = span_from(value, RESERVED_LEN), extended = span_from(word, 4);
 
 	tpi_dissect_mark(out, word);
+	set_nonzero(out, "reserved", get_be(value.at, RESERVED_LEN));
 	if (extended.len)
 		tpi_dissect_hex(out, "extended", extended);
 	if ((word.at[3] & ALTMARK_NH_MASK) != ALTMARK_ENHANCED)
@@ -71,21 +77,26 @@ static void explain_ioam(json_t *out, struct span value)
 	struct span rest = span_from(value, RESERVED_LEN);
 	json_t *options = set_list(out, "options");
 
+	set_nonzero(out, "reserved", get_be(value.at, RESERVED_LEN));
 	while (rest.len) {
 		size_t len = rest.len < head ? 0 : rest.at[1] * 4;
+		json_t *option;
 
 		if (!len || len > rest.len) {
 			tpi_dissect_fault(out, "a sub-TLV does not fit the %zu bytes left",
 					  rest.len);
+			tpi_dissect_rest(out, rest);
 			return;
 		}
-		tpi_dissect_ioam_data(add_object(options), rest.at[0],
+		option = add_object(options);
+		tpi_dissect_ioam_data(option, rest.at[0],
 				      (struct span){ rest.at + head, len - head });
+		set_nonzero(option, "option_reserved", get_be(rest.at + 2, RESERVED_LEN));
 		rest = span_from(rest, len);
 	}
 }
 
-static const struct tlv_kind pad1 = { .name = "pad1" }, padn = { .name = "padn" };
+static const struct tlv_kind pad1 = { .name = "pad1" }, padn = { "padn", 0, tpi_dissect_padding };
 
 /* A kind that has no fields here shows its value in hex. */
 #define AS_PLAIN(constant, name, ...) [TPI_TLV_##constant] = { name, 0, explain_unknown },
@@ -129,6 +140,7 @@ static void explain_entries(json_t *out, json_t *segments, const uint8_t *tpi,
 	const uint8_t *entry = tpi + sizeof(*head), *end = tpi + sizeof(head->tlv) + head->tlv.len;
 	json_t *entries = set_list(out, "entries");
 
+	json_object_del(out, "unexplained");
 	for (size_t index = 0; entry < end; index++, entry += 1 + head->bitmap_len) {
 		json_t *segment =
 			json_array_get(segments, json_array_size(segments) - 1 - entry[0]);
@@ -184,6 +196,7 @@ void tpi_dissect_srh(json_t *out, struct span header, const struct tpi_codepoint
 	set_number(out, "tag", get_be(header.at + offsetof(struct srh, tag), 2));
 	if (count * SID_LEN > list.len) {
 		tpi_dissect_fault(out, "Last Entry passes the end of the header");
+		tpi_dissect_rest(out, list);
 		return;
 	}
 	/* A reduced SRH leaves out the first segment, so Segments Left may be one past the list. */

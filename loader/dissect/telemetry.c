@@ -29,10 +29,13 @@ static void explain_record(json_t *out, const struct tpi_ioam *ioam, size_t reco
 	const uint8_t *snapshot = tpi_ioam_snapshot(ioam, record);
 	uint64_t before = record ? tpi_ioam_record_time(ioam, record - 1) : TPI_IOAM_UNKNOWN;
 	uint64_t here = tpi_ioam_record_time(ioam, record);
+	size_t defined = ioam_node_len(ioam->trace_type & ~(IOAM_BUFFER - 1)) * 4;
 
 	for (int field = 0; field < TPI_IOAM_FIELDS; field++)
 		if (ioam->trace_type & tpi_ioam_layout[field].bit)
 			explain_field(out, field, tpi_ioam_field(ioam, record, field));
+	tpi_dissect_rest(out, (struct span){ ioam->records[record] + defined,
+					     ioam->node_len * 4 - defined });
 	if (snapshot) {
 		set_number(out, "schema", get_be(snapshot + 1, 3));
 		tpi_dissect_hex(out, "opaque", (struct span){ snapshot + 4, snapshot[0] * 4 });
@@ -41,14 +44,17 @@ static void explain_record(json_t *out, const struct tpi_ioam *ioam, size_t reco
 		set_number(out, "delay_us", here - before);
 }
 
-void tpi_dissect_ioam(json_t *out, const struct tpi_ioam *ioam, const char *problem)
+void tpi_dissect_ioam(json_t *out, const struct tpi_ioam *ioam, const char *problem,
+		      struct span data)
 {
 	const char *name = tpi_ioam_option_name(ioam->option_type);
 	bool is_trace = ioam->option_type <= IOAM_INCREMENTAL;
+	struct span unread = { ioam->unread, ioam->unread_len };
 
 	set_text(out, "option", name ?: "unknown");
 	if (!name) {
 		set_number(out, "option_type", ioam->option_type);
+		tpi_dissect_rest(out, data);
 		return;
 	}
 	set_number(out, "namespace", ioam->namespace_id);
@@ -62,18 +68,30 @@ void tpi_dissect_ioam(json_t *out, const struct tpi_ioam *ioam, const char *prob
 	}
 	if (problem) {
 		tpi_dissect_fault(out, "%s", problem);
+		tpi_dissect_rest(out, data);
 		return;
 	}
+	set_nonzero(out, "flags", ioam->flags);
+	set_nonzero(out, "extension_flags", ioam->extension_flags);
+	set_nonzero(out, "e2e_type", ioam->e2e_type);
+	set_nonzero(out, "reserved", ioam->reserved);
 	if (ioam->flow != TPI_IOAM_UNKNOWN)
 		set_number(out, "flow", ioam->flow);
 	if (ioam->sequence_bits)
 		json_object_set_new(out, "sequence",
 				    ioam->sequence > INT64_MAX ? json_real((double)ioam->sequence)
 							       : json_integer(ioam->sequence));
+	if (ioam->sequence > INT64_MAX) /* of which a real number keeps only the top */
+		json_object_set_new(out, "wide_sequence",
+				    json_sprintf("0x%016" PRIx64, ioam->sequence));
 	if (ioam->seconds != TPI_IOAM_UNKNOWN)
 		set_number(out, "seconds", ioam->seconds);
 	if (ioam->fraction != TPI_IOAM_UNKNOWN)
 		set_number(out, "fraction", ioam->fraction);
+	if (is_trace)
+		tpi_dissect_padding(out, unread);
+	else
+		tpi_dissect_rest(out, unread);
 	if (is_trace || ioam->record_count) {
 		json_t *records = set_list(out, "records");
 
@@ -87,7 +105,7 @@ void tpi_dissect_ioam_data(json_t *out, uint8_t option_type, struct span data)
 	struct tpi_ioam ioam;
 	const char *problem = tpi_ioam_parse(&ioam, option_type, data.at, data.len);
 
-	tpi_dissect_ioam(out, &ioam, problem);
+	tpi_dissect_ioam(out, &ioam, problem, data);
 }
 
 void tpi_dissect_mark(json_t *out, struct span word)
@@ -97,4 +115,5 @@ void tpi_dissect_mark(json_t *out, struct span word)
 	set_number(out, "flow", mark.flow);
 	set_number(out, "colour", mark.colour);
 	set_flag(out, "marked", mark.delay);
+	set_nonzero(out, "low_bits", get_be(word.at, 4) & (ALTMARK_DELAY - 1));
 }

@@ -79,30 +79,47 @@ static const char *parse_records(struct tpi_ioam *ioam, struct cursor *in)
 	return NULL;
 }
 
+static void take_trace_type(struct tpi_ioam *ioam, struct cursor *in)
+{
+	ioam->trace_type = take_number(in, 3) << 8;
+	ioam->reserved = take_number(in, 1);
+}
+
+static void leave_unread(struct tpi_ioam *ioam, struct cursor *in, size_t len)
+{
+	ioam->unread = take(in, len);
+	ioam->unread_len = ioam->unread ? len : 0;
+}
+
 static const char *parse_trace(struct tpi_ioam *ioam, struct cursor *in)
 {
 	uint16_t lengths = take_number(in, 2);
 
-	ioam->trace_type = take_number(in, 4) & ~0xffU;
+	take_trace_type(ioam, in);
 	ioam->node_len = lengths >> IOAM_NODE_LEN_SHIFT;
 	ioam->remaining_len = lengths & IOAM_REMAINING_MASK;
 	ioam->overflow = lengths & IOAM_OVERFLOW;
+	ioam->flags = (lengths & (IOAM_OVERFLOW - 1)) / (IOAM_REMAINING_MASK + 1);
 	if (in->overrun)
 		return "the option ends within the trace's header";
 	if (ioam->node_len != ioam_node_len(ioam->trace_type))
 		return "NodeLen disagrees with the Trace-Type";
 	if (!ioam->node_len && !(ioam->trace_type & IOAM_OPAQUE))
 		return "the Trace-Type asks for no field";
-	if (ioam->option_type == IOAM_PREALLOC && !take(in, ioam->remaining_len * WORD))
+	if (ioam->option_type == IOAM_PREALLOC)
+		leave_unread(ioam, in, ioam->remaining_len * WORD);
+	if (in->overrun)
 		return "RemainingLen passes the end of the option";
 	return parse_records(ioam, in);
 }
 
 static const char *parse_dex(struct tpi_ioam *ioam, struct cursor *in)
 {
-	uint8_t extensions = take_number(in, 2);
+	uint8_t extensions;
 
-	ioam->trace_type = take_number(in, 4) & ~0xffU;
+	ioam->flags = take_number(in, 1);
+	ioam->extension_flags = extensions = take_number(in, 1);
+	take_trace_type(ioam, in);
 	ioam->node_len = ioam_node_len(ioam->trace_type);
 	if (extensions & IOAM_DEX_FLOW_ID)
 		ioam->flow = take_number(in, WORD);
@@ -110,7 +127,9 @@ static const char *parse_dex(struct tpi_ioam *ioam, struct cursor *in)
 		ioam->sequence_bits = 32;
 		ioam->sequence = take_number(in, WORD);
 	}
-	take(in, __builtin_popcount(extensions & ~(IOAM_DEX_FLOW_ID | IOAM_DEX_SEQUENCE)) * WORD);
+	leave_unread(ioam, in,
+		     __builtin_popcount(extensions & ~(IOAM_DEX_FLOW_ID | IOAM_DEX_SEQUENCE)) *
+			     WORD);
 	return in->overrun ? "the option ends before the fields that its flags announce" : NULL;
 }
 
@@ -118,6 +137,7 @@ static const char *parse_e2e(struct tpi_ioam *ioam, struct cursor *in)
 {
 	uint16_t type = take_number(in, 2);
 
+	ioam->e2e_type = type;
 	if (type & IOAM_E2E_SEQUENCE64 && type & IOAM_E2E_SEQUENCE32)
 		return "the E2E-Type asks for both sizes of sequence number";
 	if (type & (IOAM_E2E_SEQUENCE64 | IOAM_E2E_SEQUENCE32)) {
@@ -128,6 +148,7 @@ static const char *parse_e2e(struct tpi_ioam *ioam, struct cursor *in)
 		ioam->seconds = take_number(in, WORD);
 	if (type & IOAM_E2E_FRACTION)
 		ioam->fraction = take_number(in, WORD);
+	leave_unread(ioam, in, in->left);
 	return in->overrun ? "the option ends before the fields that its E2E-Type announces" : NULL;
 }
 
@@ -160,7 +181,13 @@ static const char *parse(struct tpi_ioam *ioam, uint8_t option_type, struct curs
 const char *tpi_ioam_parse(struct tpi_ioam *ioam, uint8_t option_type, const uint8_t *data,
 			   size_t len)
 {
-	return parse(ioam, option_type, &(struct cursor){ .at = data, .left = len });
+	struct cursor in = { .at = data, .left = len };
+	const char *problem = parse(ioam, option_type, &in);
+
+	/* Direct export stops after its last flag's field, where an event has its record. */
+	if (!problem)
+		ioam->unread_len += in.left;
+	return problem;
 }
 
 const char *tpi_ioam_parse_event(struct tpi_ioam *ioam, const struct tpi_event *event)

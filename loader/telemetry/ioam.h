@@ -47,6 +47,11 @@ struct tpi_ioam {
 	uint32_t trace_type; /* as it stands in its word; 0 for edge-to-edge */
 	uint8_t node_len, remaining_len;
 	bool overflow;
+	uint8_t flags; /* of direct export, or of a trace without the overflow flag */
+	uint8_t extension_flags, reserved;
+	uint16_t e2e_type;
+	const uint8_t *unread; /* a trace's free space, or what follows the fields that we know */
+	size_t unread_len;
 	uint8_t sequence_bits; /* 0 with no sequence number */
 	uint64_t sequence;
 	uint64_t flow;		    /* of direct export. It may be TPI_IOAM_UNKNOWN */

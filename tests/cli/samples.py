@@ -15,6 +15,7 @@ RECORDS = "3c000006 65000001 0000000a  3f000003 65000000 000f4236"
 PREALLOC = "0007 1803 b0000000" + "00" * 12 + RECORDS
 INCREMENTAL = "0007 1c00 b0000000" + RECORDS
 DEX = "0007 00c0 b0000000 0000002a 00000009"  # RFC 9326, 3.2: flow 42, sequence 9
+ODD_DEX = "0007 0003 b0000000 11223344 55667788"  # two flags that IANA has not assigned
 E2E = "0007 b000 0000000100000002 65000000 00000010"  # RFC 9197, 4.6
 # Every defined field, one undefined one and a snapshot.
 EVERY_FIELD = ("0007 8000 fff80200 40000003 000b000c 65000000 00000005 ffffffff 0000000d 0000000e"
@@ -61,6 +62,24 @@ def ethernet(packet):
 
 def frame(tlvs, **keywords):
     return ethernet(ipv6(srh(tlvs, **keywords)))
+
+
+def every_tlv():
+    """One of each kind, and each IOAM option with and without bytes that no RFC explains."""
+    return [FIGURE_4 + "fc040100 0001", "7d060000 0000000a 04020000 7c060000" + MARK,
+            "05268000 00000007" + "ab" * 32, "7c0c0000 12345009 00abc000 0000",
+            ioam_tlv((0, PREALLOC), (1, INCREMENTAL)), ioam_tlv((0, EVERY_FIELD)),
+            ioam_tlv((4, DEX), (4, ODD_DEX), (3, E2E + "01020304"), (9, "0007 0102"))]
+
+
+def mutants(chance, packet, start, count):
+    """The packet, and copies with up to three bytes changed from `start` on."""
+    yield packet
+    for _ in range(count):
+        copy = bytearray(packet)
+        for _ in range(chance.randint(1, 3)):
+            copy[chance.randrange(start, len(copy))] = chance.choice([0, 1, chance.randrange(256)])
+        yield bytes(copy)
 
 
 # TLVs, and a word of the complaint that each must bring.

@@ -95,7 +95,7 @@ def test_every_field_of_a_record(tlvs_of):
         "fraction": 5, "transit_delay": None, "data": 13, "queue_depth": 14,
         "checksum_complement": 15, "wide_hop_limit": 64, "wide_node_id": 2**48 + 3,
         "wide_ingress_id": 27, "wide_egress_id": 28, "wide_data": "0x800000000000001d",
-        "buffer_occupancy": 30, "schema": 99, "opaque": "cafebabe"}]
+        "buffer_occupancy": 30, "unexplained": "ffffffff", "schema": 99, "opaque": "cafebabe"}]
 
 
 def test_altmark_in_both_carriers(decode, tlvs_of):
@@ -117,6 +117,41 @@ def test_a_packet_cut_at_any_byte_is_called_so(decode):
     whole = s.ethernet(s.ipv6(s.options("1204" + s.MARK, s.ROUTING) + s.srh(tlvs), s.HOP_BY_HOP))
     *cut, complete = decode(*(whole[:size] for size in range(len(whole) + 1)))
     assert all(map(errors, cut)) and not errors(complete)
+
+
+@pytest.mark.parametrize("text, unexplained", [
+    (s.ioam_tlv((4, s.ODD_DEX)), "1122334455667788"),
+    (s.ioam_tlv((4, s.DEX + "01020304")), "01020304"),
+    (s.ioam_tlv((3, "0007 0800 01020304")), "01020304"),
+    (s.ioam_tlv((0, "0007 0801 80000000 01020304")), "01020304"),
+    (s.ioam_tlv((2, "0007 0102")), "00070102"),
+    ("04020100", "0100"), ("c800 fc040100 0001", "0001"), ("c840 010203040506", "010203040506"),
+    (s.FIGURE_4 + "04020000" + s.ioam_tlv((0, s.PREALLOC), (3, s.E2E), (4, s.DEX)), None),
+])
+def test_bytes_with_no_meaning_are_shown(tmp_path, text, unexplained):
+    shown = tpictl("decode", write_pcap(tmp_path / "in.pcap", [s.frame(text)])).stdout
+    assert re.findall(r"unexplained (\w+)", shown) == [unexplained] * bool(unexplained)
+
+
+def test_every_bit_of_the_ipv6_headers_shows_in_the_output(decode):
+    """A bit is accounted for if flipping it changes the output, in a damaged packet as well."""
+    chance = random.Random(2)
+    options = s.options("05020000 c20400010000 1204" + s.MARK + "01020000 1e020102"
+                        + s.tlv(0x11, "0004" + s.ODD_DEX), s.ROUTING)
+    others = bytes.fromhex("3300030100000001 2c01000000000001 00000002 3b00000800000003")
+    wholes = [(s.frame(text, left=0, sids=s.SIDS[:1]), 78) for text in s.every_tlv()]
+    wholes.append((s.ethernet(s.ipv6(options + others, s.HOP_BY_HOP)), 56))
+    for whole, start in wholes:
+        end = 54 + 8 + 8 * whole[55]
+        for number, frame in enumerate(s.mutants(chance, whole[:end], start, 6)):
+            # Damage stays inside the first extension header, so that no header becomes payload.
+            frame += whole[end:]
+            bits = range(14 * 8, len(frame) * 8) if not number else [
+                8 * at + chance.randrange(8) for at in range(start, end)]
+            flipped = [frame[:bit // 8] + bytes([frame[bit // 8] ^ 1 << bit % 8])
+                       + frame[bit // 8 + 1:] for bit in bits]
+            first, *rest = ([row["payload"], row["headers"]] for row in decode(frame, *flipped))
+            assert not [bit // 8 for bit, row in zip(bits, rest) if row == first], frame.hex()
 
 
 def test_mutated_packets_give_valid_output(decode):

@@ -2,10 +2,12 @@
 """The Lua dissector, under tshark."""
 import json
 import os
+import random
 import re
 import shutil
 import tempfile
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
@@ -37,22 +39,28 @@ CASES = {
     "dex-and-e2e": (s.frame(s.ioam_tlv((4, s.DEX), (3, s.E2E))), {
         "ioam.flow": "42", "ioam.sequence": "9", "ioam.wide_sequence": str(2**32 + 2),
         "ioam.fraction": "16"}),
+    "unknown-fields": (s.frame(s.ioam_tlv((4, s.ODD_DEX + "0a0b0c0d"))), {
+        "ioam.undefined": f"{0x11223344},{0x55667788}", "unexplained": "0a0b0c0d"}),
     "nested": (s.ethernet(s.ipv6(s.srh("7e060000 00000001", next_header=41) + INNER)),
                {"d_class": "1,2"}),
 }
 
 
-def tshark(frames, fields, *options):
-    """For each frame, its fields with their values joined by commas."""
+def run_tshark(frames, *options):
     # Wireshark 4.4 loads no script for root.
     with tempfile.TemporaryDirectory() as folder:
         files = shutil.copy(SCRIPT, folder), write_pcap(Path(folder, "in.pcap"), frames)
         for path in (folder, *files):
             os.chmod(path, 0o755)
-        result = run("tshark", "-X", f"lua_script:{files[0]}", *options, "-Tjson", "-r", files[1],
-                     *(f"-e{field}" for field in [*fields, "_ws.expert.message", "_ws.lua.error"]),
-                     cwd=folder, env={"HOME": folder}, **UNPRIVILEGED)
-    rows = [packet["_source"]["layers"] for packet in json.loads(result.stdout)]
+        return run("tshark", "-X", f"lua_script:{files[0]}", *options, "-r", files[1],
+                   cwd=folder, env={"HOME": folder}, **UNPRIVILEGED).stdout
+
+
+def tshark(frames, fields, *options):
+    """For each frame, its fields with their values joined by commas."""
+    text = run_tshark(frames, *options, "-Tjson",
+                      *(f"-e{field}" for field in [*fields, "_ws.expert.message", "_ws.lua.error"]))
+    rows = [packet["_source"]["layers"] for packet in json.loads(text)]
     assert len(rows) == len(frames) and not any("_ws.lua.error" in row for row in rows), rows
     return [{field: ",".join(values) for field, values in row.items()} for row in rows]
 
@@ -83,6 +91,20 @@ def test_no_cut_or_changed_byte_breaks_the_script():
     frames += [whole[:at] + bytes([value]) + whole[at + 1:]
                for at in range(54, len(whole)) for value in (0, 1, 255)]
     assert any("tpi.malformed" in row for row in tshark(frames, ["tpi.malformed"]))
+
+
+def test_every_byte_of_the_tlvs_belongs_to_a_field():
+    chance, start = random.Random(3), len(s.frame(""))
+    frames = [frame for text in s.every_tlv()
+              for frame in s.mutants(chance, s.frame(text), start, 60)]
+    groups = {"tpi.tlv", "tpi.entry", "tpi.ioam.record", "tpi.tlv.bit", "tpi.entry.sid"}
+    packets = ElementTree.fromstring(run_tshark(frames, "-Tpdml", "-Jtpi")).findall("packet")
+    assert len(packets) == len(frames)
+    for frame, packet in zip(frames, packets):
+        shown = {int(field.get("pos")) + at for field in packet.iter("field")
+                 if field.get("name").startswith("tpi.") and field.get("name") not in groups
+                 for at in range(int(field.get("size")))}
+        assert shown >= set(range(start, len(frame))), frame.hex()
 
 
 def test_code_points_are_preferences():

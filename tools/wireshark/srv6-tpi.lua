@@ -27,6 +27,9 @@ declare("tlv.type", "uint8", "Type")
 declare("tlv.length", "uint8", "Length")
 declare("tlv.bit", "uint16", "Bit in a TPI bitmap")
 declare("tlv.value", "bytes", "Value")
+declare("reserved", "bytes", "Reserved")
+declare("padding", "bytes", "Padding")
+declare("unexplained", "bytes", "Unexplained bytes")
 declare("bitmap_length", "uint8", "Bitmap Length")
 declare("left", "uint8", "TPI Left")
 declare("entry", "none", "Entry")
@@ -37,25 +40,32 @@ declare("entry.tlv", "uint8", "Processes TLV")
 declare("s_class", "uint32", "Source class")
 declare("d_class", "uint32", "Destination class")
 declare("hmac.d", "bool", "D", 16, nil, 0x8000)
+declare("hmac.reserved", "uint16", "Reserved", base.HEX, nil, 0x7fff)
 declare("hmac.key_id", "uint32", "Key ID")
 declare("hmac.digest", "bytes", "HMAC")
 declare("altmark.flow", "uint32", "FlowMonID", base.DEC, nil, 0xfffff000)
 declare("altmark.loss", "bool", "L", 32, nil, 0x800)
 declare("altmark.delay", "bool", "D", 32, nil, 0x400)
+declare("altmark.reserved", "uint32", "Reserved", base.HEX, nil, 0x3f0)
 declare("altmark.next_header", "uint32", "NH", base.DEC, nil, 0xf)
 declare("altmark.extended", "bytes", "Extended fields")
 declare("ioam.option", "uint8", "IOAM Option-Type", base.DEC, {
     [PREALLOC] = "Pre-allocated trace", [INCREMENTAL] = "Incremental trace",
     [E2E] = "Edge-to-edge", [DEX] = "Direct export",
 })
+declare("ioam.length", "uint8", "Length in words")
 declare("ioam.namespace", "uint16", "Namespace-ID")
 declare("ioam.node_len", "uint16", "NodeLen", base.DEC, nil, 0xf800)
 declare("ioam.overflow", "bool", "Overflow", 16, nil, 0x0400)
+declare("ioam.trace_flags", "uint16", "Other flags", base.HEX, nil, 0x0380)
 declare("ioam.remaining_len", "uint16", "RemainingLen", base.DEC, nil, 0x007f)
 declare("ioam.trace_type", "uint24", "Trace-Type", base.HEX)
 declare("ioam.e2e_type", "uint16", "E2E-Type", base.HEX)
+declare("ioam.dex_flags", "uint8", "Flags", base.HEX)
 declare("ioam.extension_flags", "uint8", "Extension-Flags", base.HEX)
 declare("ioam.record", "none", "Record")
+declare("ioam.free_space", "bytes", "Free space")
+declare("ioam.opaque_length", "uint8", "Opaque length in words")
 declare("ioam.schema", "uint24", "Schema ID")
 declare("ioam.opaque", "bytes", "Opaque data")
 
@@ -95,7 +105,7 @@ local dex_fields = { [0] = { number("flow", 4, "Flow ID") }, { sequence } } -- R
 
 proto.fields = f
 
--- A fault unwinds to the TLV that holds it.
+-- A fault unwinds to the TLV or IOAM option that holds it.
 local function require_that(condition, problem)
     if not condition then
         error({ problem = problem })
@@ -128,6 +138,17 @@ function Cursor:add(tree, name, len)
     return range
 end
 
+-- Runs a dissector on a cursor, flags its fault, and shows the bytes that it did not reach.
+local function explain(tree, data, dissect, ...)
+    local ok, fault = pcall(dissect, tree, data, ...)
+    if not ok and type(fault) ~= "table" then
+        error(fault)
+    elseif not ok then
+        tree:add_proto_expert_info(malformed, fault.problem)
+    end
+    data:add(tree, "unexplained", data:left())
+end
+
 -- The fields whose bits are set among the first `count` of `flags`, and their total size.
 local function chosen(fields, flags, count)
     local list, size = {}, 0
@@ -151,7 +172,7 @@ local function add_record(tree, data, list, opaque)
     local record = tree:add(f["ioam.record"], data.range:range(start, 1))
     add_all(record, data, list)
     if opaque then
-        local words = data:take(1):uint()
+        local words = data:add(record, "ioam.opaque_length", 1):uint()
         data:add(record, "ioam.schema", 3)
         data:add(record, "ioam.opaque", 4 * words)
     end
@@ -161,13 +182,15 @@ end
 local function dissect_trace(tree, data, option)
     local lengths = data:add(tree, "ioam.node_len", 2)
     tree:add(f["ioam.overflow"], lengths)
+    tree:add(f["ioam.trace_flags"], lengths)
     tree:add(f["ioam.remaining_len"], lengths)
     local trace_type = data:add(tree, "ioam.trace_type", 3)
     local list, size = chosen(record_fields, trace_type, OPAQUE_BIT)
     local opaque = trace_type:bitfield(OPAQUE_BIT) == 1
     require_that(size == 4 * lengths:bitfield(0, 5), "NodeLen disagrees with the Trace-Type")
     require_that(size > 0 or opaque, "The Trace-Type asks for no field")
-    data:take(1 + (option == PREALLOC and 4 * lengths:bitfield(9, 7) or 0))
+    data:add(tree, "reserved", 1)
+    data:add(tree, "ioam.free_space", option == PREALLOC and 4 * lengths:bitfield(9, 7) or 0)
     while data:left() > 0 do
         add_record(tree, data, list, opaque)
     end
@@ -178,10 +201,10 @@ local function dissect_e2e(tree, data)
 end
 
 local function dissect_dex(tree, data)
-    data:take(1)
+    data:add(tree, "ioam.dex_flags", 1)
     local extensions = data:add(tree, "ioam.extension_flags", 1)
     data:add(tree, "ioam.trace_type", 3)
-    data:take(1)
+    data:add(tree, "reserved", 1)
     add_all(tree, data, (chosen(dex_fields, extensions, 8)))
 end
 
@@ -190,18 +213,22 @@ local ioam_options = {
     [DEX] = dissect_dex,
 }
 
+local function dissect_option(tree, data, option)
+    data:add(tree, "ioam.namespace", 2)
+    if ioam_options[option] then
+        ioam_options[option](tree, data, option)
+    end
+end
+
 local function dissect_ioam(tree, value)
-    value:take(2)
+    value:add(tree, "reserved", 2)
     while value:left() > 0 do
-        local head = value:take(4)
-        local option, words = head:range(0, 1):uint(), head:range(1, 1):uint()
-        local subtree = tree:add(f["ioam.option"], head:range(0, 1))
+        local option = value:take(1)
+        local subtree = tree:add(f["ioam.option"], option)
+        local words = value:add(subtree, "ioam.length", 1):uint()
+        value:add(subtree, "reserved", 2)
         require_that(words > 1, "The sub-TLV holds no data")
-        local data = cursor(value:take(4 * words - 4))
-        data:add(subtree, "ioam.namespace", 2)
-        if ioam_options[option] then
-            ioam_options[option](subtree, data, option)
-        end
+        explain(subtree, cursor(value:take(4 * words - 4)), dissect_option, option:uint())
     end
 end
 
@@ -239,9 +266,9 @@ local function dissect_tpi(tree, value, srh, tlv)
 end
 
 local function dissect_altmark(tree, value) -- RFC 9947
-    value:take(2)
+    value:add(tree, "reserved", 2)
     local word = value:take(4)
-    for _, name in ipairs({ "flow", "loss", "delay", "next_header" }) do
+    for _, name in ipairs({ "flow", "loss", "delay", "reserved", "next_header" }) do
         tree:add(f["altmark." .. name], word)
     end
     value:add(tree, "altmark.extended", value:left())
@@ -250,13 +277,13 @@ end
 local function class_dissector(name)
     return function(tree, value)
         require_that(value:left() == 6, "The length must be 6")
-        value:take(2)
+        value:add(tree, "reserved", 2)
         value:add(tree, name, 4)
     end
 end
 
 local function dissect_hmac(tree, value) -- RFC 8754, 2.1.2
-    value:add(tree, "hmac.d", 2)
+    tree:add(f["hmac.reserved"], value:add(tree, "hmac.d", 2))
     value:add(tree, "hmac.key_id", 4)
     value:add(tree, "hmac.digest", value:left())
 end
@@ -265,9 +292,13 @@ local function dissect_unknown(tree, value)
     value:add(tree, "tlv.value", value:left())
 end
 
+local function dissect_padding(tree, value)
+    value:add(tree, "padding", value:left())
+end
+
 local fixed_kinds = {
     [PAD1] = { title = "Pad1" },
-    [PADN] = { title = "PadN" },
+    [PADN] = { title = "PadN", dissect = dissect_padding },
     [HMAC] = { title = "HMAC", dissect = dissect_hmac },
 }
 local movable_kinds = {
@@ -320,8 +351,8 @@ local function parse_srh(header)
     return srh
 end
 
-local function dissect_tlv(tree, srh, tlv)
-    local kind, data = kind_of(tlv.type), cursor(tlv.range)
+local function dissect_tlv(tree, data, srh, tlv)
+    local kind = kind_of(tlv.type)
     tree:set_text(kind.title)
     data:add(tree, "tlv.type", 1)
     if tlv.type ~= PAD1 then
@@ -343,13 +374,7 @@ local function dissect_srh(tree, header)
     end
     local root = tree:add(proto, header:range(8 + 16 * (#srh.segments + 1)))
     for _, tlv in ipairs(srh.tlvs) do
-        local subtree = root:add(f["tlv"], tlv.range)
-        local ok, fault = pcall(dissect_tlv, subtree, srh, tlv)
-        if not ok and type(fault) ~= "table" then
-            error(fault)
-        elseif not ok then
-            subtree:add_proto_expert_info(malformed, fault.problem)
-        end
+        explain(root:add(f["tlv"], tlv.range), cursor(tlv.range), dissect_tlv, srh, tlv)
     end
 end
 
