@@ -246,14 +246,22 @@ def test_a_reload_is_advertised_and_a_bad_file_is_not(network):
     eventually(lambda: not known_routers(router.node), "the database to go with its statement")
 
 
-def test_the_api_waits_for_ospfd_and_yields_area_scope_to_it(network):
+def test_the_api_yields_area_scope_to_ospfd(network):
+    router = Router(network, "ospfv2", "ospfv2 api").start_frr(
+        config_with("ospfv2", "router-info area"))
+    if not router.ask("show version").startswith("FRRouting 8."):
+        pytest.skip("this ospfd does not tell a client that area scope is taken: see docs/igp.md")
+    assert router.tpid.wait_for(mode="api", advertised=1, problem=None)["router"] == "10.0.0.1"
+    assert "4.0.0.0" in router.ask("show ip ospf database opaque-as self-originate")
+
+
+def test_the_api_waits_for_ospfd_and_tells_what_it_cannot_carry(network):
     router = Router(network, "ospfv2", "ospfv2 api").start_frr("")
     router.explains("connection", "router ospf")
     assert "no authentication" in router.tpid.log
 
-    router.ask("configure terminal", *config_with("ospfv2", "router-info area").splitlines())
-    assert router.tpid.wait_for(mode="api", advertised=1, problem=None)["router"] == "10.0.0.1"
-    assert "4.0.0.0" in router.ask("show ip ospf database opaque-as self-originate")
+    router.ask("configure terminal", *CONFIGS["ospfv2"].splitlines())
+    assert router.tpid.wait_for(mode="api", advertised=2, problem=None)["router"] == "10.0.0.1"
 
     router.node.ip(*(f"address add 10.3.0.{n}/32 dev lo" for n in range(1, 201)))
     router.ask("configure terminal", "interface lo", "ip ospf area 1", "end")
