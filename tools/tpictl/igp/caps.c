@@ -19,21 +19,25 @@ static int parse_capture(struct args *args)
 	return caps_add_capture(&((struct job *)args->job)->view, args->word, args->err);
 }
 
-#define AS_OPTION { "as", OPTION_VALUE(struct job, self) }
-#define SHOW_OPTIONS                                                                               \
-	AS_OPTION, { "router", OPTION_VALUE(struct job, router) },                                 \
-		{ "dot", OPTION_FLAG(struct job, dot) },                                           \
-	{                                                                                          \
-		"summary", OPTION_FLAG(struct job, summary)                                        \
-	}
-
-static const struct option_row show_options[] = { SHOW_OPTIONS, { .parse = options_refuse } };
+static const struct option_row show_options[] = {
+	{ "as", OPTION_VALUE(struct job, self) },
+	{ "router", OPTION_VALUE(struct job, router) },
+	{ "dot", OPTION_FLAG(struct job, dot) },
+	{ "summary", OPTION_FLAG(struct job, summary) },
+	{ .parse = options_refuse },
+};
 static const struct option_row decode_options[] = {
-	SHOW_OPTIONS,
+	{ "as", OPTION_VALUE(struct job, self) },
+	{ "router", OPTION_VALUE(struct job, router) },
+	{ "dot", OPTION_FLAG(struct job, dot) },
+	{ "summary", OPTION_FLAG(struct job, summary) },
 	{ "config", OPTION_VALUE(struct job, view.config_file) },
 	{ .parse = parse_capture },
 };
-static const struct option_row learn_options[] = { AS_OPTION, { .parse = parse_capture } };
+static const struct option_row learn_options[] = {
+	{ "as", OPTION_VALUE(struct job, self) },
+	{ .parse = parse_capture },
+};
 static const struct option_row flush_options[] = { { .parse = options_refuse } };
 
 static int open_view(struct job *job, struct tpi_error *err)

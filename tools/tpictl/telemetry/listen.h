@@ -16,13 +16,7 @@ struct listener {
 	uint64_t count, duration_ms; /* 0 for no limit */
 };
 
-/* The rows of LISTEN_USAGE, for a table whose job is a listener. */
-#define LISTEN_OPTIONS                                                                             \
-	{ "--count", .needs = "a number", .parse = listen_parse_count },                           \
-	{                                                                                          \
-		"--duration", .needs = "a number", .parse = listen_parse_duration                  \
-	}
-
+/* These parse LISTEN_USAGE, for a table whose job is a listener. */
 int listen_parse_count(struct args *args);
 int listen_parse_duration(struct args *args);
 int listen_refuse(struct args *args);

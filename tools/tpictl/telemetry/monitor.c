@@ -65,7 +65,11 @@ static int parse_kind(struct args *args)
 	return 0;
 }
 
-static const struct option_row options[] = { LISTEN_OPTIONS, { .parse = parse_kind } };
+static const struct option_row options[] = {
+	{ "--count", .needs = "a number", .parse = listen_parse_count },
+	{ "--duration", .needs = "a number", .parse = listen_parse_duration },
+	{ .parse = parse_kind },
+};
 
 static int run(int argc, char **argv, struct tpi_error *err)
 {

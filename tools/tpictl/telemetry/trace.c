@@ -108,7 +108,11 @@ static void refresh(void *collector)
 	show(collector);
 }
 
-static const struct option_row options[] = { LISTEN_OPTIONS, { .parse = listen_refuse } };
+static const struct option_row options[] = {
+	{ "--count", .needs = "a number", .parse = listen_parse_count },
+	{ "--duration", .needs = "a number", .parse = listen_parse_duration },
+	{ .parse = listen_refuse },
+};
 
 static int run(int argc, char **argv, struct tpi_error *err)
 {
