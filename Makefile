@@ -12,7 +12,7 @@ CLANG := $(call newest,clang)
 endif
 BPFTOOL ?= PATH="$$PATH:/usr/sbin" bpftool
 
-LIBRARIES := libbpf libxdp libnl-route-3.0 libnl-genl-3.0 libpcap jansson
+LIBRARIES := libbpf libxdp libnl-route-3.0 libnl-genl-3.0 libpcap jansson nettle
 WARNINGS  := -Wall -Wextra -Werror -Wshadow -Wno-unused-parameter
 CFLAGS    ?= -O2 -g
 C_OPTIONS  = -std=gnu11 -D_GNU_SOURCE -DTPI_VERSION='"$(VERSION)"' -I. -isystem $(BUILD) \

@@ -154,6 +154,12 @@ def test_the_units_capabilities_are_enough(prefix, network):
     assert tpid.stop() == 0 and not re.search("error|permitted|denied", tpid.stderr)
 
 
+def test_the_units_restart_signal_ends_tpid_cleanly(prefix, network):
+    node, _, tpid = start_tpid(network, prefix, CAPABILITIES)
+    wait_until(lambda: hears_the_igp(node), "the packet socket")
+    assert tpid.stop(signal.Signals[re.search("^RestartKillSignal=(.*)", UNIT, re.M)[1]]) == 0
+
+
 @pytest.mark.parametrize("missing", CAPABILITIES)
 def test_each_of_the_units_capabilities_is_needed(prefix, network, missing):
     """CAP_BPF and CAP_PERFMON, the narrower ones for BPF, make up for none of them."""

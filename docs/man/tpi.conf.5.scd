@@ -61,12 +61,13 @@ default, range and limit.
 	The telemetry that another node serves, where no IGP tells. A headend adds
 	only what the last node of the path is known to serve.
 
-*igp* *isis* *dev* _DEV_ *net* _NET_ *for* _SYSTEM-ID_++
+*igp* *isis* *dev* _DEV_ *net* _NET_ *for* _SYSTEM-ID_ [*secret-file* _PATH_]++
 *igp* *ospfv2*|*ospfv3* *dev* _DEV_ *router-id* _ID_ *area* _AREA_ *for* _ROUTER-ID_++
 *igp* *ospfv2* *api*++
 *igp* *listen* *dev* _DEV_
 	How *tpid*(8) reaches the routing protocol: by an adjacency with the
 	router after *for*, through the API of FRR's ospfd, or by listening.
+	_PATH_ holds the router's HMAC-MD5 passwords, one on each line.
 
 *codepoint* _NAME_ _VALUE_
 	A type number that IANA has not assigned, on which all nodes must agree.

@@ -43,6 +43,10 @@ error.
 *SIGTERM*, *SIGINT*
 	Withdraw the node's advertisements and exit. The node keeps running.
 
+*SIGUSR1*
+	Exit for a restart, and withdraw nothing. The next *tpid* goes on with the
+	adjacencies. _tpid.service_ sends this signal when it is restarted.
+
 # PRIVILEGES
 
 *tpid* needs CAP_SYS_ADMIN and CAP_NET_ADMIN, and CAP_NET_RAW for an *igp*

@@ -22,6 +22,10 @@ int tpi_config_read_file(struct tpi_config *config, const char *path, struct tpi
 int tpi_config_read_text(struct tpi_config *config, const char *name, const char *text, size_t len,
 			 struct tpi_error *err);
 
+/* Recodes UTF-16 or UTF-32, and copies other text. `size` is twice `len` at least. */
+ssize_t tpi_config_to_utf8(char *out, size_t size, const char *text, size_t len,
+			   struct tpi_error *err);
+
 /* Reads the secret of each key that is not yet `loaded`, or of one key. */
 int tpi_config_load_secrets(struct tpi_config *config, struct tpi_error *err);
 int tpi_config_load_secret(const struct tpi_config *config, struct tpi_hmac_statement *hmac,

@@ -135,6 +135,8 @@ extern const struct value_type tpi_name_value;	   /* one of `names` */
 extern const struct value_type tpi_bits_value;	   /* any of `names`, or "none" */
 extern const struct value_type tpi_switch_value;   /* a bool */
 extern const struct value_type tpi_device_value;
+extern const struct value_type
+	tpi_path_value; /* of a file, in a `char *` that the statement owns */
 extern const struct value_type tpi_routable_value; /* an IPv6 address that routers forward to */
 extern const struct value_type tpi_prefix_value;   /* of either version */
 extern const struct value_type tpi_locator_value;  /* an IPv6 prefix */

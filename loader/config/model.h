@@ -146,6 +146,7 @@ struct tpi_igp_statement {
 	char dev[IFNAMSIZ];
 	uint8_t area_address[13], area_address_len, system_id[6], for_system_id[6]; /* IS-IS */
 	uint32_t router_id, area, for_router_id; /* OSPF, in host order */
+	char *secret_file;			 /* or NULL */
 };
 
 struct tpi_class_statement {

@@ -285,28 +285,43 @@ static int convert(const char *encoding, const char *text, size_t len, char *out
 	return converted == (size_t)-1 ? -1 : 0;
 }
 
+ssize_t tpi_config_to_utf8(char *out, size_t size, const char *text, size_t len,
+			   struct tpi_error *err)
+{
+	const char *encoding = wide_encoding(text, len);
+	size_t room = size;
+
+	if (!encoding) {
+		memcpy(out, text, len);
+		return (ssize_t)len;
+	}
+	if (convert(encoding, text, len, out, &room))
+		return tpi_fail(err, EINVAL, "the file begins like %s, but is not such text",
+				encoding);
+	return (ssize_t)(size - room);
+}
+
 static int read_encoded(struct tpi_config *config, const char *folder, const char *text, size_t len,
 			struct tpi_error *err)
 {
-	const char *encoding = wide_encoding(text, len);
-	size_t size = len / 2 * 3, room = size;
+	size_t size = 2 * len;
 	unsigned int line = 1;
+	ssize_t converted;
 	char *utf8;
 	int result;
 
-	if (!encoding)
+	if (!wide_encoding(text, len))
 		return len ? read_utf8(config, folder, text, len, err) : 0;
 	utf8 = calloc(1, size + 1);
 	if (!utf8)
 		return tpi_no_memory(err);
-	if (convert(encoding, text, len, utf8, &room)) {
-		for (size_t i = 0; i < size - room; i++)
+	converted = tpi_config_to_utf8(utf8, size, text, len, err);
+	if (converted < 0) {
+		for (size_t i = 0; i < size; i++)
 			line += utf8[i] == '\n';
-		tpi_error_set(err, EINVAL, "the file begins like %s, but is not such text",
-			      encoding);
 		result = tpi_config_blame(config, line, err);
 	} else {
-		result = read_utf8(config, folder, utf8, size - room, err);
+		result = read_utf8(config, folder, utf8, converted, err);
 	}
 	free(utf8);
 	return result;

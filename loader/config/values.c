@@ -2,6 +2,8 @@
 /* The types of value that several statements use. */
 #include <ctype.h>
 #include <inttypes.h>
+#include <limits.h>
+#include <unistd.h>
 
 #include "loader/config/grammar.h"
 
@@ -329,3 +331,26 @@ static int parse_locator(struct words *words, const struct field *field, const c
 }
 
 const struct value_type tpi_locator_value = { parse_locator, print_prefix };
+
+/* The path is stored whole, so that the running configuration means the same in any folder. */
+static int parse_path(struct words *words, const struct field *field, const char *word, void *value)
+{
+	const char *folder = *word == '/' ? "/" : words->folder;
+	char here[PATH_MAX], path[PATH_MAX];
+	char **stored = value;
+
+	if (!folder && !(folder = getcwd(here, sizeof(here))))
+		return bad_value(words, field, word, "an absolute path, as the folder is unknown");
+	if (!*word || snprintf(path, sizeof(path), "%s/%s", strcmp(folder, "/") ? folder : "",
+			       word + (*word == '/')) >= PATH_MAX)
+		return bad_value(words, field, word, "a path of under %d bytes", PATH_MAX);
+	*stored = strdup(path);
+	return *stored ? 0 : tpi_no_memory(words->err);
+}
+
+static void print_path(struct output *out, const struct field *field, const void *value)
+{
+	tpi_put_text(out, field, *(char *const *)value);
+}
+
+const struct value_type tpi_path_value = { parse_path, print_path };

@@ -2,6 +2,7 @@
 /* Checks a whole configuration. */
 #include "loader/policy/check.h"
 
+#include "loader/config/passwords.h"
 #include "loader/config/statement.h"
 #include "loader/policy/compile.h"
 
@@ -47,11 +48,17 @@ int tpi_config_check(struct tpi_config *config, struct tpi_error *err)
 	return check_header_count(config, err);
 }
 
+static int check_passwords(const struct tpi_config *config, const void *igp, struct tpi_error *err)
+{
+	return tpi_passwords_check(igp, err);
+}
+
 int tpi_config_load(struct tpi_config *config, const char *path, struct tpi_error *err)
 {
 	memset(config, 0, sizeof(*config));
 	if (!tpi_config_read_file(config, path, err) && !tpi_config_check(config, err) &&
-	    !tpi_config_load_secrets(config, err))
+	    !tpi_config_load_secrets(config, err) &&
+	    !tpi_config_check_each(config, TPI_STATEMENT_IGP, check_passwords, err))
 		return 0;
 	tpi_config_free(config);
 	return -1;

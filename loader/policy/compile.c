@@ -2,6 +2,7 @@
 /* The policy compiler: finds the path, asks the egress gate, and builds a header per sampling. */
 #include "loader/policy/compile.h"
 
+#include <arpa/inet.h>
 #include <sys/param.h>
 
 #include "loader/config/statement.h"
@@ -287,6 +288,39 @@ static int compile_found(const struct tpi_config *config, const struct tpi_netwo
 	return err->code == EINVAL ? 1 : -1;
 }
 
+static bool has_listener(const struct tpi_config *config)
+{
+	vec_for_each(igp, &config->igps)
+		if (igp->mode == TPI_IGP_LISTEN)
+			return true;
+	return false;
+}
+
+/*
+ * A listener cannot ask for what it has not heard, so its ignorance does not show that there is no
+ * path. A tunnel that needs nothing but telemetry on its way then goes straight to its last SID.
+ */
+static bool route_unheard(const struct tpi_config *config, const struct tpi_tunnel *wanted,
+			  struct tpi_tunnel *found, struct tpi_error *why)
+{
+	union tpi_addr sid;
+
+	if (!has_listener(config) || (why->code != ENOENT && why->code != ENETUNREACH))
+		return false;
+	tpi_error_prefix(why, "in what the listener has heard so far");
+	vec_for_each(item, &wanted->items)
+		if (item->kind != TPI_ITEM_TELEMETRY)
+			return false;
+	if (wanted->services.len || inet_pton(AF_INET6, wanted->to.text, &sid) != 1 ||
+	    !vec_push(&found->segments))
+		return false;
+	found->segments.at[0] = sid;
+	found->reduced = wanted->reduced;
+	found->mtu = wanted->mtu;
+	found->version = wanted->version;
+	return true;
+}
+
 static int compile_routed(const struct tpi_config *config, struct tpi_network *network,
 			  const struct tpi_tunnel *wanted, struct tpi_compiled *compiled,
 			  struct tpi_error *err)
@@ -297,7 +331,8 @@ static int compile_routed(const struct tpi_config *config, struct tpi_network *n
 
 	if (!network)
 		tpi_error_set(&why, ENETUNREACH, "the node has learned no advertisements");
-	else if (tpi_network_route(network, wanted, &found, &why) >= 0)
+	if ((network && tpi_network_route(network, wanted, &found, &why) >= 0) ||
+	    route_unheard(config, wanted, &found, &why))
 		result = compile_found(config, network, &found, &why, compiled, err);
 	if (result > 0)
 		*compiled = (struct tpi_compiled){ .no_path = true };

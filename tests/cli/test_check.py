@@ -224,3 +224,18 @@ def test_a_firewall_that_processes_no_classes_gets_a_warning(tmp_path, words, wa
     path = tmp_path / "node.conf"
     path.write_text(f"\nsid fc00::1 action End require firewall {words}\n")
     assert (f"{path}:2: this SID drops every packet" in tpictl("check", path).stderr) == warned
+
+
+@pytest.mark.parametrize("content, complaint", [
+    ("sesame\n", None), ("\ufeff sesame\t\r\n\r\nother", None), ("x" * 254, None),
+    (" \n\n", "no password"), ("sesame\n" + "x" * 255, "line 2 is too long"),
+    ("sesame\n" * 9, "at most 8"), ("sesame" * 3000, "too long")],
+    ids=lambda value: str(value)[:20])
+def test_the_passwords_of_isis_are_checked_and_never_quoted(tmp_path, content, complaint):
+    (tmp_path / "secret").touch(0o600)
+    (tmp_path / "secret").write_text(content)
+    (tmp_path / "tpi.conf").write_text(
+        "igp isis dev v net 49.0001.0000.0000.0101.00 for 0000.0000.0001 secret-file secret\n")
+    result = tpictl("check", tmp_path / "tpi.conf", check=False)
+    assert result.returncode == bool(complaint) and "sesame" not in result.stdout + result.stderr
+    assert complaint in result.stderr if complaint else not result.stderr

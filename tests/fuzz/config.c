@@ -16,7 +16,8 @@ static const char *const seeds[] = {
 	"hbh action process services ioam,altmark max-eh-len 8\nhbh dev eth0 action punt\n"
 	"ifit dev eth0 namespace 1 options prealloc,incremental,dex,e2e data 1 wide-data 2\n",
 
-	"igp isis dev a net 49.0001.0000.0000.0101.00 for 0000.0000.0001\nigp ospfv2 api\n"
+	"igp isis dev a net 49.0001.0000.0000.0101.00 for 0000.0000.0001 secret-file s\n"
+	"igp ospfv2 api\n"
 	"igp ospfv3 dev b router-id 192.0.2.101 area 0 for 192.0.2.1\nigp listen dev c\n",
 
 	"class 1 prefix 10.0.0.0/8\nclass 2 prefix 2001:db8::/32\nhmac 1 secret-file 'a key'\n"

@@ -5,106 +5,12 @@ import signal
 import pytest
 
 from tests.lib.frames import Capture
-from tests.lib.frr import Frr, Tpid, eventually, known_routers
+from tests.lib.frr import Tpid, eventually, known_routers
 from tests.lib.net import Network
+from tests.lib.router import (CONFIGS, DAEMONS, ROUTERS, STATEMENTS, VETH, Router,
+                              config_with)
 
 pytestmark = pytest.mark.lanes(argument="network", make=Network)
-
-DAEMONS = {"isis": "isisd", "ospfv2": "ospfd", "ospfv3": "ospf6d"}
-ROUTERS = {"isis": "0000.0000.0001", "ospfv2": "10.0.0.1", "ospfv3": "10.0.0.1"}
-STATEMENTS = {
-    "isis": "isis dev igp-tpid net 49.0001.0000.0000.0101.00 for 0000.0000.0001",
-    # Below the router's ID, where the lab's are above: here the router is the master.
-    "ospfv2": "ospfv2 dev igp-tpid router-id 9.0.0.1 area 1 for 10.0.0.1",
-    "ospfv3": "ospfv3 dev igp-tpid router-id 9.0.0.1 area 1 for 10.0.0.1",
-}
-CONFIGS = {
-    "isis": """router isis one
- lsp-gen-interval 1
- net 49.0001.0000.0000.0001.00
-exit
-interface igp-frr
- ip router isis one
- isis network point-to-point
- isis hello-interval 1
-exit
-""",
-    "ospfv2": """router ospf
- ospf router-id 10.0.0.1
- capability opaque
- timers throttle lsa all 0
-exit
-interface igp-frr
- ip ospf area 1
- ip ospf network point-to-point
- ip ospf hello-interval 1
- ip ospf dead-interval 7
-exit
-""",
-    "ospfv3": """router ospf6
- ospf6 router-id 10.0.0.1
-exit
-interface igp-frr
- ipv6 ospf6 area 1
- ipv6 ospf6 network point-to-point
- ipv6 ospf6 hello-interval 1
- ipv6 ospf6 dead-interval 7
-exit
-""",
-}
-BASE = "link data attach\nnode source fc00:1::\nsid fc00:1::1 action End service 7\n"
-VETH = ("link add igp-frr up type veth peer name igp-tpid", "link set igp-tpid up",
-        "address add 10.2.0.1/30 dev igp-frr")
-
-
-def config_with(protocol, *lines):
-    """The usual configuration, with more lines in the router's block."""
-    return CONFIGS[protocol].replace("exit", "\n".join((*lines, "exit")), 1)
-
-
-def start_frr(network, node, protocol, config):
-    network.directory.chmod(0o711)
-    folder = network.directory / f"frr-{node.label}"
-    folder.mkdir()
-    (folder / "zebra.conf").touch()
-    (folder / f"{DAEMONS[protocol]}.conf").write_text(config)
-    frr = Frr(node, folder)
-    frr.start()
-    return frr
-
-
-class Router:
-    """tpid runs from the start, and FRR from start_frr() on."""
-
-    def __init__(self, network, protocol, statement=None):
-        self.network = network
-        self.protocol = protocol
-        self.node = network.router("r")
-        self.node.ip("link add data up type veth peer name data-end", "link set data-end up", *VETH)
-        config = self.node.write("tpid.conf", f"{BASE}igp {statement or STATEMENTS[protocol]}\n")
-        self.tpid = Tpid(self.node, config).start()
-
-    def start_frr(self, config=None):
-        self.frr = start_frr(self.network, self.node, self.protocol,
-                             CONFIGS[self.protocol] if config is None else config)
-        return self
-
-    def ask(self, *commands):
-        return self.frr.ask(DAEMONS[self.protocol], *commands)
-
-    def on_link(self, *commands):
-        self.ask("configure terminal", "interface igp-frr", *commands, "end")
-
-    def explains(self, reason, *words):
-        row = self.tpid.wait_for(reason=reason)
-        assert all(word in row["problem"] for word in words), row
-        return row
-
-    def known(self, at=None):
-        return known_routers(at or self.node).get(ROUTERS[self.protocol], {})
-
-    def wait_until_advertised(self, at=None):
-        eventually(lambda: self.known(at).get("services"), "the router to have the service")
 
 
 @pytest.mark.parametrize("protocol", DAEMONS)
@@ -174,23 +80,18 @@ def test_a_stub_area_gets_the_service_in_area_scope(network, protocol):
 
 def test_isis_learns_from_the_hellos_of_the_routers_neighbours(network):
     """The neighbour has only a link-local address, and at first only level 1."""
-    router = Router(network, "isis")
-    peer = network.router("p")
-    network.link(router.node, peer)
+    router = Router(network, "isis").start_frr()
+    start_neighbour = router.add_isis_neighbour("p", 2)
     router.node.tpictl("hbh add dev to-p action drop")
-    link = ("interface {}\n ipv6 router isis one\n isis network point-to-point\n"
-            " isis hello-interval 1\nexit\n")
-    router.start_frr(CONFIGS["isis"] + link.format("to-p"))
     router.explains("incomplete", "no link")
-    neighbour = start_frr(network, peer, "isis", config_with("isis", "is-type level-1").replace(
-        "0001.00\n", "0002.00\n") + link.format("to-r"))
+    neighbour = start_neighbour("is-type level-1")
 
     def values():
         return [(link["neighbour"], link["level"], link["hbh"]["action"])
                 for link in router.known().get("links", []) if link["hbh"]]
 
     eventually(lambda: values() == [("0000.0000.0002", 1, "drop")], "the link's value")
-    router.tpid.wait_for(state="up", advertised=1)
+    router.tpid.wait_for(state="up", advertised=1, problem=None)
     eventually(lambda: " 1/0/0" not in router.ask("show isis database"), "no attached bit")
 
     neighbour.ask("isisd", "configure terminal", "router isis one", "is-type level-1-2", "end")

@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: MIT
 """The `igp` lab, once for each way into FRR. The tests of one lab run in this order."""
 import contextlib
+import re
 import signal
+import time
 from pathlib import Path
 
 import pytest
@@ -59,6 +61,15 @@ class IgpLab(Lab):
         assert self.stream().send(20).lost() == 0
         return {n: count - before[n] for n, count in counts().items() if count != before[n]}
 
+    def set_dead_interval(self, n, seconds):
+        """On the link to node n's companion, whose hellos are a second apart."""
+        daemon, command = {"isis": ("isisd", "isis hello-multiplier"),
+                           "ospfv2": ("ospfd", "ip ospf dead-interval"),
+                           "ospfv3": ("ospf6d", "ipv6 ospf6 dead-interval")}[self.protocol]
+        self.frr[n].ask(daemon, "configure terminal", "interface igp-frr", f"{command} {seconds}",
+                        "end")
+        self.tpid[n].wait_for(state="up", dead_ms=seconds * 1000)
+
     def wait_until_whole(self):
         for n in NODES:
             self.tpid[n].wait_for(state="up", problem=None)
@@ -106,6 +117,38 @@ def test_the_egress_switches_ioam_off_and_on_with_no_loss(igp):
             igp.wait_for_policy(state, 2)
         assert stream.lost() == 0
         assert igp.traced_at() == traced
+
+
+def test_a_restart_of_tpid_on_the_path_costs_no_packet(igp):
+    """The egress gets the service's signal. The firewall dies, as the first release does of it."""
+    if not igp.has_companions:
+        igp.tpid[3].stop(signal.SIGUSR1)
+        eventually(lambda: not igp.known(3).get("sids"), "ospfd to flush what its client left")
+        igp.tpid[3].start()
+        igp.wait_until_whole()
+        return
+
+    for n in (2, 4):
+        igp.set_dead_interval(n, 20)
+    igp.wait_until_whole()
+    before = igp["n2"].stats()["tlvs"].get(IOAM_TLV, 0)
+    with igp.stream().flowing(rate=500) as stream:
+        igp.tpid[4].stop(signal.SIGUSR1)
+        igp.tpid[2].stop(signal.SIGKILL)
+        igp["n3"].tpictl("hbh replace action skip")
+        time.sleep(2)
+        for n in (2, 4):
+            igp.tpid[n].start()
+        for n in (2, 4):
+            assert igp.tpid[n].wait_for(state="up", problem=None)["times_up"] == 1
+            igp.wait_for_hbh(3, at=n, action="skip")
+        igp["n4"].tpictl("hbh replace action process services ioam,altmark max-eh-len 15")
+        igp.wait_for_hbh(4, max_eh_len=15)
+    assert stream.lost() == 0
+    assert igp["n2"].stats()["tlvs"][IOAM_TLV] - before == len(stream.received)
+    for n in (2, 4):
+        igp.set_dead_interval(n, 4)
+    igp.wait_until_whole()
 
 
 def test_the_chain_follows_the_firewalls(igp):
@@ -161,6 +204,40 @@ def test_the_ingress_forwards_through_a_restart_of_its_tpid(igp):
         igp.tpid[1].start().wait_for(state="up")
         igp.wait_for_hbh(2, action="skip")
     assert stream.lost() == 0
+    igp.wait_until_whole()
+
+
+def test_a_new_listener_costs_no_packet(igp):
+    """Nothing is flooded meanwhile, so it hears nothing."""
+    ingress, listener = igp["n1"], "listen dev to-n2"
+    statement = re.search("^igp (.*)", igp.tpid[1].path.read_text(), re.M)[1]
+    with igp.stream().flowing(rate=500) as stream:
+        ingress.tpictl("igp add", listener)
+        igp.tpid[1].wait_for(mode="listen", state="up")
+        ingress.tpictl("igp del", statement)
+        eventually(lambda: [row["mode"] for row in igp.tpid[1].rows()] == ["listen"], "the change")
+        time.sleep(0.5)
+    assert stream.lost() == 0
+
+    # With no statement left, a policy has no path. The next statement starts where the last ended.
+    ingress.tpictl("igp del", listener)
+    igp.wait_for_policy("no-path")
+    ingress.tpictl("igp add", listener)
+    igp.wait_for_policy("active", 2)
+
+    # A run that knows nothing sends straight to the SID, but never past a service.
+    ingress.tpictl("igp del", listener)
+    igp.wait_for_policy("no-path")
+    igp.tpid[1].stop()
+    ingress.tpictl("igp add", listener)
+    policy, = ingress.tpictl_json("policy show")
+    assert policy["state"] == "no-path" and "listener" in policy["reason"]
+    ingress.tpictl("policy replace 2001:db8:b::/64 to fc00:4::1 "
+                   "tlv ioam prealloc namespace 0 at all")
+    policy, = ingress.tpictl_json("policy show")
+    assert (policy["state"], policy["segments"]) == ("degraded", ["fc00:4::1"])
+    assert igp.traced_at() == {}
+    igp.tpid[1].start()
     igp.wait_until_whole()
 
 

@@ -74,7 +74,8 @@ class Tpid(Daemon):
     def stop(self, number=signal.SIGTERM):
         def is_gone():
             try:
-                return not Path(f"/proc/{self.pid}/cmdline").read_bytes()
+                status = Path(f"/proc/{self.pid}/status").read_text()
+                return "(zombie)" in status and "Threads:\t1\n" in status
             except OSError:
                 return True
 

@@ -7,6 +7,7 @@
 
 #include <cmocka.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -17,6 +18,7 @@
 
 #define ISIS	  "igp isis dev v net 49.0001.0000.0000.0101.00 for 0000.0000.0001\n"
 #define OURS	  0x01010000 /* LSP IDs */
+#define ROUTER	  0x00010000
 #define THIRD	  0x00030000
 #define PDU_AT	  17
 #define TYPE_LSP  20
@@ -235,6 +237,47 @@ static void keeps_what_it_knows_for_its_lifetime_when_the_router_falls_silent(vo
 	assert_int_equal(feed->db.all.len, 0);
 }
 
+/* An LSP of ROUTER or THIRD. Python's hmac module made the digests, with the key "sesame". */
+static void send_signed_lsp(uint64_t id, uint16_t lifetime, const char *digest)
+{
+	uint8_t lsp[19 + 19] = { [15] = 7, [18] = 3, 10, 17, 54 };
+
+	put_be(lsp + 2, 2, lifetime);
+	put_be(lsp + 4, 8, id);
+	memcpy(lsp + 22, digest, 16);
+	send_pdu(TYPE_LSP, 27, lsp, sizeof(lsp));
+}
+
+static void discards_what_is_not_signed_with_the_routers_password(void **state)
+{
+	static const char routers[] =
+		"\x23\x0d\x71\x9d\x74\x73\x37\x4e\x33\x7e\xf5\x54\xb6\xff\xba\x18";
+	static const char thirds[] =
+		"\xaa\xe3\x24\x52\xf0\x5b\xf2\x96\x1a\x32\x30\x25\xf5\x08\x30\x24";
+	int secret = memfd_create("secret", 0);
+	char text[200];
+
+	assert_int_equal(write(secret, "other\nsesame\n", 13), 13);
+	snprintf(text, sizeof(text), "%.*s secret-file /proc/self/fd/%d\n", (int)strlen(ISIS) - 1,
+		 ISIS, secret);
+	open_feed(text);
+	send_hello();
+	send_signed_lsp(ROUTER, 500, routers);
+	send_signed_lsp(THIRD, 500, routers);
+	send_lsp(THIRD, 7, 500);
+	assert_int_equal(feed->db.all.len, 1);
+	send_signed_lsp(THIRD, 500, thirds);
+	assert_int_equal(feed->db.changes, 2);
+
+	send_lsp(THIRD, 7, 0);
+	assert_int_equal(feed->db.changes, 2);
+	assert_int_equal(feed->status.rejected, 3);
+	assert_string_equal(feed->status.reason, "authentication");
+	send_signed_lsp(THIRD, 0, thirds);
+	assert_int_equal(feed->db.changes, 3);
+	close(secret);
+}
+
 /* A Router-LSA of 10.0.0.3 */
 static void make_lsa(uint8_t *lsa, size_t len, uint32_t sequence)
 {
@@ -329,6 +372,8 @@ int main(void)
 		cmocka_unit_test_setup_teardown(
 			keeps_what_it_knows_for_its_lifetime_when_the_router_falls_silent, bring_up,
 			close_feed),
+		cmocka_unit_test_teardown(discards_what_is_not_signed_with_the_routers_password,
+					  close_feed),
 		cmocka_unit_test_teardown(reassembles_an_lsa_that_exceeds_the_mtu, close_feed),
 		cmocka_unit_test_teardown(hides_the_deletion_that_ospfd_sends_before_an_update,
 					  close_feed),

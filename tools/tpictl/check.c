@@ -4,24 +4,46 @@
 #include <sys/stat.h>
 
 #include "loader/config/config.h"
+#include "loader/config/passwords.h"
 #include "loader/policy/check.h"
 #include "tools/tpictl/tpictl.h"
 
 /* A secret may be for root's eyes, or on another machine, so not finding it is only a warning. */
-static int check_secret(const struct tpi_config *config, struct tpi_hmac_statement *hmac,
-			struct tpi_error *err)
+static int excuse_absence(const struct tpi_error *err)
+{
+	if (err->code != ENOENT && err->code != EACCES)
+		return -1;
+	print_warning("%s", err->text);
+	return 0;
+}
+
+static bool is_public(const char *path)
 {
 	struct stat status;
 
-	if (tpi_config_load_secret(config, hmac, err)) {
-		if (err->code != ENOENT && err->code != EACCES)
-			return -1;
-		print_warning("%s", err->text);
-	} else if (!stat(hmac->path, &status) && S_ISREG(status.st_mode) &&
-		   status.st_mode & S_IROTH) {
+	return !stat(path, &status) && S_ISREG(status.st_mode) && status.st_mode & S_IROTH;
+}
+
+static int check_secret(const struct tpi_config *config, struct tpi_hmac_statement *hmac,
+			struct tpi_error *err)
+{
+	if (tpi_config_load_secret(config, hmac, err))
+		return excuse_absence(err);
+	if (is_public(hmac->path))
 		print_warning("%s:%u: every user can read the secret of key %u", config->file,
 			      hmac->line, hmac->key_id);
+	return 0;
+}
+
+static int check_passwords(const struct tpi_config *config, const struct tpi_igp_statement *igp,
+			   struct tpi_error *err)
+{
+	if (tpi_passwords_check(igp, err)) {
+		tpi_error_prefix(err, "%s:%u", config->file, igp->line);
+		return excuse_absence(err);
 	}
+	if (igp->secret_file && is_public(igp->secret_file))
+		print_warning("%s:%u: every user can read the passwords", config->file, igp->line);
 	return 0;
 }
 
@@ -41,6 +63,9 @@ static int check_file(struct tpi_config *config, const char *path, struct tpi_er
 		check_sid(config, sid);
 	vec_for_each(hmac, &config->keys)
 		if (check_secret(config, hmac, err))
+			return -1;
+	vec_for_each(igp, &config->igps)
+		if (check_passwords(config, igp, err))
 			return -1;
 	return 0;
 }

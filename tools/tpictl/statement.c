@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "loader/config/config.h"
+#include "loader/config/passwords.h"
 #include "tools/tpictl/running.h"
 #include "tools/tpictl/show.h"
 
@@ -24,7 +25,11 @@ static int edit(enum tpi_statement_kind kind, enum tpi_verb verb, int argc, char
 	if ((verb == TPI_DELETE ? tpi_statement_parse_key : tpi_statement_parse)(&statement, kind,
 										 argc, argv, err))
 		return -1;
-	node = tpi_node_prepare(err);
+	if (kind == TPI_STATEMENT_IGP && verb != TPI_DELETE &&
+	    tpi_passwords_check(&statement.igp, err))
+		node = NULL;
+	else
+		node = tpi_node_prepare(err);
 	status = node ? running_close(node, tpi_node_edit(node, verb, &statement, err)) : -1;
 	tpi_statement_free(&statement);
 	return status;

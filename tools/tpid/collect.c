@@ -119,7 +119,7 @@ static void write_metrics(struct metrics *out)
 	tpi_collector_expire(&copy, UINT64_MAX);
 }
 
-static void stop(void)
+static void stop(bool restart)
 {
 	stop_reading();
 	tpi_collector_expire(&collector, UINT64_MAX);

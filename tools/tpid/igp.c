@@ -10,10 +10,12 @@
 
 static void run(void *context);
 static void teach(void *context);
+static void withdraw(void *context);
 
 static struct tpi_live *live;
 static struct watch input = { .events = POLLIN, .ready = run };
 static struct timer tick = { .expired = run }, lesson = { .expired = teach };
+static struct timer loss = { .expired = withdraw };
 static uint64_t taught, rest_until;
 
 static void teach(void *context)
@@ -76,18 +78,26 @@ static void config_changed(const struct tpi_config *config)
 		timer_start(&tick, 0);
 }
 
-/* With no data plane, the node has no capabilities to advertise. */
+/*
+ * With no data plane, the node has no capabilities to advertise. One that a newer build has
+ * upgraded cannot be opened, but forwards on.
+ */
 static void withdraw(void *context)
 {
-	if (live && !current_node())
+	struct tpi_error err = {};
+
+	if (!live || current_node())
+		return;
+	tpi_node_close(tpi_node_open(&err));
+	if (err.code == ENOENT)
 		config_changed(NULL);
+	else
+		timer_start(&loss, RETRY_MS);
 }
 
 /* An upgrade loses the node and finds the new one in a single turn of the loop. */
 static void node_changed(struct tpi_node *node)
 {
-	static struct timer loss = { .expired = withdraw };
-
 	taught = 0;
 	igp_report_again();
 	timer_start(&loss, 0);
@@ -105,18 +115,28 @@ static void metrics(struct metrics *out)
 		igp_metrics(out, live);
 }
 
-/* The node keeps what it has learned, so that it forwards as before. */
-static void stop(void)
+static void leave_network(void)
 {
 	struct pollfd wait = { .fd = input.fd, .events = POLLIN };
 	struct tpi_error err;
 
-	if (!live)
-		return;
 	tpi_live_configure(live, NULL, &err);
 	for (tpi_live_run(live); !tpi_live_is_idle(live); tpi_live_run(live))
 		poll(&wait, 1, TPI_LIVE_TICK_MS);
 	igp_report(live);
+}
+
+/* The node keeps what it has learned, so that it forwards as before. */
+static void stop(bool restart)
+{
+	if (!live)
+		return;
+	if (restart) {
+		teach(NULL);
+		tpi_live_hand_over(live);
+	} else {
+		leave_network();
+	}
 	watch_stop(&input);
 	tpi_live_close(live);
 	live = NULL;

@@ -24,7 +24,7 @@ static const struct {
 	{ "retransmissions", "tpi_igp_retransmissions_total", "counter",
 	  "Packets or requests sent again for want of an answer." },
 	{ "rejected", "tpi_igp_rejected_total", "counter",
-	  "Malformed packets and advertisements received." },
+	  "Packets and advertisements that were malformed or failed authentication." },
 };
 
 static json_t *reported;

@@ -30,6 +30,7 @@ static const struct option_row options[] = {
 };
 
 static const struct module *registered[16];
+static bool restarting;
 static uint64_t reloads, failed_reloads;
 
 void module_register(const struct module *module)
@@ -90,6 +91,7 @@ static void take_signal(void *context)
 
 	if (read(watch->fd, &info, sizeof(info)) != sizeof(info))
 		return;
+	restarting |= info.ssi_signo == SIGUSR1;
 	if (info.ssi_signo == SIGHUP)
 		reload();
 	else
@@ -106,6 +108,7 @@ static int watch_signals(struct tpi_error *err)
 	sigaddset(&set, SIGHUP);
 	sigaddset(&set, SIGINT);
 	sigaddset(&set, SIGTERM);
+	sigaddset(&set, SIGUSR1);
 	sigprocmask(SIG_BLOCK, &set, NULL);
 	watch.fd = signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC);
 	return watch_start(&watch, err);
@@ -145,7 +148,7 @@ static int serve(struct tpi_error *err)
 	notify_systemd("READY=1");
 	result = loop_run(err);
 	notify_systemd("STOPPING=1");
-	modules_call(stop);
+	modules_call(stop, restarting);
 	http_stop();
 	reconcile_stop();
 	return result;

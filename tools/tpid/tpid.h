@@ -21,8 +21,9 @@ struct module {
 	/* A device or an address came, went or changed. */
 	void (*links_changed)(void);
 	void (*metrics)(struct metrics *out);
-	/* The node is still open, and the loop does not run again. */
-	void (*stop)(void);
+	/* The node is still open, and the loop does not run again. A `restart` withdraws nothing.
+	 */
+	void (*stop)(bool restart);
 };
 
 void module_register(const struct module *module);

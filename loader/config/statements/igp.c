@@ -139,6 +139,7 @@ static const struct field fields[] = {
 	{ "router-id", &dotted_value, IGP(router_id), .only = OSPF, .needed = OSPF },
 	{ "area", &dotted_value, IGP(area), .only = OSPF, .needed = OSPF },
 	{ "for", &router_value, IGP(for_router_id), .only = ISIS | OSPF, .needed = ISIS | OSPF },
+	{ "secret-file", &tpi_path_value, IGP(secret_file), .only = ISIS },
 	{},
 };
 
@@ -172,9 +173,20 @@ static int check(const struct tpi_config *config, const void *statement, struct 
 	return 0;
 }
 
+static void disown(void *statement)
+{
+	((struct tpi_igp_statement *)statement)->secret_file = NULL;
+}
+
+static void release(void *statement)
+{
+	free(((struct tpi_igp_statement *)statement)->secret_file);
+	disown(statement);
+}
+
 const struct statement_type tpi_igp_type = {
 	.summary = "how tpid talks to the IGP, and its adjacencies",
-	.usage = "isis dev DEV net NET for SYSTEM-ID\n"
+	.usage = "isis dev DEV net NET for SYSTEM-ID [secret-file PATH]\n"
 		 "ospfv2 api\n"
 		 "ospfv2|ospfv3 dev DEV router-id ID area AREA for ROUTER-ID\n"
 		 "listen dev DEV",
@@ -182,4 +194,6 @@ const struct statement_type tpi_igp_type = {
 	.most = MAX_IGPS,
 	.compare = compare,
 	.check = check,
+	.release = release,
+	.disown = disown,
 };

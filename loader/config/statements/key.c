@@ -1,43 +1,17 @@
 // SPDX-License-Identifier: MIT
 /* `hmac`: a key, whose secret is in a file of its own. */
-#include <limits.h>
-#include <unistd.h>
-
 #include "loader/config/hmac.h"
 #include "loader/config/statement.h"
 
 #define HMAC(member)	 MEMBER(tpi_hmac_statement, member)
 #define LINUX_SECRET_LEN 64
 
-/* The path is stored whole, so that the running configuration means the same in any folder. */
-static int parse_path(struct words *words, const struct field *field, const char *word, void *value)
-{
-	const char *folder = *word == '/' ? "/" : words->folder;
-	char here[PATH_MAX], path[PATH_MAX];
-	char **stored = value;
-
-	if (!folder && !(folder = getcwd(here, sizeof(here))))
-		return bad_value(words, field, word, "an absolute path, as the folder is unknown");
-	if (!*word || snprintf(path, sizeof(path), "%s/%s", strcmp(folder, "/") ? folder : "",
-			       word + (*word == '/')) >= PATH_MAX)
-		return bad_value(words, field, word, "a path of under %d bytes", PATH_MAX);
-	*stored = strdup(path);
-	return *stored ? 0 : tpi_no_memory(words->err);
-}
-
-static void print_path(struct output *out, const struct field *field, const void *value)
-{
-	tpi_put_text(out, field, *(char *const *)value);
-}
-
-static const struct value_type path_value = { parse_path, print_path };
-
 static const struct tpi_name compat_names[] = { { "linux", true }, {} };
 
 static const struct field fields[] = {
 	{ "key-id", &tpi_number_value, HMAC(key_id), FIELD_POSITIONAL | FIELD_KEY,
 	  .max = UINT32_MAX },
-	{ "secret-file", &path_value, HMAC(path), .needed = ALWAYS },
+	{ "secret-file", &tpi_path_value, HMAC(path), .needed = ALWAYS },
 	{ "compat", &tpi_name_value, HMAC(key.compat_linux), .names = compat_names },
 	{},
 };

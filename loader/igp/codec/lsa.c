@@ -11,9 +11,10 @@
 #include "loader/igp/codec/checksum.h"
 #include "loader/igp/codec/tlv.h"
 
-#define ISIS_TLV_INSTANCE 7
-#define OSPF_DO_NOT_AGE	  0x8000
-#define OSPF_MAX_AGE_DIFF 900
+#define ISIS_TLV_INSTANCE	7
+#define ISIS_TLV_AUTHENTICATION 10
+#define OSPF_DO_NOT_AGE		0x8000
+#define OSPF_MAX_AGE_DIFF	900
 
 const struct tpi_name tpi_protocol_names[] = {
 	{ "isis", TPI_ISIS },
@@ -148,14 +149,28 @@ int tpi_lsa_key_compare(const struct tpi_lsa_key *a, const struct tpi_lsa_key *b
 	return a->area != b->area ? TPI_ORDER(a->area, b->area) : TPI_ORDER(a->id, b->id);
 }
 
+/* Past an LSP's leading digest, which changes with each sequence number. */
+static size_t body_at(enum tpi_protocol protocol, const uint8_t *bytes, size_t len)
+{
+	size_t at = layout_of(protocol).header_len;
+
+	if (protocol == TPI_ISIS && len >= at + 2 && bytes[at] == ISIS_TLV_AUTHENTICATION &&
+	    len >= at + 2 + bytes[at + 1])
+		return at + 2 + bytes[at + 1];
+	return at;
+}
+
 bool tpi_lsa_same_content(enum tpi_protocol protocol, const uint8_t *a, size_t a_len,
 			  const uint8_t *b, size_t b_len)
 {
 	struct layout at = layout_of(protocol);
-	size_t head = at.age + 2, tail = at.sequence + 6;
+	size_t head = at.age + 2, flags = at.sequence + 6;
+	size_t a_body = body_at(protocol, a, a_len), b_body = body_at(protocol, b, b_len);
 
-	return a_len == b_len && !memcmp(a + head, b + head, at.sequence - head) &&
-	       !memcmp(a + tail, b + tail, a_len - tail);
+	return a_len - a_body == b_len - b_body &&
+	       !memcmp(a + head, b + head, at.sequence - head) &&
+	       (protocol != TPI_ISIS || a[flags] == b[flags]) &&
+	       !memcmp(a + a_body, b + b_body, a_len - a_body);
 }
 
 void tpi_lsa_stamp(enum tpi_protocol protocol, uint8_t *bytes, size_t len, uint32_t sequence,

@@ -30,7 +30,7 @@ bool tpi_companion_blame_password(struct tpi_companion *companion)
 	if (companion->passwords)
 		tpi_feed_problem(
 			&companion->feed, "authentication",
-			"the router wants authentication of LSPs, which a companion does not have");
+			"the router wants authentication of LSPs, which needs a secret-file");
 	return companion->passwords;
 }
 
@@ -64,7 +64,7 @@ void tpi_companion_enter(struct tpi_companion *companion, enum tpi_feed_state st
 void tpi_companion_reset(struct tpi_companion *companion)
 {
 	if (companion->feed.status.state != TPI_FEED_DOWN)
-		companion->ops->send_hello(companion, true);
+		companion->ops->send_hello(companion, TPI_HELLO_LEAVING);
 	companion->hello_due = companion->dead_at = companion->passwords = 0;
 	tpi_companion_enter(companion, TPI_FEED_DOWN);
 }
@@ -112,6 +112,7 @@ bool tpi_companion_heard(struct tpi_companion *companion, uint64_t sender, uint3
 					    TPI_MIN_MTU);
 	if (!companion->hello_due || hello_ms != feed->status.hello_ms)
 		companion->hello_due = feed->now;
+	feed->db.self[feed->kind->protocol] = sender; /* for a listener that takes over */
 	feed->status.hello_ms = hello_ms;
 	feed->status.dead_ms = dead_ms;
 	companion->dead_at = feed->now + dead_ms;
@@ -125,11 +126,16 @@ static struct tpi_lsa *find(struct tpi_companion *companion, const struct tpi_ls
 	return tpi_lsdb_find(tpi_own_key(companion, key) ? &feed->own : &feed->db, key);
 }
 
+void tpi_companion_request(struct tpi_companion *companion, const struct tpi_lsa_key *key)
+{
+	if (companion->requests.len < TPI_LSDB_MAX_RECORDS && vec_push(&companion->requests))
+		companion->requests.at[companion->requests.len - 1] = *key;
+}
+
 void tpi_companion_listed(struct tpi_companion *companion, const struct tpi_lsa_header *header)
 {
 	struct tpi_lsa *held = find(companion, &header->key);
 	bool ours = tpi_own_key(companion, &header->key);
-	struct tpi_lsa_key *request;
 
 	if (held && !tpi_lsa_compare(header, &held->header)) {
 		held->marks &= ~(TPI_MARK_DOUBTED | TPI_MARK_UNACKED);
@@ -138,12 +144,8 @@ void tpi_companion_listed(struct tpi_companion *companion, const struct tpi_lsa_
 	if (held)
 		held->marks |= TPI_MARK_DOUBTED;
 	companion->unsettled = true;
-	if (!tpi_feed_wants(&header->key) || (tpi_lsa_is_withdrawn(header) && !ours) ||
-	    companion->requests.len >= TPI_LSDB_MAX_RECORDS)
-		return;
-	request = vec_push(&companion->requests);
-	if (request)
-		*request = header->key;
+	if (tpi_feed_wants(&header->key) && (ours || !tpi_lsa_is_withdrawn(header)))
+		tpi_companion_request(companion, &header->key);
 }
 
 void tpi_companion_acked(struct tpi_companion *companion, const struct tpi_lsa_header *header)
@@ -226,7 +228,7 @@ static void run_timers(struct tpi_companion *companion)
 	if (is_due(companion, companion->dead_at))
 		tpi_companion_port_changed(feed);
 	if (is_due(companion, companion->hello_due)) {
-		companion->ops->send_hello(companion, false);
+		companion->ops->send_hello(companion, TPI_HELLO_PLAIN);
 		companion->hello_due = feed->now + feed->status.hello_ms;
 	}
 	if (is_due(companion, companion->exchange_due))
@@ -257,6 +259,14 @@ void tpi_companion_run(struct tpi_feed *feed)
 	feed->withdrawing = flooding && feed->now < companion->leave_by;
 	if (!feed->config && !feed->withdrawing)
 		tpi_companion_reset(companion);
+}
+
+void tpi_companion_hand_over(struct tpi_feed *feed)
+{
+	struct tpi_companion *companion = (struct tpi_companion *)feed;
+
+	if (feed->status.state != TPI_FEED_DOWN)
+		companion->ops->send_hello(companion, TPI_HELLO_RESTARTING);
 }
 
 void tpi_companion_release(struct tpi_feed *feed)

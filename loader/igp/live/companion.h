@@ -15,6 +15,12 @@
 
 #define TPI_RETRY_MS 1000 /* for a packet that wants an answer at once */
 
+enum tpi_hello {
+	TPI_HELLO_PLAIN,
+	TPI_HELLO_LEAVING,    /* makes the router drop the adjacency at once */
+	TPI_HELLO_RESTARTING, /* makes it wait for the next run, as long as the protocol allows */
+};
+
 struct tpi_companion;
 
 struct tpi_companion_ops {
@@ -22,8 +28,9 @@ struct tpi_companion_ops {
 	uint16_t fresh_age, withdrawn_age;
 	uint32_t refresh_ms;
 	uint32_t ack_ms; /* a little more than FRR may delay an acknowledgement */
-	/* The last hello, with `leaving`, makes the router drop the adjacency at once. */
-	void (*send_hello)(struct tpi_companion *companion, bool leaving);
+	void (*send_hello)(struct tpi_companion *companion, enum tpi_hello kind);
+	/* Adds authentication to an advertisement that is stamped. May be NULL. */
+	void (*sign)(struct tpi_companion *companion, struct tpi_writer *lsa);
 	void (*send_update)(struct tpi_companion *companion, const struct tpi_lsa *lsa);
 	void (*send_requests)(struct tpi_companion *companion, const struct tpi_lsa_key *keys,
 			      size_t count);
@@ -52,11 +59,12 @@ struct tpi_companion {
 	uint64_t quiet_until, update_due, leave_by;
 	unsigned int update_tries, overtaken;
 	bool contested;	   /* an instance has overtaken ours since we last sent one */
-	uint8_t passwords; /* the IS-IS levels at which the router has one */
+	uint8_t passwords; /* the IS-IS levels at which the router has one, and we have none */
 };
 
 /* The hooks of tpi_feed_kind */
 void tpi_companion_run(struct tpi_feed *feed);
+void tpi_companion_hand_over(struct tpi_feed *feed);
 void tpi_companion_release(struct tpi_feed *feed);
 void tpi_companion_port_changed(struct tpi_feed *feed);
 
@@ -75,6 +83,7 @@ void tpi_companion_enter(struct tpi_companion *companion, enum tpi_feed_state st
 /* The router holds this instance, as a listing or an acknowledgement says. */
 void tpi_companion_listed(struct tpi_companion *companion, const struct tpi_lsa_header *header);
 void tpi_companion_acked(struct tpi_companion *companion, const struct tpi_lsa_header *header);
+void tpi_companion_request(struct tpi_companion *companion, const struct tpi_lsa_key *key);
 void tpi_companion_listing_done(struct tpi_companion *companion);
 
 /* Takes a flooded advertisement that is whole. True if it should be acknowledged. */

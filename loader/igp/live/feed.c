@@ -34,6 +34,7 @@ struct tpi_feed *tpi_feed_new(const struct tpi_igp_statement *statement,
 		.port.fd = -1,
 		.epoll_fd = epoll_fd,
 	};
+	feed->status.statement.secret_file = NULL; /* which belongs to the config */
 	if (kind->start)
 		kind->start(feed);
 	return feed;
@@ -152,6 +153,10 @@ static void age(struct tpi_feed *feed)
 void tpi_feed_run(struct tpi_feed *feed, uint64_t now)
 {
 	feed->now = now;
+	if (feed->settles_at && now >= feed->settles_at) {
+		feed->settles_at = 0;
+		feed->outdated = true;
+	}
 	read_port(feed);
 	if (feed->kind->run)
 		feed->kind->run(feed);
@@ -243,6 +248,11 @@ int tpi_feed_originate(struct tpi_feed *feed, struct tpi_origin *origin, struct 
 	if (unmatched > 0 && feed->kind->add_links) {
 		feed->kind->add_links(feed, origin);
 		unmatched = tpi_origin_find_links(origin, feed->config, &feed->db, &err);
+	}
+	/* The network still has the earlier run's advertisements, which may name these links. */
+	if (unmatched > 0 && feed->settles_at) {
+		vec_free(&origin->links);
+		return -1;
 	}
 	if (unmatched >= 0)
 		left_out = tpi_originate(origin, feed->config, &made, &err);

@@ -25,6 +25,8 @@ struct tpi_feed_kind {
 	void (*start)(struct tpi_feed *feed);
 	void (*run)(struct tpi_feed *feed);
 	void (*release)(struct tpi_feed *feed);
+	/* The process ends, and another is about to go on where it stops. */
+	void (*hand_over)(struct tpi_feed *feed);
 	/* Names links that the database does not tie to a device. */
 	void (*add_links)(struct tpi_feed *feed, struct tpi_origin *origin);
 	/* For a statement with `dev` */
@@ -43,7 +45,8 @@ struct tpi_feed {
 	bool outdated;			 /* what to advertise must be derived again */
 	bool withdrawing;		 /* it needs more time before it is freed */
 	uint64_t now, next_ageing;	 /* in ms */
-	struct tpi_lsdb db, own;	 /* what the others advertise, and what we do */
+	uint64_t settles_at;	 /* until then, or 0, it may not know all that an earlier run did */
+	struct tpi_lsdb db, own; /* what the others advertise, and what we do */
 	struct tpi_port port;
 	bool port_known; /* no device has changed since it was looked at */
 	struct tpi_reassembly reassembly;

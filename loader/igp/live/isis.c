@@ -6,18 +6,17 @@
 
 #include "loader/bytes.h"
 
-/* Returns the place of the PDU's length, which a hello has further on. */
-size_t tpi_isis_begin_pdu(struct isis *isis, struct tpi_writer *out, uint8_t type,
-			  uint8_t header_len)
+#define RESTART_HOLD_S 60
+
+void tpi_isis_begin_pdu(struct isis *isis, struct tpi_writer *out, uint8_t type, uint8_t header_len)
 {
 	const uint8_t common[] = { ISIS_DISCRIMINATOR, header_len, 1, 0, type, 1, 0, 0 };
 
 	tpi_write_bytes(out, common, sizeof(common));
 	if (type == PDU_HELLO)
-		return COMMON_LEN + 9;
+		return;
 	tpi_write(out, 2, 0);
 	tpi_write(out, ID_LEN + 1, isis->companion.id << 8);
-	return COMMON_LEN;
 }
 
 void tpi_isis_send_bytes(struct tpi_companion *companion, const uint8_t *pdu, size_t len)
@@ -32,9 +31,11 @@ void tpi_isis_send_bytes(struct tpi_companion *companion, const uint8_t *pdu, si
 	tpi_companion_send(companion, &frame);
 }
 
-void tpi_isis_send_pdu(struct isis *isis, struct tpi_writer *pdu, size_t len_at)
+void tpi_isis_send_pdu(struct isis *isis, struct tpi_writer *pdu)
 {
-	tpi_write_at(pdu, len_at, 2, pdu->bytes.len);
+	if (!pdu->failed)
+		tpi_write_at(pdu, tpi_isis_len_at(tpi_isis_type(pdu->bytes.at)), 2, pdu->bytes.len);
+	tpi_isis_sign(&isis->companion, pdu);
 	if (!pdu->failed)
 		tpi_isis_send_bytes(&isis->companion, pdu->bytes.at, pdu->bytes.len);
 	vec_free(&pdu->bytes);
@@ -71,24 +72,34 @@ static void write_addresses(struct isis *isis, struct tpi_writer *out)
 		tpi_write_tlv(out, TPI_STYLE_ISIS, TLV_IPV4_ADDRESS, addr4, sizeof(addr4));
 }
 
-static void send_hello(struct tpi_companion *companion, bool leaving)
+static uint16_t holding_time(const struct tpi_feed *feed, enum tpi_hello kind)
+{
+	uint16_t seconds = feed->status.dead_ms / 1000;
+
+	if (kind == TPI_HELLO_LEAVING)
+		return 0;
+	return kind == TPI_HELLO_RESTARTING && seconds < RESTART_HOLD_S ? RESTART_HOLD_S : seconds;
+}
+
+static void send_hello(struct tpi_companion *companion, enum tpi_hello kind)
 {
 	const struct tpi_igp_statement *statement = &companion->feed.status.statement;
 	struct isis *isis = (struct isis *)companion;
 	struct tpi_writer out = {};
-	size_t len_at = tpi_isis_begin_pdu(isis, &out, PDU_HELLO, 20), tlv;
+	size_t tlv;
 
-	tpi_write(&out, 1, isis->router.levels);
+	tpi_isis_begin_pdu(isis, &out, PDU_HELLO, 20);
+	tpi_write(&out, 1, isis->levels);
 	tpi_write(&out, ID_LEN, companion->id);
-	tpi_write(&out, 2, leaving ? 1 : companion->feed.status.dead_ms / 1000);
+	tpi_write(&out, 2, holding_time(&companion->feed, kind));
 	tpi_write(&out, 3, CIRCUIT_ID);
 	tlv = tpi_tlv_open(&out, TPI_STYLE_ISIS, TLV_AREAS);
 	tpi_write(&out, 1, statement->area_address_len);
 	tpi_write_bytes(&out, statement->area_address, statement->area_address_len);
 	tpi_tlv_close(&out, TPI_STYLE_ISIS, tlv);
 	write_addresses(isis, &out);
-	write_handshake(isis, &out, leaving);
-	tpi_isis_send_pdu(isis, &out, len_at);
+	write_handshake(isis, &out, kind == TPI_HELLO_LEAVING);
+	tpi_isis_send_pdu(isis, &out);
 }
 
 static void enter(struct isis *isis, enum tpi_feed_state state)
@@ -98,7 +109,7 @@ static void enter(struct isis *isis, enum tpi_feed_state state)
 	tpi_companion_enter(companion, state);
 	companion->hello_due = companion->feed.now;
 	if (state == TPI_FEED_LOADING) {
-		isis->unlisted = isis->router.levels;
+		isis->unlisted = isis->levels;
 		isis->flooded = false;
 		companion->exchange_due = companion->feed.now;
 	}
@@ -134,8 +145,6 @@ static void read_hello_tlvs(struct isis *isis, struct hello *hello, struct tpi_r
 		if (tlv.type == TLV_AREAS)
 			hello->shares_area |=
 				lists_area(tlv.value, &isis->companion.feed.status.statement);
-		else if (tlv.type == TLV_AUTHENTICATION)
-			hello->authenticated = true;
 		else if (tlv.type == TLV_IPV4_ADDRESS)
 			hello->addr4 = tpi_read(&tlv.value, 4);
 		else if (tlv.type == TLV_HANDSHAKE)
@@ -145,10 +154,6 @@ static void read_hello_tlvs(struct isis *isis, struct hello *hello, struct tpi_r
 
 static bool accepts(struct tpi_companion *companion, const struct hello *hello)
 {
-	if (hello->authenticated)
-		return tpi_companion_refuse(
-			companion, "authentication",
-			"the router wants authentication, which a companion does not have");
 	/* Level 2 alone would form, and the area would never hear of this node. */
 	if (!hello->shares_area && hello->levels & 1)
 		return tpi_companion_refuse(companion, "area",
@@ -156,8 +161,8 @@ static bool accepts(struct tpi_companion *companion, const struct hello *hello)
 	return true;
 }
 
-/* RFC 5303, 3.2 */
-static void shake_hands(struct isis *isis)
+/* RFC 5303, 3.2; but an adjacency that the router still has with an earlier run goes on. */
+static void shake_hands(struct isis *isis, bool resumes)
 {
 	enum tpi_feed_state state = isis->companion.feed.status.state;
 	enum handshake theirs =
@@ -166,7 +171,8 @@ static void shake_hands(struct isis *isis)
 	if (theirs == HANDSHAKE_DOWN) {
 		if (state != TPI_FEED_INIT)
 			enter(isis, TPI_FEED_INIT);
-	} else if (state == TPI_FEED_INIT || (state == TPI_FEED_DOWN && theirs == HANDSHAKE_INIT)) {
+	} else if (state == TPI_FEED_INIT ||
+		   (state == TPI_FEED_DOWN && (theirs == HANDSHAKE_INIT || resumes))) {
 		enter(isis, TPI_FEED_LOADING);
 	}
 }
@@ -187,21 +193,19 @@ static bool receive_hello(struct isis *isis, struct tpi_reader *in, const struct
 	struct hello hello = { .levels = tpi_read(in, 1) & 3 };
 	uint64_t sender = tpi_read(in, ID_LEN);
 	uint32_t hold_ms = tpi_read(in, 2) * 1000;
+	bool is_first = !isis->levels;
+	struct tpi_reader tlvs;
 
 	tpi_isis_limit_to_pdu(in, frame);
 	tpi_skip(in, 1);
+	tlvs = *in;
 	read_hello_tlvs(isis, &hello, in);
-	if (in->failed || !hello.levels)
+	if (in->failed || !hello.levels || !tpi_isis_authentic(isis, frame->payload, tlvs, true))
 		return false;
-	/* Any level 2 adjacency sets isisd's attached bit, and so draws default traffic. */
-	if (hello.levels == 3 && tpi_isis_neighbour_levels(isis) == 1)
-		hello.levels = 1;
-	if (hello.levels != isis->router.levels)
-		tpi_companion_reset(companion);
-	if (accepts(companion, &hello) &&
+	if (accepts(companion, &hello) && tpi_isis_agree_on_levels(isis, &hello) &&
 	    tpi_companion_heard(companion, sender, hold_ms / 4, hold_ms)) {
 		isis->router = hello;
-		shake_hands(isis);
+		shake_hands(isis, is_first);
 	}
 	return true;
 }
@@ -215,13 +219,16 @@ static bool receive_pdu(struct isis *isis, const struct tpi_frame *frame)
 
 	if (in.failed || common[0] != ISIS_DISCRIMINATOR || (common[3] && common[3] != ID_LEN))
 		return false;
-	type = common[4] & 0x1f;
+	type = tpi_isis_type(common);
 	if (type == PDU_HELLO)
 		return receive_hello(isis, &in, frame);
 	if (type == PDU_L1_LAN_HELLO || type == PDU_L2_LAN_HELLO)
 		return !tpi_companion_refuse(
 			companion, "network-type",
 			"the router's end needs `isis network point-to-point`");
+	/* isisd goes on listing a level that the adjacency once had. */
+	if (!(tpi_isis_level(common) & isis->levels))
+		return true;
 	/* The router floods as soon as it is up, ahead of the hello that says so. */
 	if (companion->feed.status.state == TPI_FEED_INIT)
 		enter(isis, TPI_FEED_LOADING);
@@ -249,6 +256,7 @@ static void start(struct tpi_feed *feed)
 		.refresh_ms = 900 * 1000,
 		.ack_ms = 2500,
 		.send_hello = send_hello,
+		.sign = tpi_isis_sign,
 		.send_update = tpi_isis_send_update,
 		.send_requests = tpi_isis_send_requests,
 		.exchange = tpi_isis_exchange,
@@ -260,17 +268,25 @@ static void start(struct tpi_feed *feed)
 	companion->id = get_be(feed->status.statement.system_id, ID_LEN);
 	feed->status.router = get_be(feed->status.statement.for_system_id, ID_LEN);
 	tpi_isis_open_ears((struct isis *)feed);
+	tpi_isis_read_passwords((struct isis *)feed);
 }
 
 static void run(struct tpi_feed *feed)
 {
-	tpi_isis_overhear((struct isis *)feed);
+	struct isis *isis = (struct isis *)feed;
+
+	tpi_isis_read_passwords(isis);
+	tpi_isis_overhear(isis);
 	tpi_companion_run(feed);
+	tpi_isis_check_levels(isis);
 }
 
 static void release(struct tpi_feed *feed)
 {
-	tpi_isis_close_ears((struct isis *)feed);
+	struct isis *isis = (struct isis *)feed;
+
+	explicit_bzero(&isis->auth, sizeof(isis->auth));
+	tpi_isis_close_ears(isis);
 	tpi_companion_release(feed);
 }
 
@@ -280,6 +296,7 @@ const struct tpi_feed_kind tpi_isis_feed = {
 	.start = start,
 	.run = run,
 	.release = release,
+	.hand_over = tpi_companion_hand_over,
 	.add_links = tpi_isis_add_links,
 	.port_changed = tpi_companion_port_changed,
 	.receive = receive,

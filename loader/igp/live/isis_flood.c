@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The companion's IS-IS: LSPs, and the sequence number PDUs that list and acknowledge them. */
 #include <string.h>
+#include <sys/param.h>
 
 #include "loader/igp/live/isis.h"
 #include "loader/igp/lsdb/packet.h"
@@ -14,14 +15,14 @@ void tpi_isis_send_update(struct tpi_companion *companion, const struct tpi_lsa 
 static void send_entry(struct isis *isis, const struct tpi_lsa_header *header)
 {
 	struct tpi_writer out = {};
-	size_t len_at = tpi_isis_begin_pdu(isis, &out, PDU_PSNP + header->key.area - 1, 17);
 
+	tpi_isis_begin_pdu(isis, &out, PDU_PSNP + header->key.area - 1, 17);
 	tpi_write(&out, 2, TLV_ENTRIES << 8 | ENTRY_LEN);
 	tpi_write(&out, 2, header->age);
 	tpi_write(&out, 8, header->key.origin << 8 | header->key.id);
 	tpi_write(&out, 4, header->sequence);
 	tpi_write(&out, 2, header->checksum);
-	tpi_isis_send_pdu(isis, &out, len_at);
+	tpi_isis_send_pdu(isis, &out);
 }
 
 void tpi_isis_send_requests(struct tpi_companion *companion, const struct tpi_lsa_key *keys,
@@ -46,37 +47,27 @@ void tpi_isis_exchange(struct tpi_companion *companion)
 	}
 	for (int level = 1; level <= 2; level++) {
 		struct tpi_writer out = {};
-		size_t len_at;
 
-		if (!(isis->router.levels & level))
+		if (!(isis->levels & level))
 			continue;
-		len_at = tpi_isis_begin_pdu(isis, &out, PDU_CSNP + level - 1, 33);
+		tpi_isis_begin_pdu(isis, &out, PDU_CSNP + level - 1, 33);
 		tpi_write(&out, 8, 0);
 		tpi_write(&out, 8, UINT64_MAX);
-		tpi_isis_send_pdu(isis, &out, len_at);
+		tpi_isis_send_pdu(isis, &out);
 	}
 	companion->exchange_due = companion->feed.now + TPI_RETRY_MS;
 }
 
-static bool has_password(struct tpi_reader tlvs)
+/* RFC 5304, 2.1: an LSP under our own ID must be overtaken, whatever password it was signed with.
+ */
+static bool is_authentic(struct isis *isis, const struct tpi_lsa_header *header, const uint8_t *lsp)
 {
-	struct tpi_igp_tlv tlv;
+	struct tpi_reader tlvs = tpi_isis_lsp_tlvs(lsp, header->len);
+	bool routers_own =
+		header->key.origin == isis->companion.feed.status.router << 8 && !header->key.id;
 
-	while (tpi_read_tlv(&tlvs, TPI_STYLE_ISIS, &tlv))
-		if (tlv.type == TLV_AUTHENTICATION)
-			return true;
-	return false;
-}
-
-static void note_password(struct tpi_companion *companion, const struct tpi_lsa_header *header,
-			  const uint8_t *lsp)
-{
-	if (header->key.origin != companion->feed.status.router << 8 || header->key.id)
-		return;
-	companion->passwords &= ~header->key.area;
-	if (has_password(
-		    tpi_reader_of(lsp + ISIS_LSP_HEADER_LEN, header->len - ISIS_LSP_HEADER_LEN)))
-		companion->passwords |= header->key.area;
+	return tpi_own_key(&isis->companion, &header->key) ||
+	       tpi_isis_authentic(isis, lsp, tlvs, routers_own);
 }
 
 bool tpi_isis_receive_lsp(struct isis *isis, const struct tpi_frame *frame)
@@ -85,12 +76,12 @@ bool tpi_isis_receive_lsp(struct isis *isis, const struct tpi_frame *frame)
 	struct tpi_lsa_header header;
 
 	if (!tpi_lsa_parse_header(&header, TPI_ISIS, 0, frame->payload, frame->len) ||
-	    header.len < ISIS_LSP_HEADER_LEN || header.len > frame->len)
+	    header.len < ISIS_LSP_HEADER_LEN || header.len > frame->len ||
+	    !is_authentic(isis, &header, frame->payload))
 		return false;
 	if (!tpi_companion_flooded(companion, &header, frame->payload))
 		return true;
 	send_entry(isis, &header);
-	note_password(companion, &header, frame->payload);
 	if (companion->feed.status.state == TPI_FEED_LOADING && companion->listing) {
 		isis->flooded = true;
 		companion->exchange_due = companion->feed.now + SETTLE_MS;
@@ -136,7 +127,7 @@ bool tpi_isis_receive_snp(struct isis *isis, struct tpi_reader *in, const struct
 	struct tpi_companion *companion = &isis->companion;
 	bool complete = type < PDU_PSNP;
 	uint64_t first = 0, last = 0;
-	int level = type % 2 + 1;
+	int level = tpi_isis_level(frame->payload);
 
 	tpi_isis_limit_to_pdu(in, frame);
 	tpi_skip(in, ID_LEN + 1);
@@ -144,15 +135,13 @@ bool tpi_isis_receive_snp(struct isis *isis, struct tpi_reader *in, const struct
 		first = tpi_read(in, 8);
 		last = tpi_read(in, 8);
 	}
-	if (in->failed)
+	if (in->failed || !tpi_isis_authentic(isis, frame->payload, *in, true))
 		return false;
 	if (complete) {
 		mark_range(&companion->feed.db, level, first, last, TPI_MARK_DOUBTED);
 		if (companion->feed.status.state == TPI_FEED_UP)
 			mark_range(&companion->feed.own, level, first, last, TPI_MARK_UNACKED);
 	}
-	if (has_password(*in))
-		companion->passwords |= level;
 	read_entries(isis, in, level);
 	if (last == UINT64_MAX)
 		isis->unlisted &= ~level;
@@ -165,13 +154,14 @@ int tpi_isis_originate(struct tpi_companion *companion, struct tpi_origin *origi
 		       struct tpi_lsdb *out)
 {
 	struct tpi_feed *feed = &companion->feed;
-	uint8_t levels = ((struct isis *)companion)->router.levels;
+	const struct isis *isis = (struct isis *)companion;
+	uint8_t levels = isis->levels;
 
 	origin->options = levels == 1 ? 1 : 3;
 	origin->area_address_len = feed->status.statement.area_address_len;
 	memcpy(origin->area_address, feed->status.statement.area_address, origin->area_address_len);
-	if (feed->port.mtu - LLC_LEN < tpi_lsa_default_max_len(TPI_ISIS))
-		origin->max_len = feed->port.mtu - LLC_LEN;
+	origin->max_len = MIN(feed->port.mtu - LLC_LEN, tpi_lsa_default_max_len(TPI_ISIS)) -
+			  (isis->auth.wanted ? AUTH_TLV_LEN : 0);
 	for (origin->area = 1; origin->area <= 2; origin->area++)
 		if (levels & origin->area && tpi_feed_originate(feed, origin, out))
 			return -1;

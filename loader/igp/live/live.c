@@ -10,9 +10,12 @@
 #include "loader/clock.h"
 #include "loader/igp/live/feed.h"
 
+#define INHERIT_MS 60000 /* between deleting the last statement and adding the next */
+
 struct tpi_live {
 	VEC(struct tpi_feed *) feeds, leaving;
 	struct tpi_lsdb inherited; /* for the feeds of the next configuration */
+	uint64_t inherit_by;	   /* or 0 if there is no such limit */
 	uint64_t changes;	   /* those that no feed counts */
 	int epoll_fd;
 };
@@ -104,16 +107,24 @@ static bool inherits(const struct tpi_live *live, const struct tpi_feed *heir, u
 	return true;
 }
 
-/* A new feed starts from what is known, so that no policy changes while it catches up. */
+/* A feed starts from what is known, so that no policy changes while it catches up. */
 static void bequeath(const struct tpi_live *live, struct tpi_feed *heir)
 {
-	vec_for_each(lsa, &live->inherited.all)
-		if (inherits(live, heir, (*lsa)->header.key.protocol))
-			tpi_feed_learn(heir, &(*lsa)->header, (*lsa)->bytes, false);
+	vec_for_each(lsa, &live->inherited.all) {
+		const struct tpi_lsa_header *header = &(*lsa)->header;
+		struct tpi_lsa *held = tpi_lsdb_find(&heir->db, &header->key);
+
+		if (!inherits(live, heir, header->key.protocol) ||
+		    (held && tpi_lsa_compare(header, &held->header) <= 0))
+			continue;
+		tpi_feed_learn(heir, header, (*lsa)->bytes, false);
+		held = tpi_lsdb_find(&heir->db, &header->key);
+		if (held)
+			held->marks |= TPI_MARK_DOUBTED;
+	}
 	for (int protocol = 0; protocol < TPI_PROTOCOLS; protocol++)
-		if (heir->kind == &tpi_api_feed && inherits(live, heir, protocol))
+		if (live->inherited.self[protocol] && inherits(live, heir, protocol))
 			heir->db.self[protocol] = live->inherited.self[protocol];
-	tpi_feed_doubt(heir);
 }
 
 static uint64_t changes_of(const struct tpi_feed *feed)
@@ -159,8 +170,10 @@ static int add_feeds(struct tpi_live *live, const struct tpi_config *config)
 		}
 		live->feeds.at[live->feeds.len - 1] = feed;
 	}
-	for (size_t i = first; i < live->feeds.len; i++)
-		bequeath(live, live->feeds.at[i]);
+	/* A listener that is at work already may now be the only one left for a protocol. */
+	for (size_t i = 0; i < live->feeds.len; i++)
+		if (i >= first || live->feeds.at[i]->kind == &tpi_listen_feed)
+			bequeath(live, live->feeds.at[i]);
 	return 0;
 }
 
@@ -170,8 +183,12 @@ int tpi_live_configure(struct tpi_live *live, const struct tpi_config *config,
 	size_t kept = 0;
 	int result;
 
-	if (differs(live, config))
+	if (live->inherit_by && monotonic_ms() > live->inherit_by)
+		tpi_lsdb_free(&live->inherited);
+	if (live->feeds.len && differs(live, config)) {
 		merge_feeds(&live->inherited, live);
+		live->inherit_by = config ? monotonic_ms() + INHERIT_MS : 0;
+	}
 	vec_for_each(feed, &live->feeds) {
 		(*feed)->config = config;
 		(*feed)->outdated = true;
@@ -181,11 +198,18 @@ int tpi_live_configure(struct tpi_live *live, const struct tpi_config *config,
 			dismiss(live, *feed);
 	}
 	live->feeds.len = kept;
-	if (!config)
+	if (!config || (!config->igps.len && live->inherit_by))
 		return 0;
 	result = add_feeds(live, config);
 	tpi_lsdb_free(&live->inherited);
 	return result ? tpi_no_memory(err) : 0;
+}
+
+void tpi_live_hand_over(struct tpi_live *live)
+{
+	vec_for_each(feed, &live->feeds)
+		if ((*feed)->kind->hand_over)
+			(*feed)->kind->hand_over(*feed);
 }
 
 void tpi_live_links_changed(struct tpi_live *live)

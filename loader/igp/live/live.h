@@ -39,6 +39,10 @@ void tpi_live_close(struct tpi_live *live);
 /* The config must last until the next call. NULL withdraws everything. */
 int tpi_live_configure(struct tpi_live *live, const struct tpi_config *config,
 		       struct tpi_error *err);
+
+/* Before a close that withdraws nothing: asks the routers to wait for the next run. */
+void tpi_live_hand_over(struct tpi_live *live);
+
 void tpi_live_links_changed(struct tpi_live *live);
 
 /* Call tpi_live_run() when this is readable, and every TPI_LIVE_TICK_MS unless it is idle. */

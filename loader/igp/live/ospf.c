@@ -56,7 +56,7 @@ void tpi_ospf_send_packet(struct ospf *ospf, uint8_t type, struct tpi_writer *bo
 	vec_free(&body->bytes);
 }
 
-void tpi_ospf_send_hello(struct tpi_companion *companion, bool leaving)
+void tpi_ospf_send_hello(struct tpi_companion *companion, enum tpi_hello kind)
 {
 	struct ospf *ospf = (struct ospf *)companion;
 	const struct version *version = ospf->version;
@@ -70,7 +70,7 @@ void tpi_ospf_send_hello(struct tpi_companion *companion, bool leaving)
 	put(hello, version->interval, get(ospf->hello, version->interval));
 	put(hello, version->dead, get(ospf->hello, version->dead));
 	tpi_write_bytes(&out, hello, sizeof(hello));
-	if (!leaving)
+	if (kind != TPI_HELLO_LEAVING)
 		tpi_write(&out, 4, companion->feed.status.router);
 	tpi_ospf_send_packet(ospf, HELLO, &out);
 }
@@ -114,6 +114,7 @@ static bool receive_hello(struct ospf *ospf, struct packet *packet)
 	const uint8_t *hello = tpi_read_part(&packet->body, HELLO_LEN).at;
 	struct tpi_companion *companion = &ospf->companion;
 	bool was_down = companion->feed.status.state == TPI_FEED_DOWN;
+	bool is_first = !companion->feed.status.hello_ms;
 
 	if (packet->body.failed || !accepts_hello(ospf, packet, hello))
 		return !packet->body.failed;
@@ -125,7 +126,9 @@ static bool receive_hello(struct ospf *ospf, struct packet *packet)
 	else
 		ospf->instance = packet->datagram.payload[14];
 
-	if (was_down || (ospf->two_way && !lists_us(ospf, packet->body))) {
+	if (is_first && lists_us(ospf, packet->body) && tpi_ospf_is_listed(ospf)) {
+		tpi_ospf_resume(ospf);
+	} else if (was_down || (ospf->two_way && !lists_us(ospf, packet->body))) {
 		tpi_companion_enter(companion, TPI_FEED_INIT);
 		companion->hello_due = companion->feed.now;
 		ospf->two_way = false;
@@ -133,6 +136,11 @@ static bool receive_hello(struct ospf *ospf, struct packet *packet)
 	}
 	if (!ospf->two_way && lists_us(ospf, packet->body))
 		tpi_ospf_start_exchange(ospf);
+	if (ospf->resumed && companion->feed.status.state == TPI_FEED_UP) {
+		ospf->resumed = false;
+		if (!tpi_ospf_is_listed(ospf))
+			tpi_ospf_start_exchange(ospf);
+	}
 	return true;
 }
 
@@ -217,6 +225,7 @@ static void start(struct tpi_feed *feed)
 		.start = start,                                                                    \
 		.run = tpi_companion_run,                                                          \
 		.release = tpi_companion_release,                                                  \
+		.hand_over = tpi_companion_hand_over,                                              \
 		.port_changed = tpi_companion_port_changed,                                        \
 		.receive = receive,                                                                \
 	}

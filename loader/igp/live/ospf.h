@@ -56,6 +56,7 @@ struct ospf {
 	uint32_t addr4, mtu;
 
 	bool two_way, master;
+	bool resumed; /* from an earlier run, and the router has yet to confirm that it is Full */
 	struct description sent, received;
 };
 
@@ -82,7 +83,11 @@ static inline uint32_t our_options(const struct ospf *ospf)
 
 /* ospf.c */
 void tpi_ospf_send_packet(struct ospf *ospf, uint8_t type, struct tpi_writer *body);
-void tpi_ospf_send_hello(struct tpi_companion *companion, bool leaving);
+void tpi_ospf_send_hello(struct tpi_companion *companion, enum tpi_hello kind);
+
+/* ospf_resume.c */
+bool tpi_ospf_is_listed(const struct ospf *ospf);
+void tpi_ospf_resume(struct ospf *ospf);
 
 /* ospf_flood.c */
 void tpi_ospf_exchange(struct tpi_companion *companion);

@@ -56,9 +56,10 @@ void tpi_ospf_start_exchange(struct ospf *ospf)
 
 	tpi_companion_enter(companion, TPI_FEED_INIT);
 	ospf->two_way = ospf->master = true;
+	ospf->resumed = false;
 	ospf->mtu = ospf->mtu ?: companion->feed.port.mtu;
 	ospf->sent = (struct description){ FLAGS, companion->feed.now };
-	tpi_ospf_send_hello(companion, false);
+	tpi_ospf_send_hello(companion, TPI_HELLO_PLAIN);
 	send_description(ospf);
 }
 

@@ -3,8 +3,6 @@
  * A companion's own advertisements. `feed.own` holds the newest instance of each, whether we sent
  * it or the network kept it from an earlier run, and is brought in line with what is wanted now.
  */
-#include <string.h>
-
 #include "loader/igp/live/companion.h"
 
 /* Routers ignore an instance that follows the last within 1 s (RFC 2328, MinLSArrival). */
@@ -58,15 +56,21 @@ static void flood(struct tpi_companion *companion, const struct tpi_lsa *content
 	struct tpi_lsa_key key = content->header.key;
 	struct tpi_lsa *lsa = tpi_lsdb_find(&feed->own, &key);
 	bool too_soon = lsa && feed->now - lsa->installed_ms < QUIET_MS;
-	uint8_t *bytes = malloc(len);
+	struct tpi_writer out = {};
 
 	lsa = NULL;
-	if (bytes) {
-		memcpy(bytes, content->bytes, len);
-		tpi_lsa_stamp(key.protocol, bytes, len, sequence, age);
-		tpi_lsdb_install(&feed->own, key.protocol, key.area, bytes, len, &lsa);
-		free(bytes);
+	tpi_write_bytes(&out, content->bytes, len);
+	/* The digest covers the sequence number, and the checksum covers the digest. */
+	if (!out.failed && companion->ops->sign) {
+		tpi_lsa_stamp(key.protocol, out.bytes.at, out.bytes.len, sequence, age);
+		companion->ops->sign(companion, &out);
 	}
+	if (!out.failed) {
+		tpi_lsa_stamp(key.protocol, out.bytes.at, out.bytes.len, sequence, age);
+		tpi_lsdb_install(&feed->own, key.protocol, key.area, out.bytes.at, out.bytes.len,
+				 &lsa);
+	}
+	vec_free(&out.bytes);
 	companion->quiet_until = feed->now + QUIET_MS;
 	if (!lsa) {
 		feed->outdated = true;
@@ -194,8 +198,9 @@ bool tpi_own_run(struct tpi_companion *companion)
 			retransmit(companion);
 		return false;
 	}
+	if (companion->update_tries)
+		tpi_feed_solved(feed, "authentication");
 	companion->update_tries = 0;
-	tpi_feed_solved(feed, "authentication");
 	tpi_feed_solved(feed, "unacknowledged");
 	return !feed->outdated;
 }
