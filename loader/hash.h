@@ -14,6 +14,7 @@
  */
 static inline uint64_t tpi_hash(uint64_t hash, const void *bytes, size_t len)
 {
+#pragma GCC unroll 8 /* a key of fixed size then takes no branch */
 	for (size_t at = 0; at < len; at += sizeof(hash)) {
 		uint64_t word = 0;
 
