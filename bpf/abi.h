@@ -319,6 +319,19 @@ struct tpi_altmark_slice {
 	__u64 marked;  /* when a packet with the D bit passed, or 0 */
 };
 
+/*
+ * tpi_slices: room for many flows, which tpid provides and empties. A slot holds a hash with the
+ * keys and values of tpi_altmark, which all CPUs share. The first slot that has one is in use.
+ */
+#define TPI_SLICE_TABLES 2
+
+/* tpi_slice_quota: one entry. Its times are numbers of slices. */
+struct tpi_slice_quota {
+	__u64 lease; /* from then on, nobody empties tpi_slices */
+	__u64 slice;
+	__u64 taken; /* entries that tpi_altmark has gained during `slice` */
+};
+
 /* ---- tpi_rings: a ring buffer per reader, of any size, which that reader creates ---- */
 
 enum tpi_event_kind {

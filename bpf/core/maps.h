@@ -46,6 +46,10 @@ MAP(tpi_stats, PERCPU_ARRAY, __u32, struct tpi_stats, 1, 0);
 MAP(tpi_hbh_stats, PERCPU_HASH, __u32, struct tpi_hbh_stats, TPI_MAX_LINKS, BPF_F_NO_PREALLOC);
 MAP(tpi_altmark, LRU_PERCPU_HASH, struct tpi_altmark_key, struct tpi_altmark_slice,
     TPI_ALTMARK_SLICES, 0);
+MAP_OF_MAPS(tpi_slices, TPI_SLICE_TABLES,
+	    MAP_SHAPE(HASH, struct tpi_altmark_key, struct tpi_altmark_slice, 1,
+		      BPF_F_NO_PREALLOC));
+MAP(tpi_slice_quota, ARRAY, __u32, struct tpi_slice_quota, 1, 0);
 MAP_OF_MAPS(tpi_counters, TPI_COUNTER_PAGES,
 	    MAP_SHAPE(PERCPU_ARRAY, __u32, struct tpi_counter, TPI_COUNTER_PAGE, 0));
 MAP_OF_MAPS(tpi_rings, TPI_READERS, RING_SHAPE);
@@ -63,6 +67,8 @@ static __always_inline void keep_maps_alive(void)
 	NAME_MAP(tpi_stats)
 	NAME_MAP(tpi_hbh_stats)
 	NAME_MAP(tpi_altmark)
+	NAME_MAP(tpi_slices)
+	NAME_MAP(tpi_slice_quota)
 	NAME_MAP(tpi_counters)
 	NAME_MAP(tpi_rings)
 	NAME_MAP(tpi_store)

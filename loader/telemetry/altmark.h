@@ -11,6 +11,10 @@
 /* A flow that has been silent for this long has no open period. */
 #define TPI_ALTMARK_QUIET_NS INT64_C(2000000000)
 
+/* What tpi_altmark_condense() leaves at most. */
+#define TPI_ALTMARK_MAX_FLOWS  16384
+#define TPI_ALTMARK_MAX_SLICES 131072
+
 /* The word that both carriers hold. */
 struct tpi_mark {
 	uint32_t flow;
@@ -28,6 +32,11 @@ struct tpi_block {
 	union tpi_addr source;
 	uint32_t flow;
 	bool colour;
+	/*
+	 * Older slices of the flow are gone, and these stay only to attract what another node has
+	 * counted of them. They are the flow's oldest, and their period is not reported.
+	 */
+	bool expired;
 	uint64_t packets;
 	int64_t first, last, mean;
 	int64_t marked; /* the first packet with the D bit, or 0 */
@@ -51,6 +60,12 @@ int tpi_altmark_read(struct tpi_altmark *counts, struct tpi_node *node, struct t
 
 /* Sorts the slices and derives the periods. */
 int tpi_altmark_join(struct tpi_altmark *counts, struct tpi_error *err);
+
+/*
+ * Sorts the slices and bounds their number, by merging slices of one period and by dropping each
+ * flow's oldest periods. It leaves no periods.
+ */
+int tpi_altmark_condense(struct tpi_altmark *counts, struct tpi_error *err);
 void tpi_altmark_free(struct tpi_altmark *counts);
 
 /* Adds `more` to `sum`, which may have no packets yet. */
@@ -62,6 +77,11 @@ int tpi_block_compare_flows(const struct tpi_block *a, const struct tpi_block *b
 static inline bool tpi_period_is_open(const struct tpi_period *period, int64_t time)
 {
 	return time < period->settles;
+}
+
+static inline bool tpi_period_is_whole(const struct tpi_period *period, int64_t horizon)
+{
+	return !period->block.expired && period->block.first >= horizon;
 }
 
 /* The flows that are still marked at `horizon`, but of which no closed period begins after it. */

@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: MIT
 /* One node's periods as JSON and back, and the loss and delay between two nodes. */
 #include <errno.h>
+#include <sys/param.h>
 
 #include "loader/config/model.h"
 #include "loader/telemetry/altmark.h"
 
 #define MAX_FLOW    (UINT32_MAX >> ALTMARK_FLOW_SHIFT)
 #define MAX_TIME    (INT64_MAX / 2) /* so that no sum of a time and a wait overflows */
-#define MAX_PACKETS (INT64_MAX / TPI_ALTMARK_SLICES)
+#define MAX_PACKETS (INT64_MAX / TPI_ALTMARK_MAX_SLICES)
 
 static json_t *integer_if(bool known, json_int_t value)
 {
@@ -16,11 +17,12 @@ static json_t *integer_if(bool known, json_int_t value)
 
 static json_t *block_json(const struct tpi_block *block)
 {
-	return json_pack("{ss sI si sI sI sI sI so}", "source", tpi_addr_text(&block->source).s,
+	return json_pack("{ss sI si sI sI sI sI so so*}", "source", tpi_addr_text(&block->source).s,
 			 "flow", (json_int_t)block->flow, "colour", block->colour, "packets",
 			 (json_int_t)block->packets, "first_ns", (json_int_t)block->first,
 			 "last_ns", (json_int_t)block->last, "mean_ns", (json_int_t)block->mean,
-			 "marked_ns", integer_if(block->marked, block->marked));
+			 "marked_ns", integer_if(block->marked, block->marked), "expired",
+			 block->expired ? json_true() : NULL);
 }
 
 json_t *tpi_altmark_json(const struct tpi_altmark *counts)
@@ -30,7 +32,7 @@ json_t *tpi_altmark_json(const struct tpi_altmark *counts)
 	vec_for_each(period, &counts->periods) {
 		json_t *row;
 
-		if (period->block.first < counts->horizon)
+		if (!tpi_period_is_whole(period, counts->horizon))
 			continue;
 		row = block_json(&period->block);
 		json_object_set_new(row, "open",
@@ -60,6 +62,7 @@ static bool block_from_json(struct tpi_block *block, const json_t *json)
 
 	block->flow = number(json, "flow", MAX_FLOW, &ok);
 	block->colour = number(json, "colour", 1, &ok);
+	block->expired = json_is_true(json_object_get(json, "expired"));
 	block->packets = number(json, "packets", MAX_PACKETS, &ok);
 	block->first = number(json, "first_ns", MAX_TIME, &ok);
 	block->last = number(json, "last_ns", MAX_TIME, &ok);
@@ -72,7 +75,7 @@ static bool block_from_json(struct tpi_block *block, const json_t *json)
 int tpi_altmark_from_json(struct tpi_altmark *counts, const json_t *json, struct tpi_error *err)
 {
 	const json_t *slices = json_object_get(json, "slices");
-	bool ok = json_is_array(slices) && json_array_size(slices) <= TPI_ALTMARK_SLICES;
+	bool ok = json_is_array(slices) && json_array_size(slices) <= TPI_ALTMARK_MAX_SLICES;
 	json_t *member;
 	size_t index;
 
@@ -149,6 +152,22 @@ static const struct tpi_period *period_of(const struct tpi_altmark *upstream,
 	return nearest;
 }
 
+/* The time before which a node's counts of a flow may be incomplete. */
+static int64_t horizon_of(const struct tpi_altmark *counts, const struct tpi_block *flow)
+{
+	struct tpi_block start = { .source = flow->source, .flow = flow->flow };
+	int64_t horizon = counts->horizon;
+
+	for (size_t i = period_after(counts, &start); i < counts->periods.len; i++) {
+		const struct tpi_block *block = &counts->periods.at[i].block;
+
+		if (!block->expired || tpi_block_compare_flows(block, flow))
+			break;
+		horizon = MAX(horizon, block->last + 1);
+	}
+	return horizon;
+}
+
 /* A lost packet shifts the mean by far more than any delay, so it counts only without loss. */
 static json_t *comparison_json(const struct tpi_block *sent, const struct tpi_block *received,
 			       bool open)
@@ -185,7 +204,8 @@ json_t *tpi_altmark_compare(const struct tpi_altmark *upstream,
 		bool open = tpi_period_is_open(period, upstream->time) ||
 			    tpi_period_is_open(period, downstream->time);
 
-		if (sent->first >= upstream->horizon && sent->first >= downstream->horizon)
+		if (tpi_period_is_whole(period,
+					MAX(upstream->horizon, horizon_of(downstream, sent))))
 			json_array_append_new(
 				rows,
 				comparison_json(sent, &received[period - upstream->periods.at],

@@ -57,6 +57,8 @@ static void take_reading(struct state *state, const uint8_t *bytes, size_t len)
 	} else {
 		fuzz_check_json(tpi_altmark_json(&counts));
 		fuzz_check_json(tpi_altmark_compare(&state->upstream, &counts));
+		if (!tpi_altmark_condense(&counts, &err))
+			tpi_altmark_join(&counts, &err);
 		tpi_altmark_free(&state->upstream);
 		state->upstream = counts;
 	}

@@ -155,14 +155,6 @@ def test_edge_to_edge_numbers_give_loss_reordering_and_duplicates(node):
             for name in ("lost_packets", "reordered_total", "duplicates_total")] == [3, 2, 1]
 
 
-def test_altmark_flows_past_the_limit_are_counted(node):
-    with Daemon(node, MEASURING) as daemon:
-        send_tlvs(node, (packets.altmark_tlv(packets.mark(flow)) for flow in range(260)))
-        wait_until(lambda: daemon.metrics().value("tpi_altmark_flows_omitted") == 4,
-                   "the periods to close", interval=0.2)
-        assert daemon.metrics().values("tpi_altmark_period_packets") == [1] * 256
-
-
 def test_clients_that_ask_together_each_get_the_whole_answer(node):
     with Daemon(node, ATTACH + FIRST) as daemon:
         daemon.process.send_signal(signal.SIGSTOP)

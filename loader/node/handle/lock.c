@@ -15,7 +15,7 @@
 #define LOCK_FILE      LOCK_FOLDER "/lock"
 #define BYTES_PER_NODE 32
 
-_Static_assert(TPI_LOCK_READER + TPI_READERS <= BYTES_PER_NODE, "a node's locks must fit");
+_Static_assert(TPI_LOCKS <= BYTES_PER_NODE, "a node's locks must fit");
 
 int tpi_lock_open(struct tpi_lock *lock, struct tpi_error *err)
 {

@@ -14,6 +14,8 @@ enum tpi_lock_name {
 	TPI_LOCK_CONFIG,
 	TPI_LOCK_STATUS, /* held by the process whose status is in the store */
 	TPI_LOCK_READER, /* the first of TPI_READERS */
+	TPI_LOCK_ALTMARK = TPI_LOCK_READER + TPI_READERS, /* held while slices are being kept */
+	TPI_LOCKS,
 };
 
 struct tpi_lock {

@@ -11,6 +11,7 @@ enum tpi_store_slot {
 	TPI_STORE_STATUS = 2,	 /* a note */
 	TPI_STORE_INHERITED = 3, /* by counter slot, what an earlier layout counted */
 	TPI_STORE_LEARNED = 4,	 /* plus the source; a note */
+	TPI_STORE_ALTMARK = 15,	 /* a note: the slices that tpid has taken from the data plane */
 };
 
 struct tpi_blob {

@@ -9,7 +9,7 @@
 #include "tools/tpictl/telemetry/outline.h"
 #include "tools/tpictl/tpictl.h"
 
-#define MAX_SAVED_SIZE (32 << 20)
+#define MAX_SAVED_SIZE (64 << 20)
 
 static int read_node(struct tpi_altmark *counts, struct tpi_error *err)
 {
@@ -126,7 +126,7 @@ static void warn_of_hidden_flows(const struct tpi_altmark *counts, int64_t horiz
 
 	if (hidden)
 		print_warning(
-			"the counters reach back %.1f s, which is no whole period of %zu of the flows: shorten their periods, or mark fewer flows",
+			"the counters reach back %.1f s, which is no whole period of %zu of the flows: run tpid, shorten their periods, or mark fewer flows",
 			(double)(counts->time - horizon) / 1e9, hidden);
 }
 
