@@ -173,4 +173,9 @@ static void write_metrics(struct metrics *out)
 	tpi_altmark_free(&counts);
 }
 
-MODULE(altmark, .node_changed = node_changed, .metrics = write_metrics, .stop = stop_keeping)
+static void stop(bool restart)
+{
+	stop_keeping();
+}
+
+MODULE(altmark, .node_changed = node_changed, .metrics = write_metrics, .stop = stop)
