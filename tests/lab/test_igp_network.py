@@ -259,13 +259,17 @@ def test_routes_are_the_same_without_the_speakers(igp):
         return {n: igp.frr[n].routes() for n in NODES}
 
     def converged():
-        """Each router has a route to every locator, by the cheapest link."""
+        """The routers use both of node 1's links, in each IP version, and have stopped changing."""
         tables = routes()
-        ways = [tables[n].get(f"fc00:{m}::/32", (0, []))[1] for n, m in ((1, 4), (4, 1), (3, 1))]
-        return ways == [["to-n2"], ["to-n2"], ["to-n1"]] and tables
+        prefixes = ["fc00:{}::/32"] + ["10.0.0.{}/32"] * (igp.protocol == "ospfv2")
+        for prefix in prefixes:
+            for n, m, by in ((1, 4, 2), (4, 1, 2), (3, 1, 1), (1, 3, 3)):
+                if tables[n].get(prefix.format(m), (0, []))[1] != [f"to-n{by}"]:
+                    return None
+        time.sleep(1.5)
+        return tables == routes() and tables
 
-    eventually(converged, "the routes")
-    with_speakers = eventually(lambda: (tables := routes()) == routes() and tables, "calm")
+    with_speakers = eventually(converged, "the routes")
     assert any(map(is_veth, with_speakers[1])) == igp.has_companions
     wanted = {n: {prefix: route for prefix, route in table.items() if not is_veth(prefix)}
               for n, table in with_speakers.items()}
