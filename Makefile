@@ -57,6 +57,9 @@ $(BUILD)/tpi.skel.h: $(BUILD)/tpi.bpf.o
 # The one file that embeds the data plane.
 $(BUILD)/obj/loader/node/maps/object.o: $(BUILD)/tpi.skel.h
 
+# The compiler does not report the files that the assembler includes.
+$(BUILD)/obj/tools/tpid/page/page.o: $(wildcard tools/tpid/page/*)
+
 $(BUILD)/obj/%.o: %.c | $(BUILD)/deps.ok
 	@mkdir -p $(@D)
 	$(CC) $(C_OPTIONS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@

@@ -23,6 +23,9 @@ $(FUZZ)/libtpi.a: $(patsubst %.c,$(BUILD)/obj/fuzz/%.o,$(FUZZ_SOURCES))
 $(FUZZERS): $(FUZZ)/%: $(BUILD)/obj/fuzz/tests/fuzz/%.o $(FUZZ)/libtpi.a $(BUILD)/libtpi.a
 	$(CLANG) $(FUZZ_CFLAGS) $^ $(LDLIBS) -o $@
 
+$(FUZZ)/http: $(BUILD)/obj/fuzz/tools/tpid/site.o
+$(FUZZ)/http: LDLIBS += -lmicrohttpd
+
 .PHONY: fuzz fuzzers
 
 fuzzers: $(FUZZERS)

@@ -50,6 +50,7 @@ LAYERS = """
     tools/tpictl/igp
     tools/tpictl/telemetry
     tools/tpid
+    tools/tpid/page
 """.split()
 
 TOO_MANY_MODULES = 20

@@ -25,8 +25,9 @@ error.
 	The configuration.
 
 *-l*, *--listen* _ADDR_:_PORT_|*off*
-	Where to serve _/metrics_, with no authentication and no TLS. The default
-	is 127.0.0.1:9754.
+	Where to serve _/metrics_ and, at _/_, a read-only page with the topology,
+	the policies, delays and drops. There is no authentication and no TLS. The
+	default is 127.0.0.1:9754.
 
 *-V*, *--version*
 	Print the version.

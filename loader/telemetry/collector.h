@@ -3,6 +3,8 @@
 #ifndef TPI_TELEMETRY_COLLECTOR_H
 #define TPI_TELEMETRY_COLLECTOR_H
 
+#include <jansson.h>
+
 #include "loader/hash.h"
 #include "loader/telemetry/delays.h"
 #include "loader/telemetry/ioam.h"
@@ -58,5 +60,8 @@ void tpi_collector_expire(struct tpi_collector *collector, uint64_t time);
 
 /* Paths for which memory runs out are missing from the copy. */
 void tpi_collector_copy(struct tpi_collector *copy, const struct tpi_collector *collector);
+
+/* A list of the paths, each with its hops. */
+json_t *tpi_collector_json(const struct tpi_collector *collector);
 
 #endif

@@ -84,7 +84,7 @@ def test_it_listens_only_where_told(node):
 
     with Daemon(node, "") as daemon:
         assert listening() == [f"127.0.0.1:{PORT}"]
-        assert daemon.request(path="/")[0] == 404 and daemon.request("POST")[0] == 405
+        assert daemon.request(path="/absent")[0] == 404 and daemon.request("POST")[0] == 405
     with Daemon(node, "", "--listen [::1]:9000") as daemon:
         assert daemon.request(host="::1", port=9000)[0] == 200
     with Daemon(node, "", "--listen off"):
@@ -166,7 +166,7 @@ def test_clients_that_ask_together_each_get_the_whole_answer(node):
         daemon.process.send_signal(signal.SIGCONT)
         for client in clients:
             head, text = client.makefile(newline="").read().split("\r\n\r\n")
-            assert head.count("Content-Type") == 1 and f"Content-Length: {len(text)}" in head
+            assert head.count("Content-Type:") == 1 and f"Content-Length: {len(text)}" in head
             assert Metrics(text).value("tpi_sid_packets_total", sid="fc00:1::1") == 0
 
 

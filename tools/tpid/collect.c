@@ -7,6 +7,7 @@
 #include "loader/clock.h"
 #include "loader/telemetry/reader.h"
 #include "tools/tpid/ioam_metrics.h"
+#include "tools/tpid/site.h"
 #include "tools/tpid/tpid.h"
 
 #define UPKEEP_MS 10000
@@ -119,6 +120,19 @@ static void write_metrics(struct metrics *out)
 	tpi_collector_expire(&copy, UINT64_MAX);
 }
 
+static json_t *traces_json(struct tpi_error *err)
+{
+	struct tpi_collector copy;
+	json_t *paths;
+
+	lock();
+	tpi_collector_copy(&copy, &collector);
+	unlock();
+	paths = tpi_collector_json(&copy);
+	tpi_collector_expire(&copy, UINT64_MAX);
+	return paths;
+}
+
 static void stop(bool restart)
 {
 	stop_reading();
@@ -126,3 +140,4 @@ static void stop(bool restart)
 }
 
 MODULE(collect, .node_changed = node_changed, .metrics = write_metrics, .stop = stop)
+DOCUMENT(traces, "/traces.json", .json = traces_json)

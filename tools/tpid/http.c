@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: MIT
-/* Serves /metrics with libmicrohttpd, from the daemon's own loop. */
+/* Serves the site with libmicrohttpd, from the daemon's own loop. */
 #include <errno.h>
-#include <microhttpd.h>
 #include <netdb.h>
 #include <netinet/in.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "tools/tpid/daemon.h"
+#include "tools/tpid/site.h"
 
 #define MAX_CONNECTIONS 16 /* each may hold an answer in memory */
 #define IDLE_SECONDS	10
@@ -15,17 +15,15 @@
 static void serve(void *context);
 
 static struct MHD_Daemon *server;
-static struct MHD_Response *scrape;
 static struct watch watch = { .events = POLLIN, .ready = serve };
 static struct timer timer = { .expired = serve };
 
 /* Clients that ask together share one answer, so that many hold up the loop no longer than one. */
 static void run_server(void)
 {
+	site_expire();
 	MHD_run(server);
-	if (scrape)
-		MHD_destroy_response(scrape);
-	scrape = NULL;
+	site_expire();
 }
 
 static void serve(void *context)
@@ -37,61 +35,6 @@ static void serve(void *context)
 	run_server();
 	if (MHD_get_timeout(server, &wait_ms) == MHD_YES)
 		timer_start(&timer, wait_ms);
-}
-
-static struct MHD_Response *with_headers(struct MHD_Response *response)
-{
-	if (response) {
-		MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE,
-					"text/plain; version=0.0.4; charset=utf-8");
-		MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, "GET, HEAD");
-	}
-	return response;
-}
-
-static struct MHD_Response *metrics_response(void)
-{
-	struct MHD_Response *response = NULL;
-	char *text = NULL;
-	size_t len;
-	struct metrics out = { .file = open_memstream(&text, &len) };
-	bool failed;
-
-	if (!out.file)
-		return NULL;
-	modules_call(metrics, &out);
-	failed = ferror(out.file);
-	if (!fclose(out.file) && !failed)
-		response = MHD_create_response_from_buffer(len, text, MHD_RESPMEM_MUST_FREE);
-	if (!response)
-		free(text);
-	return with_headers(response);
-}
-
-static enum MHD_Result refuse(struct MHD_Connection *connection, unsigned int status,
-			      const char *text)
-{
-	struct MHD_Response *response = with_headers(MHD_create_response_from_buffer(
-		strlen(text), (void *)text, MHD_RESPMEM_PERSISTENT));
-	enum MHD_Result result;
-
-	if (!response)
-		return MHD_NO;
-	result = MHD_queue_response(connection, status, response);
-	MHD_destroy_response(response);
-	return result;
-}
-
-static enum MHD_Result answer(void *context, struct MHD_Connection *connection, const char *url,
-			      const char *method, const char *version, const char *upload,
-			      size_t *upload_size, void **request)
-{
-	if (strcmp(method, MHD_HTTP_METHOD_GET) != 0 && strcmp(method, MHD_HTTP_METHOD_HEAD) != 0)
-		return refuse(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "Use GET.\n");
-	if (strcmp(url, "/metrics") != 0)
-		return refuse(connection, MHD_HTTP_NOT_FOUND, "See /metrics.\n");
-	scrape = scrape ?: metrics_response();
-	return scrape ? MHD_queue_response(connection, MHD_HTTP_OK, scrape) : MHD_NO;
 }
 
 static struct addrinfo *resolve(const char *address)
@@ -142,7 +85,7 @@ int http_start(const char *address, struct tpi_error *err)
 
 	if (fd < 0)
 		return -1;
-	server = MHD_start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, answer, NULL,
+	server = MHD_start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, site_answer, NULL,
 				  MHD_OPTION_LISTEN_SOCKET, fd, MHD_OPTION_CONNECTION_LIMIT,
 				  MAX_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS,
 				  MHD_OPTION_END);
