@@ -47,6 +47,7 @@ LAYERS = """
     loader/dissect
     tools/lib
     tools/tpictl
+    tools/tpictl/change
     tools/tpictl/igp
     tools/tpictl/telemetry
     tools/tpid

@@ -40,8 +40,20 @@ need root.
 *check* _FILE_
 	Validate a file, without privileges. *-* is standard input.
 
-*apply* _FILE_
-	Make the node match a file: all of it or none of it.
+*diff* _FILE_
+	Show the statements that *apply* would delete (*-*) and add (*+*).
+
+*apply* [*--confirm* _SECONDS_] _FILE_
+	Make the node match a file: all of it or none of it. With *--confirm*, the
+	earlier configuration comes back after that time, even if the terminal has
+	gone, unless *confirm* is run.
+
+*confirm*
+	Keep the change that *apply --confirm* has made.
+
+*undo*
+	Restore the statements and keys from before the last change, or from before
+	one that is not yet confirmed. A second *undo* reverses the first.
 
 *showconf*
 	Print the running configuration, as *apply* takes it.

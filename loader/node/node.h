@@ -50,6 +50,28 @@ int tpi_node_config(struct tpi_node *node, struct tpi_config *config, struct tpi
 /* Makes the node match a checked config: all of it or none of it. */
 int tpi_node_apply(struct tpi_node *node, struct tpi_config *config, struct tpi_error *err);
 
+/* Refuses what tpi_node_apply() would refuse at once, and reads the config that it would replace.
+ */
+int tpi_node_rehearse(struct tpi_node *node, struct tpi_config *config, struct tpi_config *running,
+		      struct tpi_error *err);
+
+/*
+ * Applies, and keeps the running configuration as a fallback until tpi_node_confirm(). Some process
+ * must call tpi_node_fall_back() once the time is up.
+ */
+int tpi_node_apply_unconfirmed(struct tpi_node *node, struct tpi_config *config,
+			       unsigned int seconds, struct tpi_error *err);
+int tpi_node_confirm(struct tpi_node *node, struct tpi_error *err);
+
+/* The milliseconds that are left, or -1 if no change waits. It takes no lock. */
+int64_t tpi_node_time_to_confirm(const struct tpi_node *node);
+
+/* Restores the fallback if it is due, or with `early` if there is one. Returns 1 if it did. */
+int tpi_node_fall_back(struct tpi_node *node, bool early, struct tpi_error *err);
+
+/* Restores the fallback if there is one, and else the configuration from before the last change. */
+int tpi_node_undo(struct tpi_node *node, struct tpi_error *err);
+
 enum tpi_verb {
 	TPI_ADD,
 	TPI_REPLACE,

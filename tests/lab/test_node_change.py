@@ -276,7 +276,7 @@ def test_a_killed_apply_never_opens_a_guard(row, node):
 
 def test_after_a_killed_edit_the_next_command_makes_tables_and_text_agree(node, prober):
     edit = "sid add fc00:1::1 action End"
-    calls = count_calls(node, edit)
+    calls = count_calls(node, edit) - 1  # the last one asks whether a change waits to be confirmed
     node.tpictl("sid del fc00:1::1")
     interrupted = 0
     for call in range(calls - 7, calls + 1):

@@ -52,8 +52,9 @@ def test_no_command_shows_it(module_network, key):
             assert_no_secret(said(module_network["n1"].tpictl(form, line, check=False)))
 
 
-@pytest.mark.parametrize("command", ["check", "apply", "decode", "caps decode", "caps learn",
-                                     "caps encode isis config", "altmark compare /dev/null"])
+@pytest.mark.parametrize("command", ["check", "apply", "diff", "decode", "caps decode",
+                                     "caps learn", "caps encode isis config",
+                                     "altmark compare /dev/null"])
 def test_its_file_given_by_mistake_is_not_quoted(module_network, key, command):
     result = module_network["n1"].tpictl(command, key, check=False)
     assert result.returncode != 0

@@ -177,6 +177,16 @@ static void attach_new_devices(void)
 	}
 }
 
+/* `apply --confirm` has its own watchdog, but that can be killed. */
+static int refresh(struct tpi_error *err)
+{
+	int undone = tpi_node_fall_back(node, false, err);
+
+	if (undone > 0)
+		log_line("undid a change that was not confirmed");
+	return tpi_node_refresh(node, err) ?: undone;
+}
+
 static void reconcile(void *context)
 {
 	struct tpi_error err;
@@ -185,7 +195,7 @@ static void reconcile(void *context)
 	timer_start(&reconcile_timer, RECONCILE_MS);
 	drop_stale_node();
 	attach_new_devices();
-	result = node ? tpi_node_refresh(node, &err) : find_node(&err);
+	result = node ? refresh(&err) : find_node(&err);
 	log_fault(result < 0 ? &err : NULL);
 	if (node)
 		log_warnings(node);

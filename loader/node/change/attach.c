@@ -4,12 +4,21 @@
 
 #include "loader/node/change/change.h"
 #include "loader/node/hooks/hooks.h"
+#include "loader/node/store/journal.h"
 #include "loader/node/tables/links.h"
 
-static int start(struct tpi_node *node, const struct tpi_config *config,
-		 const struct tpi_wanted *wanted, struct tpi_error *err)
+/* `seconds` is the time to confirm the change, or 0 if it is final. */
+static int rebuild(struct tpi_node *node, const struct tpi_config *config,
+		   const struct tpi_wanted *wanted, unsigned int seconds, struct tpi_error *err)
 {
-	if (!tpi_node_create(node, err) && !tpi_rebuild(node, config, wanted, err))
+	return seconds ? tpi_rebuild_unconfirmed(node, config, wanted, seconds, err)
+		       : tpi_rebuild(node, config, wanted, err);
+}
+
+static int start(struct tpi_node *node, const struct tpi_config *config,
+		 const struct tpi_wanted *wanted, unsigned int seconds, struct tpi_error *err)
+{
+	if (!tpi_node_create(node, err) && !rebuild(node, config, wanted, seconds, err))
 		return 0;
 	tpi_node_unbind(node);
 	return -1;
@@ -22,7 +31,8 @@ static int attach(struct tpi_node *node, const struct tpi_wanted *wanted, struct
 	/* A new build may compile the same statements in another way, so this always rebuilds. */
 	if (node->state)
 		return tpi_rebuild_running(node, wanted, err);
-	return node->state_id ? tpi_migrate(node, wanted, err) : start(node, &empty, wanted, err);
+	return node->state_id ? tpi_migrate(node, wanted, err)
+			      : start(node, &empty, wanted, 0, err);
 }
 
 int tpi_node_attach(struct tpi_node *node, char *const devs[], size_t count, bool generic,
@@ -72,15 +82,21 @@ static int fit_to_kernel(struct tpi_node *node, const struct tpi_config *config,
 	return 0;
 }
 
-static int apply(struct tpi_node *node, const struct tpi_config *config,
-		 const struct tpi_wanted *wanted, struct tpi_error *err)
+static bool would_start(const struct tpi_node *node, const struct tpi_wanted *wanted)
 {
-	if (!node->state_id && wanted->ifindexes.len)
-		return start(node, config, wanted, err);
-	return tpi_node_require(node, err) ?: tpi_rebuild(node, config, wanted, err);
+	return !node->state_id && wanted->ifindexes.len;
 }
 
-int tpi_node_apply(struct tpi_node *node, struct tpi_config *config, struct tpi_error *err)
+static int apply(struct tpi_node *node, const struct tpi_config *config,
+		 const struct tpi_wanted *wanted, unsigned int seconds, struct tpi_error *err)
+{
+	if (would_start(node, wanted))
+		return start(node, config, wanted, seconds, err);
+	return tpi_node_require(node, err) ?: rebuild(node, config, wanted, seconds, err);
+}
+
+int tpi_node_apply_unconfirmed(struct tpi_node *node, struct tpi_config *config,
+			       unsigned int seconds, struct tpi_error *err)
 {
 	struct tpi_wanted wanted = {};
 	int status;
@@ -88,7 +104,31 @@ int tpi_node_apply(struct tpi_node *node, struct tpi_config *config, struct tpi_
 	if (tpi_config_load_secrets(config, err) ||
 	    tpi_node_enter(node, TPI_WRITE | TPI_ANY_NODE, err))
 		return -1;
-	status = fit_to_kernel(node, config, &wanted, err) ?: apply(node, config, &wanted, err);
+	status = fit_to_kernel(node, config, &wanted, err)
+			 ?: apply(node, config, &wanted, seconds, err);
+	vec_free(&wanted.ifindexes);
+	tpi_node_leave(node);
+	return status;
+}
+
+int tpi_node_apply(struct tpi_node *node, struct tpi_config *config, struct tpi_error *err)
+{
+	return tpi_node_apply_unconfirmed(node, config, 0, err);
+}
+
+int tpi_node_rehearse(struct tpi_node *node, struct tpi_config *config, struct tpi_config *running,
+		      struct tpi_error *err)
+{
+	struct tpi_wanted wanted = {};
+	int status;
+
+	*running = (struct tpi_config){};
+	if (tpi_config_load_secrets(config, err) ||
+	    tpi_node_enter(node, TPI_READ | TPI_ANY_NODE, err))
+		return -1;
+	status = fit_to_kernel(node, config, &wanted, err);
+	if (!status && !would_start(node, &wanted))
+		status = tpi_node_require(node, err) ?: tpi_running_config(node, running, err);
 	vec_free(&wanted.ifindexes);
 	tpi_node_leave(node);
 	return status;

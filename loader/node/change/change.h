@@ -47,6 +47,13 @@ int tpi_configure(struct tpi_node *node, const struct tpi_config *config,
 /* Adopts, repairs, and follows the kernel's devices and addresses, with the least work. */
 int tpi_catch_up(struct tpi_node *node, struct tpi_error *err);
 
+/* ---- undo.c ---- */
+
+/* Like tpi_rebuild(), but leaves a fallback that is due after `seconds`. */
+int tpi_rebuild_unconfirmed(struct tpi_node *node, const struct tpi_config *config,
+			    const struct tpi_wanted *wanted, unsigned int seconds,
+			    struct tpi_error *err);
+
 /* ---- migrate.c ---- */
 
 /* Moves a node of another layout, with all that it has stored and counted, to this build's. */

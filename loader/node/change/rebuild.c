@@ -9,6 +9,7 @@
 #include "loader/config/settings.h"
 #include "loader/hash.h"
 #include "loader/node/change/change.h"
+#include "loader/node/store/snapshot.h"
 #include "loader/node/tables/counters.h"
 #include "loader/node/tables/links.h"
 
@@ -105,6 +106,8 @@ static int plan_maps(struct rebuild *job, struct tpi_error *err)
 	if (tpi_journal_create(&job->journal, node, job->bank, builder->config, &job->bindings,
 			       &job->swaps, err))
 		return -1;
+	if (tpi_undo_plan(node, &job->journal, &job->swaps, err))
+		return -1;
 	head = job->journal.head;
 	head->next_counter = job->slots.end;
 	head->needs_network = builder->network != NULL;
@@ -141,7 +144,7 @@ static void empty_bank(struct tpi_node *node, uint32_t bank, uint32_t slots_in_u
 	int store = tpi_node_map(node, "tpi_store");
 	struct tpi_swaps swaps = {};
 	struct tpi_error err;
-	int status = tpi_swaps_add(&swaps, store, TPI_STORE_JOURNAL + bank, TPI_NO_MAP, &err)
+	int status = tpi_swaps_add(&swaps, store, TPI_STORE_JOURNAL + bank, TPI_NO_MAP, &err) ?: tpi_swaps_add(&swaps, store, TPI_STORE_UNDO + bank, TPI_NO_MAP, &err)
 			     ?: tpi_counters_trim(node, slots_in_use, &swaps, &err);
 
 	for (int table = 0; !status && table < TPI_TABLE_COUNT; table++)

@@ -11,6 +11,8 @@ enum tpi_store_slot {
 	TPI_STORE_STATUS = 2,	 /* a note */
 	TPI_STORE_INHERITED = 3, /* by counter slot, what an earlier layout counted */
 	TPI_STORE_LEARNED = 4,	 /* plus the source; a note */
+	TPI_STORE_UNDO = 12, /* plus the bank: a snapshot from before that bank's journal began */
+	TPI_STORE_FALLBACK = 14, /* a snapshot from before a change that is not yet confirmed */
 	TPI_STORE_ALTMARK = 15,	 /* a note: the slices that tpid has taken from the data plane */
 };
 
