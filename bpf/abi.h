@@ -12,6 +12,7 @@
 #include <linux/types.h>
 
 #include "bpf/behaviours.h"
+#include "bpf/mirror.h"
 #include "bpf/reasons.h"
 #include "bpf/tlvs.h"
 
@@ -27,36 +28,38 @@
 #define TPI_MAX_KEYS	   256
 #define TPI_MAX_LINKS	   8192
 #define TPI_MAX_LOCALS	   65536
-#define TPI_MAX_HEADERS	   131072
 #define TPI_MAX_NAMESPACES 8	/* per link */
 #define TPI_MAX_SEGMENTS   32	/* at a headend */
 #define TPI_MAX_TLVS	   64	/* in one SRH, the TPI TLV and padding aside */
 #define TPI_MAX_HEADER_LEN 1792 /* all that a headend puts before a packet */
 #define TPI_MAX_LOCAL_SIDS 8	/* that one packet visits in a row */
 
-union tpi_addr {
-	__u8 bytes[16];
-	__be32 words[4];
-	__u64 halves[2];
-};
-
 /* ---- TPI_STATE_MAP: one entry, which userspace maps into memory ---- */
 
 #define TPI_READERS 8
 
 struct tpi_state {
-	/*
-	 * Bit 0 selects the bank, in every layout version. Any new value empties the per-CPU
-	 * caches, so an edit in place adds 2. While it is 0 the node has no configuration.
-	 */
-	__u32 generation;
-	__u32 reserved;
+	/* Any new value of either makes each CPU start a new epoch. */
+	union {
+		struct {
+			/*
+			 * Bit 0 selects the bank, in every layout version, so an edit in place
+			 * adds 2. While it is 0 the node has no configuration.
+			 */
+			__u32 generation;
+			__u32 mirror_version; /* 0 while the mirror is not to be used */
+		};
+		__u64 versions;
+	};
 	union {
 		__u8 of[TPI_READERS]; /* per reader, a bit for each tpi_event_kind that it wants */
 		__u64 all;
 	} wanted;
 	__u64 lease[TPI_READERS]; /* CLOCK_MONOTONIC ns, after which the reader counts as gone */
 	__u64 loader[16];	  /* the loader's bookkeeping */
+	struct tpi_mirror_status mirror;
+	struct tpi_multipath multipath[TPI_FAMILIES];
+	__u64 hash_seed; /* keeps the routers of a path from all choosing alike */
 };
 
 /*
@@ -153,33 +156,53 @@ struct tpi_settings {
 
 /*
  * ---- Tables ----
- * Each is an array of TPI_BANKS maps, all BPF_F_NO_PREALLOC. An empty table may have no map.
+ * Each is an array of TPI_BANKS maps, all BPF_F_NO_PREALLOC. An empty table may have no map. They
+ * hold what packets seldom look up. The rest is in the bank's heap.
  */
 
 /* X(name, map type, key, value, most entries) */
 #define TPI_TABLES(X)                                                                              \
-	X(tpi_sids, HASH, union tpi_addr, struct tpi_action, TPI_MAX_SIDS)                         \
-	X(tpi_sid_blocks, LPM_TRIE, struct tpi_prefix_key, struct tpi_action, TPI_MAX_SIDS)        \
-	X(tpi_policies, LPM_TRIE, struct tpi_prefix_key, struct tpi_action, TPI_MAX_POLICIES)      \
-	X(tpi_dev_policy, LPM_TRIE, struct tpi_prefix_key, struct tpi_action, TPI_MAX_POLICIES)    \
-	X(tpi_headers, HASH, __u32, struct tpi_header, TPI_MAX_HEADERS)                            \
-	X(tpi_classes, LPM_TRIE, struct tpi_prefix_key, __u32, TPI_MAX_CLASSES)                    \
-	X(tpi_rules, HASH, struct tpi_rule_key, struct tpi_rule, TPI_MAX_RULES)                    \
 	X(tpi_keys, HASH, __u32, struct tpi_hmac_key, TPI_MAX_KEYS)                                \
 	X(tpi_links, HASH, struct tpi_link_key, struct tpi_link, TPI_MAX_LINKS)                    \
-	X(tpi_locals, LPM_TRIE, struct tpi_prefix_key, __u32, TPI_MAX_LOCALS)
+	X(tpi_locals, LPM_TRIE, struct tpi_prefix_key, __u32, TPI_MAX_LOCALS)                      \
+	X(tpi_sid_routes, LPM_TRIE, struct tpi_prefix_key, struct tpi_kernel_route, TPI_MAX_LOCALS)
 
-#define TPI_PREFIX_KEY_BITS                                                                        \
-	96 /* of the three words before the address, which always match whole                      \
-	    */
+#define TPI_PREFIX_KEY_BITS 32 /* of the version, which always matches whole */
 
 struct tpi_prefix_key {
 	__u32 bits;    /* TPI_PREFIX_KEY_BITS plus the prefix's length */
 	__u32 version; /* 4 or 6 */
-	__u32 ifindex; /* in tpi_dev_policy the receiving link; elsewhere 0 */
-	__u32 reserved;
 	union tpi_addr addr;
 };
+
+/*
+ * Two tables say what bpf_fib_lookup() does not, as of the last refresh: tpi_locals has the node's
+ * addresses, and tpi_sid_routes the main table's routes that lie inside a SID's prefix.
+ */
+struct tpi_kernel_route {
+	__u32 len;
+	__u32 metric; /* all ones for a route that has no next hop of the plain kind */
+};
+
+/* ---- A bank's heap: the tries of its statements, and its ready-made headers ---- */
+
+struct tpi_bank_head {
+	__u32 used;
+	__u32 sids; /* of tpi_entry, like the policies */
+	__u32 policies[TPI_FAMILIES];
+	__u32 link_policies;	     /* a directory by ifindex. `value` is a root for each family */
+	__u32 classes[TPI_FAMILIES]; /* TPI_LEAF_VALUE is the class */
+	__u32 rules; /* by the two classes in network order. TPI_LEAF_VALUE is whether it permits */
+	/* All SIDs have these bits, which spares most other addresses a search. */
+	union tpi_addr sid_prefix, sid_mask;
+	__u64 has_short_sids; /* some SID is a prefix */
+};
+
+/* The two values of a statement's leaf. */
+#define TPI_LEAF_COUNTER 0
+#define TPI_LEAF_VALUE	 1
+
+#define TPI_RULE_BITS 64
 
 enum tpi_sid_flag {
 	TPI_FLAVOR_TPI = 1 << 0,
@@ -198,23 +221,30 @@ enum tpi_sid_flag {
 /* What to do with a packet: the value of a SID or of a policy. */
 struct tpi_action {
 	__u8 behaviour;
-	__u8 flags;
 	__u8 block_len; /* NEXT-CSID: bits in the locator block and in one CSID, multiples of 8 */
 	__u8 csid_len;
-	__u32 counter;
+	__u8 unused;
+	__u16 flags;
+	__u16 outer_stride;
 	__u32 ifindex; /* the adjacency's device if it names one, or the VRF device of the table */
 	__u32 table;   /* 0 for the main table */
 	union {
 		union tpi_addr next_hop;
 		struct {
 			/*
-			 * A key of tpi_headers, and a multiple of 1 << TPI_SAMPLE_RATES. A packet
-			 * that is one in sample[i] adds 1 << i to it. Unused rates are 0.
+			 * The first of its headers. For a packet that is one in sample[i], the
+			 * header lies 1 << i strides further on. Unused rates are 0.
 			 */
-			__u32 header;
+			__u32 outer;
 			__u32 sample[TPI_SAMPLE_RATES];
 		};
 	};
+};
+
+/* One cache line. */
+struct tpi_entry {
+	struct tpi_leaf leaf;
+	struct tpi_action action;
 };
 
 /* A field of a ready-made header that differs between packets. */
@@ -229,7 +259,7 @@ enum tpi_patch_kind {
 };
 
 struct tpi_patch {
-	__u16 offset; /* in tpi_header.bytes */
+	__u16 offset; /* in tpi_outer.bytes */
 	__u16 kind;
 	__u32 arg;
 };
@@ -240,25 +270,14 @@ struct tpi_patch {
  * A ready-made outer header: IPv6, then any of Hop-by-Hop, SRH and Destination Options. The data
  * plane fills in the traffic class, flow label, payload length and the last Next Header.
  */
-struct tpi_header {
+struct tpi_outer {
 	__u16 len; /* a multiple of 8 */
 	__u16 next_header_at;
 	__u16 mtu; /* of the path, if the policy states one; else 0 */
 	__u16 patch_count;
 	__u32 growth; /* the most that its incremental traces can add on the way */
 	__u32 reserved;
-	struct tpi_patch patches[TPI_MAX_PATCHES];
-	__u8 bytes[TPI_MAX_HEADER_LEN];
-};
-
-struct tpi_rule_key {
-	__u32 s_class;
-	__u32 d_class;
-};
-
-struct tpi_rule {
-	__u32 permit;
-	__u32 counter;
+	__u8 bytes[]; /* and after them the patches */
 };
 
 /* SHA-256's state after each of HMAC's two padded key blocks. As secret as the key itself. */

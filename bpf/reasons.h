@@ -58,7 +58,7 @@
 	X(REDIRECTED, "redirected", "packets sent on by XDP")                                      \
 	X(HANDED_OFF, "handed-off", "packets that XDP left to tc to finish")                       \
 	X(TO_KERNEL, "to-kernel", "packets left to the kernel to route or deliver")                \
-	X(FIB_LOOKUPS, "fib-lookups", "next hops that the cache did not hold")                     \
+	X(FIB_LOOKUPS, "fib-lookups", "next hops that were asked of the kernel")                   \
 	X(CHECKSUMS, "checksums-finished", "TCP and UDP checksums finished for a veth peer")       \
 	X(TPI_MISMATCH, "tpi-mismatch", "packets whose TPI entry was for another segment")         \
 	X(TPI_CAUGHT_UP, "tpi-caught-up", "packets in which missed TPI entries were stepped past") \
@@ -71,7 +71,8 @@
 	X(IOAM_E2E, "ioam-e2e", "edge-to-edge options served")                                     \
 	X(ALTMARK, "altmark", "packets counted by Alternate Marking")                              \
 	X(TELEMETRY_GATED, "telemetry-gated", "options that the link's ifit set does not serve")   \
-	X(TELEMETRY_MALFORMED, "telemetry-malformed", "options left alone because they are bad")
+	X(TELEMETRY_MALFORMED, "telemetry-malformed", "options left alone because they are bad")   \
+	X(FALLBACK, "fallback", "packets routed without the mirror, by the kernel's answers")
 
 #define TPI_AS_DROP(constant, name, meaning)  TPI_DROP_##constant,
 #define TPI_AS_COUNT(constant, name, meaning) TPI_COUNT_##constant,

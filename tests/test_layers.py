@@ -34,12 +34,15 @@ LAYERS = """
     loader/igp/live
     loader/policy
     loader/kernel
+    loader/trie
+    loader/mirror
     loader/node
     loader/node/maps
     loader/node/hooks
     loader/node/handle
     loader/node/store
     loader/node/tables
+    loader/node/mirror
     loader/node/change
     loader/node/stats
     loader/node/doctor

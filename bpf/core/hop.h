@@ -13,17 +13,30 @@ enum hop_kind {
 	HOP_SID,    /* the destination is one of our own SIDs */
 };
 
-struct hop {
-	struct macs macs;
-	__u16 vlan;
-	__u16 mtu;
+/* What the configuration says of a link that packets leave by. */
+struct egress {
 	__u32 port;
 	__u32 ifindex;
 	__u32 wide_id;
 	__u16 id;
+	__u16 vlan;
+} __attribute__((aligned(8)));
+
+struct hop {
+	struct macs macs;
+	__u16 mtu;
 	__u8 kind;
 	__u8 external;
-} __attribute__((aligned(8)));
+	struct egress link;
+};
+
+#define CACHED_EGRESSES 256
+
+struct cached_egress {
+	__u64 tag; /* the generation and the ifindex */
+	struct egress link;
+	__u64 flags;
+};
 
 struct gateway {
 	union tpi_addr addr;
@@ -31,11 +44,25 @@ struct gateway {
 	__u32 family; /* 0 leaves the routing to the kernel */
 };
 
-struct route_query {
-	union tpi_addr source; /* for an adjacency, its next hop */
+/* What routing may look at in a packet. */
+struct flow {
+	union tpi_addr source;
 	union tpi_addr destination;
-	__u64 scope; /* ifindex and table */
-	__u64 kind;  /* see route.h */
+	__u32 ports;   /* as they stand in the packet, or 0 */
+	__u32 label;   /* likewise */
+	__u8 protocol; /* of the upper layer */
+	__u8 tos;
+	__u8 hop_limit;
+};
+
+enum route_mode {
+	ROUTE_MAIN,	 /* by the kernel's rules, in no VRF */
+	ROUTE_TUNNEL,	 /* likewise, for an outer header that the packet has yet to get */
+	ROUTE_TRANSIT,	 /* as the kernel would route it from its link, on the same path */
+	ROUTE_TABLE,	 /* in the SID's table alone */
+	ROUTE_VRF,	 /* likewise, where that belongs to the SID's device */
+	ROUTE_NEIGHBOUR, /* to the next hop that stands for the flow's source */
+	ROUTE_ADJACENCY, /* likewise, on the SID's device */
 };
 
 #endif

@@ -3,7 +3,7 @@
 #ifndef TPI_CORE_LINK_H
 #define TPI_CORE_LINK_H
 
-#include "bpf/core/lookup.h"
+#include "bpf/core/search.h"
 
 #define LOOPBACK 1
 #define NO_LINK	 (~0ULL)
@@ -14,6 +14,40 @@ static __always_inline const struct tpi_link *find_link(const struct packet *p, 
 	struct tpi_link_key key = { .ifindex = ifindex, .vlan = vlan };
 
 	return table_lookup(p, &tpi_links, &key);
+}
+
+STAGE(view_policies)
+{
+	const struct tpi_leaf *leaf;
+	struct heap bank;
+
+	if (!open_bank(p, &bank))
+		return CARRY_ON;
+	leaf = search_directory(ctx, p, &bank, p->bank.link_policies, p->link.ifindex);
+	if (leaf)
+		__builtin_memcpy(p->view.policies, leaf->value, sizeof(leaf->value));
+	return CARRY_ON;
+}
+
+STAGE1(view_mirror, ifindex)
+{
+	const struct tpi_mirror_device *device;
+	const struct tpi_mirror_head *head;
+	struct heap mirror;
+
+	if (!open_heap(&mirror, TPI_HEAP_MIRROR))
+		return CARRY_ON;
+	head = mirror.first;
+	device = search_directory(ctx, p, &mirror, head->devices, ifindex);
+	for (int i = 0; device && i < TPI_FAMILIES; i++) {
+		if (ifindex == p->link.ifindex)
+			p->view.own_table[i] = device->forwards[i] ? device->table[i] : 0;
+		if (ifindex == p->view.main_ifindex) {
+			p->view.forwards[i] = device->forwards[i];
+			p->view.main_is_mirrored[i] = device->forwards[i] && device->table[i];
+		}
+	}
+	return CARRY_ON;
 }
 
 STAGE2(load_link, port, vlan)
@@ -29,12 +63,16 @@ STAGE2(load_link, port, vlan)
 		p->link.ifindex = p->link.port = port;
 	}
 	p->link_key = (__u64)vlan << 32 | port;
-	p->link_tag = (__u64)p->generation << 32 | p->link.ifindex;
-	/*
-	 * A device in a VRF would lead to that VRF's table. Generic XDP may not use a direct hop.
-	 */
-	p->main_scope = p->link.flags & TPI_LINK_VRF ? LOOPBACK : p->link.ifindex;
-	p->link_kind = (__u64)(p->link.flags & TPI_LINK_GENERIC) << 24;
+	/* A device in a VRF would lead to that VRF's table. */
+	p->view = (struct link_view){
+		.main_ifindex = p->link.flags & TPI_LINK_VRF ? LOOPBACK : p->link.ifindex,
+	};
+	if (p->bank.link_policies)
+		view_policies(ctx, p);
+	if (p->mirrored)
+		view_mirror(ctx, p, p->link.ifindex);
+	if (p->mirrored && p->link.flags & TPI_LINK_VRF)
+		view_mirror(ctx, p, LOOPBACK);
 	return CARRY_ON;
 }
 

@@ -40,16 +40,11 @@ static __always_inline void *find_or_add(void *map, const void *key)
 	return bpf_map_lookup_elem(map, key);
 }
 
-static __always_inline void *bank_lookup(void *table, __u32 generation, const void *key)
-{
-	void *map = array_entry(table, generation % TPI_BANKS);
-
-	return map ? bpf_map_lookup_elem(map, key) : NULL;
-}
-
 static __always_inline void *table_lookup(const struct packet *p, void *table, const void *key)
 {
-	return bank_lookup(table, p->generation, key);
+	void *map = array_entry(table, p->generation % TPI_BANKS);
+
+	return map ? bpf_map_lookup_elem(map, key) : NULL;
 }
 
 static __always_inline struct tpi_prefix_key prefix_key(const union tpi_addr *addr, __u32 version)

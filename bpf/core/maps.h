@@ -28,7 +28,8 @@
 #define MAP_OF_MAPS(name, slots, inner)                                                            \
 	struct {                                                                                   \
 		MAP_SHAPE(ARRAY_OF_MAPS, __u32, __u32, slots, 0);                                  \
-		__array(values, struct { inner; });                                                \
+		__array(                                                                           \
+			values, struct { inner; });                                                \
 	} name MAP_SECTION
 /* NOLINTEND(bugprone-macro-parentheses) */
 
@@ -52,6 +53,8 @@ MAP_OF_MAPS(tpi_slices, TPI_SLICE_TABLES,
 MAP(tpi_slice_quota, ARRAY, __u32, struct tpi_slice_quota, 1, 0);
 MAP_OF_MAPS(tpi_counters, TPI_COUNTER_PAGES,
 	    MAP_SHAPE(PERCPU_ARRAY, __u32, struct tpi_counter, TPI_COUNTER_PAGE, 0));
+MAP_OF_MAPS(tpi_heaps, TPI_HEAPS *TPI_HEAP_SEGMENTS,
+	    MAP_SHAPE(ARRAY, __u32, __u8[TPI_SEGMENT_SIZE + TPI_SEGMENT_SLACK], 1, BPF_F_MMAPABLE));
 MAP_OF_MAPS(tpi_rings, TPI_READERS, RING_SHAPE);
 MAP_OF_MAPS(tpi_store, TPI_STORE_SLOTS,
 	    MAP_SHAPE(ARRAY, __u32, __u8[TPI_STORE_PAGE], 1, BPF_F_MMAPABLE | BPF_F_INNER_MAP));
@@ -70,6 +73,7 @@ static __always_inline void keep_maps_alive(void)
 	NAME_MAP(tpi_slices)
 	NAME_MAP(tpi_slice_quota)
 	NAME_MAP(tpi_counters)
+	NAME_MAP(tpi_heaps)
 	NAME_MAP(tpi_rings)
 	NAME_MAP(tpi_store)
 }

@@ -38,6 +38,15 @@ enum walk_flag {
 	WALK_RULE = 1 << 5,   /* a firewall rule decided, and has yet to be counted */
 };
 
+/* Where the packets of a link are looked up. In the mirror, 0 stands for asking the kernel. */
+struct link_view {
+	__u32 policies[TPI_FAMILIES];	     /* the roots of those that name the link */
+	__u32 own_table[TPI_FAMILIES];	     /* where the root of its table is, in the mirror */
+	bool main_is_mirrored[TPI_FAMILIES]; /* no rule leads away from the main table */
+	bool forwards[TPI_FAMILIES];	     /* as the mirror knows */
+	__u32 main_ifindex; /* a device from which the kernel routes by the main table */
+};
+
 struct rate_limit {
 	__u64 when;
 	__u64 credit;
@@ -49,14 +58,24 @@ struct rate_limit {
 
 struct packet {
 	/* These last from one packet to the next. */
-	__u32 generation;
-	__u32 epoch; /* of the caches: entries from any other are void */
+	union {
+		struct {
+			__u32 generation;
+			__u32 mirror_version;
+		};
+		__u64 versions;
+	};
 	__u64 epoch_ends;
-	__u64 link_key;	  /* the port and VLAN that `link` was looked up by */
-	__u64 link_tag;	  /* the generation and the link, for the destination cache */
-	__u64 main_scope; /* a route_query's scope for the main table, and what its kind starts from
-			   */
-	__u64 link_kind;
+	__u64 link_key;	      /* the port and VLAN that `link` was looked up by */
+	__u64 refresh_time;   /* when the epoch began, in jiffies; 0 if neighbours are not refreshed
+			       */
+	__u64 refresh_period; /* that time in intervals between refreshes */
+	__u32 epoch;	      /* of the caches: entries from any other are void */
+	bool mirrored;	      /* the mirror is on */
+	struct tpi_multipath multipath[TPI_FAMILIES];
+	__u64 hash_seed;
+	struct link_view view;
+	struct tpi_bank_head bank;
 
 	/* Offsets count from the start of the frame. */
 	union {
@@ -79,6 +98,7 @@ struct packet {
 	__u32 received;		    /* its length as the SID got it */
 	union tpi_addr destination; /* as it arrived */
 	struct tpi_action action;
+	__u32 counter;
 	struct hop hop;
 
 	struct cursor cursor;
@@ -94,7 +114,7 @@ struct packet {
 	__u32 decision;
 	__u32 tpi_left; /* as it arrived */
 	__u32 rule_counter;
-	struct tpi_rule_key classes;
+	union tpi_addr classes; /* the key of a rule */
 
 	struct tpi_link link; /* by which it arrived; kept while packets come by the same one */
 	struct tpi_settings settings;
@@ -105,17 +125,18 @@ struct packet {
 	__s32 padding;
 
 	/* The headend. */
-	union tpi_addr inner_source;
-	union tpi_addr inner_destination;
+	struct flow inner;
 	__u32 inner_version;
 	__u32 inner_len;
-	__u32 outer; /* the key of the header to push, and its bank */
+	__u32 outer; /* the header to push, and its bank */
 	__u32 outer_bank;
 	__u32 outer_flow;
 
 	struct transport transport;
 	struct gateway gateway;
-	struct route_query query;
+	union tpi_group group;
+	struct flow flow;   /* for the stages that route */
+	union tpi_addr key; /* for the one that searches a trie */
 	union tpi_addr probed;
 	__u32 probed_version;
 	struct bpf_fib_lookup fib;
@@ -130,8 +151,11 @@ struct packet {
 	__u32 next_handoff;
 	__u64 zeros[8];
 	__u32 digest[8];
+	__u32 outer_key[8];
 	__u32 block[16];
+	__u32 text_len;
 	__be32 record[MAX_RECORD_WORDS];
+	struct cached_egress egresses[CACHED_EGRESSES];
 	struct note notes[MAX_NOTES];
 	struct tpi_event event;
 	__u8 scratch[SCRATCH_LEN + 128] __attribute__((aligned(8)));

@@ -27,6 +27,12 @@
 	static __always_inline int name##_body parameters
 /* NOLINTEND(bugprone-macro-parentheses) */
 
+/* For code that the entry point holds for speed, and that a step repeats with a smaller frame. */
+enum shape {
+	INLINE,
+	BY_CALLS,
+};
+
 #define KEEP(argument) , "r"(argument)
 
 #define STAGE(name) DEFINE_STAGE(name, (CONTEXT * ctx, struct packet * p), (ctx, p), )

@@ -34,7 +34,7 @@ static __always_inline bool shift_csids(const struct packet *p, union tpi_addr *
 	parameter_problem(p, reason, PROBLEM_FIELD, (p)->srh + offsetof(struct srh, segments_left))
 
 /* Checks the SRH as far as this SID will use it, and processes its TLVs. */
-static __always_inline int process_srh(CONTEXT *ctx, struct packet *p)
+static __always_inline int process_srh(CONTEXT *ctx, struct packet *p, enum shape shape)
 {
 	const struct srh *srh = frame_at(ctx, p->srh, sizeof(*srh));
 	__u32 tlvs, end;
@@ -49,7 +49,7 @@ static __always_inline int process_srh(CONTEXT *ctx, struct packet *p)
 	if (unlikely(tlvs > end || srh->segments_left > srh->last_entry + 1) &&
 	    (srh->segments_left || p->action.flags & READS_TLVS))
 		return bad_segments_left(p, SRH_MALFORMED);
-	return p->action.flags & READS_TLVS ? process_tlvs(ctx, p, tlvs, end) : CARRY_ON;
+	return p->action.flags & READS_TLVS ? process_tlvs(ctx, p, tlvs, end, shape) : CARRY_ON;
 }
 
 /* Gives the packet its next destination, from its own address or from the SRH. */
@@ -93,7 +93,7 @@ STAGE(is_neighbour_discovery)
 	       !(p->flags & PACKET_DECAPSULATED);
 }
 
-static __always_inline int process_segment(CONTEXT *ctx, struct packet *p)
+static __always_inline int process_segment(CONTEXT *ctx, struct packet *p, enum shape shape)
 {
 	int verdict = find_srh(ctx, p);
 
@@ -102,9 +102,9 @@ static __always_inline int process_segment(CONTEXT *ctx, struct packet *p)
 	p->processed_count = 0;
 	p->decision = TPI_TLVS_IGNORED;
 	if (likely(p->srh))
-		verdict = process_srh(ctx, p);
+		verdict = process_srh(ctx, p, shape);
 	else if (p->action.flags & GUARDS)
-		verdict = check_guards(ctx, p);
+		verdict = run_guards(ctx, p);
 	if (verdict)
 		return verdict;
 	if (is_wanted(p, TPI_EVENT_SID))
@@ -112,7 +112,7 @@ static __always_inline int process_segment(CONTEXT *ctx, struct packet *p)
 	return advance(ctx, p);
 }
 
-static __always_inline int run_sid(CONTEXT *ctx, struct packet *p)
+static __always_inline int run_sid(CONTEXT *ctx, struct packet *p, enum shape shape)
 {
 	int verdict = fit_frame(ctx, p);
 
@@ -122,9 +122,9 @@ static __always_inline int run_sid(CONTEXT *ctx, struct packet *p)
 	    is_for_node(ctx, p))
 		return NOT_OURS;
 	p->received = packet_len(p);
-	verdict = process_segment(ctx, p);
+	verdict = process_segment(ctx, p, shape);
 	/* Last, so that nothing waits behind the counter's address, which is slow to find. */
-	count_packet(ctx, p->action.counter, p->received);
+	count_packet(ctx, p->counter, p->received);
 	if (unlikely(p->walk & WALK_RULE))
 		count_packet(ctx, p->rule_counter, p->received);
 	return verdict;
@@ -134,12 +134,18 @@ static __always_inline int run_sid(CONTEXT *ctx, struct packet *p)
 static __always_inline int run_plain_end(CONTEXT *ctx, struct packet *p)
 {
 	const struct ip6 *ip = ip6_of(ctx);
+	const __u8 *payload = frame_at(ctx, p->srh ?: L3 + offsetof(struct ip6, next_header), 1);
 
-	if (unlikely(!ip || p->action.behaviour != TPI_END || p->flags & PACKET_LOSES_SRH))
+	if (unlikely(!ip || !payload || p->action.behaviour != TPI_END ||
+		     p->flags & PACKET_LOSES_SRH))
 		return BEHAVIOUR;
-	return route(ctx, p, &ip->source, &ip->destination, p->main_scope,
-		     query_kind(p, ROUTE_MAIN, 6, ip6_class(ip)), ip->flow & bpf_htonl(IP6_FLOW_MASK)) ?:
-	       serve_telemetry(ctx, p, REMOVES_NOTHING) ?: forward_ip6(ctx, p);
+	read_ip6_flow(ip, &p->flow);
+	p->flow.protocol = *payload;
+	p->flow.ports = 0;
+	/* A tunnel shows no ports, and anything else must be searched for them. */
+	if (unlikely(*payload != IPPROTO_IPV6 && *payload != IPPROTO_IPIP))
+		read_past_extensions(ctx, p);
+	return route(ctx, p, ROUTE_MAIN, 6) ?: serve_telemetry(ctx, p, REMOVES_NOTHING) ?: forward_ip6(ctx, p);
 }
 
 #endif

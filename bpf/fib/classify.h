@@ -5,88 +5,20 @@
 
 #include "bpf/fib/local.h"
 
-#define DESTINATION_CACHE_BITS 14
+#define CLAIM_CACHE_BITS 14
+#define WHOLE_ADDRESS	 128
+#define SHORTEST_SUBNET                                                                            \
+	4 /* a shorter route that names only a device stands for a default route                   \
+	   */
 
-enum destination_flag {
-	DESTINATION_DEFAULT = 1 << 0, /* its policy is one for every address */
-	DESTINATION_EXEMPT = 1 << 1,  /* from its policy, as of `epoch` */
-};
-
-/* One cache line. It holds until the configuration changes, and spares a hash lookup or a trie. */
-struct cached_destination {
+/* Without the mirror: whether the kernel keeps an address from the SID or policy that covers it. */
+struct cached_claim {
 	union tpi_addr addr;
-	__u64 link_tag;
-	__u32 epoch;
-	__u8 version;
-	__u8 own;
-	__u8 flags;
-	__u8 unused;
-	struct tpi_action action;
+	__u64 tag;
+	__u64 claimed;
 };
 
-CACHE(tpi_dest_cache, struct cached_destination, DESTINATION_CACHE_BITS);
-
-static __always_inline const struct tpi_action *find_sid(const struct packet *p,
-							 const struct tpi_prefix_key *key)
-{
-	const struct tpi_action *sid = table_lookup(p, &tpi_sids, &key->addr);
-
-	return sid ? sid : table_lookup(p, &tpi_sid_blocks, key);
-}
-
-static __always_inline bool match_policy(const struct packet *p, struct cached_destination *cached,
-					 void *table, struct tpi_prefix_key *key)
-{
-	const struct tpi_action *policy = table_lookup(p, table, key);
-	__u32 bits = key->bits;
-
-	if (!policy)
-		return false;
-	cached->action = *policy;
-	key->bits = TPI_PREFIX_KEY_BITS;
-	if (policy == table_lookup(p, table, key))
-		cached->flags = DESTINATION_DEFAULT;
-	key->bits = bits;
-	return true;
-}
-
-/* What the node itself sends has no receiving link, and so meets other policies. */
-static __always_inline __u8 is_own(const struct packet *p)
-{
-	return p->flags & (PACKET_FROM_STACK | PACKET_OWN);
-}
-
-static __always_inline bool holds_destination(const struct cached_destination *cached,
-					      const struct packet *p)
-{
-	return addr_equal(&cached->addr, &p->destination) && cached->link_tag == p->link_tag &&
-	       cached->version == p->version && cached->own == is_own(p);
-}
-
-static __always_inline void fill_destination(const struct packet *p,
-					     struct cached_destination *cached)
-{
-	struct tpi_prefix_key key = prefix_key(&p->destination, p->version);
-	const struct tpi_action *sid = p->version == 6 ? find_sid(p, &key) : NULL;
-
-	cached->addr = p->destination;
-	cached->link_tag = p->link_tag;
-	cached->version = p->version;
-	cached->own = is_own(p);
-	cached->flags = 0;
-	cached->action.behaviour = TPI_NOT_OURS;
-	if (sid) {
-		cached->action = *sid;
-		return;
-	}
-	if (!addr_is_routable(&p->destination, p->version))
-		return;
-	key.ifindex = p->link.ifindex;
-	if (!is_own(p) && match_policy(p, cached, &tpi_dev_policy, &key))
-		return;
-	key.ifindex = 0;
-	match_policy(p, cached, &tpi_policies, &key);
-}
+CACHE(tpi_claim_cache, struct cached_claim, CLAIM_CACHE_BITS);
 
 static __always_inline bool is_policy(__u32 behaviour)
 {
@@ -98,52 +30,130 @@ static __always_inline bool is_sid(__u32 behaviour)
 	return behaviour != TPI_NOT_OURS && !is_policy(behaviour);
 }
 
-static __always_inline struct cached_destination *destination_slot(const struct packet *p)
+/* The rule of the two functions below, by the kernel's answers. */
+static __always_inline bool probe_claim(CONTEXT *ctx, struct packet *p, bool sid, __u32 len)
 {
-	return cache_entry(&tpi_dest_cache, struct cached_destination,
-			   addr_hash(p->link_tag, &p->destination) >>
-				   (64 - DESTINATION_CACHE_BITS));
+	if (probed_is_local(ctx, p))
+		return true;
+	return sid ? probed_has_longer_route(ctx, p, len) : !len && probed_is_on_subnet(ctx, p);
 }
 
-static __always_inline __u32 take_destination(struct packet *p,
-					      const struct cached_destination *cached)
+static __always_inline bool kernel_claims(CONTEXT *ctx, struct packet *p,
+					  const union tpi_addr *addr, __u32 version, bool sid,
+					  __u32 len)
 {
-	if (cached->action.behaviour == TPI_NOT_OURS || cached->flags & DESTINATION_EXEMPT)
-		return TPI_NOT_OURS;
-	p->action = cached->action;
-	return cached->action.behaviour;
-}
-
-/* Like classify(), which it is the slow part of. */
-STAGE(look_up_destination)
-{
-	struct cached_destination *cached = destination_slot(p);
+	__u64 tag = (__u64)p->link.ifindex << 32 | p->epoch << 10 | len << 2 |
+		    TPI_FAMILY(version) << 1 | sid;
+	struct cached_claim *cached = cache_entry(&tpi_claim_cache, struct cached_claim,
+						  addr_hash(sid, addr) >> (64 - CLAIM_CACHE_BITS));
 
 	if (!cached)
-		return TPI_NOT_OURS;
-	if (!holds_destination(cached, p))
-		fill_destination(p, cached);
-	cached->epoch = p->epoch;
-	cached->flags &= ~DESTINATION_EXEMPT;
-	/*
-	 * No policy takes the node's addresses, and like a default route none for all its subnets.
-	 */
-	if (is_policy(cached->action.behaviour) &&
-	    (is_for_node(ctx, p) ||
-	     (cached->flags & DESTINATION_DEFAULT && is_for_own_subnet(ctx, p))))
-		cached->flags |= DESTINATION_EXEMPT;
-	return (int)take_destination(p, cached);
+		return false;
+	if (unlikely(cached->tag != tag || !addr_equal(&cached->addr, addr))) {
+		cached->tag = tag;
+		cached->addr = p->probed = *addr;
+		p->probed_version = version;
+		cached->claimed = probe_claim(ctx, p, sid, len);
+	}
+	return cached->claimed;
+}
+
+/* A SID takes part in the longest match (RFC 8754, 4.3), but always has its own address. */
+static __always_inline bool kernel_outmatches(CONTEXT *ctx, struct packet *p,
+					      const struct tpi_leaf *sid,
+					      const union tpi_addr *addr)
+{
+	const struct tpi_mirror_head *head;
+	const struct tpi_leaf *route;
+	struct heap mirror;
+
+	if (likely(sid->len == WHOLE_ADDRESS) || addr_equal(&sid->addr, addr))
+		return false;
+	if (!p->mirrored || !open_heap(&mirror, TPI_HEAP_MIRROR))
+		return kernel_claims(ctx, p, addr, 6, true, sid->len);
+	head = mirror.first;
+	route = search(ctx, p, &mirror, head->main[TPI_FAMILY(6)], addr);
+	return route && route->len > sid->len;
+}
+
+/* No policy takes the node's addresses, and like a default route none for all its subnets. */
+static __always_inline bool kernel_exempts(CONTEXT *ctx, struct packet *p, __u32 len)
+{
+	__u32 table = p->view.own_table[TPI_FAMILY(p->version)];
+	const struct tpi_leaf *route;
+	struct heap mirror;
+
+	if (table && open_heap(&mirror, TPI_HEAP_MIRROR)) {
+		route = search(ctx, p, &mirror, cell_at(&mirror, table), &p->destination);
+		if (!route)
+			return false;
+		if (likely(!(route->flags & TPI_ROUTE_MAYBE_LOCAL)))
+			return route->flags & TPI_ROUTE_LOCAL ||
+			       (!len && route->flags & TPI_ROUTE_ON_LINK &&
+				route->len >= SHORTEST_SUBNET);
+	}
+	return kernel_claims(ctx, p, &p->destination, p->version, false, len);
+}
+
+static __always_inline bool may_be_sid(const struct packet *p, const union tpi_addr *addr)
+{
+	const struct tpi_bank_head *bank = &p->bank;
+
+	return !((addr->halves[0] ^ bank->sid_prefix.halves[0]) & bank->sid_mask.halves[0]) &&
+	       !((addr->halves[1] ^ bank->sid_prefix.halves[1]) & bank->sid_mask.halves[1]);
+}
+
+static __always_inline const struct tpi_entry *
+find_sid(CONTEXT *ctx, struct packet *p, const struct heap *bank, const union tpi_addr *addr)
+{
+	const struct tpi_entry *sid = search(ctx, p, bank, p->bank.sids, addr);
+
+	return sid && !kernel_outmatches(ctx, p, &sid->leaf, addr) ? sid : NULL;
+}
+
+/* What the node itself sends has no receiving link, and so meets none of a link's policies. */
+static __always_inline const struct tpi_entry *find_policy(CONTEXT *ctx, struct packet *p,
+							   const struct heap *bank)
+{
+	__u32 family = TPI_FAMILY(p->version), of_link = p->view.policies[family];
+	const struct tpi_entry *policy = NULL;
+
+	if (of_link && !(p->flags & (PACKET_FROM_STACK | PACKET_OWN)))
+		policy = search(ctx, p, bank, of_link, &p->destination);
+	return policy ?: search(ctx, p, bank, p->bank.policies[family], &p->destination);
+}
+
+static __always_inline __u32 use_entry(struct packet *p, const struct tpi_entry *entry)
+{
+	p->action = entry->action;
+	p->counter = entry->leaf.value[TPI_LEAF_COUNTER];
+	return entry->action.behaviour;
 }
 
 /* Returns the behaviour, and sets p->action unless that is TPI_NOT_OURS. */
 static __always_inline __u32 classify(CONTEXT *ctx, struct packet *p)
 {
-	const struct cached_destination *cached = destination_slot(p);
+	const struct tpi_entry *entry;
+	struct heap bank;
 
-	if (unlikely(!cached || !holds_destination(cached, p) ||
-		     (cached->epoch != p->epoch && is_policy(cached->action.behaviour))))
-		return look_up_destination(ctx, p);
-	return take_destination(p, cached);
+	if (!open_bank(p, &bank))
+		return TPI_NOT_OURS;
+	if (p->version == 6 && may_be_sid(p, &p->destination)) {
+		entry = find_sid(ctx, p, &bank, &p->destination);
+		if (likely(entry))
+			return use_entry(p, entry);
+	}
+	entry = find_policy(ctx, p, &bank);
+	if (!entry || !addr_is_routable(&p->destination, p->version) ||
+	    kernel_exempts(ctx, p, entry->leaf.len))
+		return TPI_NOT_OURS;
+	return use_entry(p, entry);
+}
+
+/* For the packets that are looked up a second time. */
+STAGE(classify_again)
+{
+	return (int)classify(ctx, p);
 }
 
 #endif

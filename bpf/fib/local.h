@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Tells from the FIB whether an address is the node's own, or on one of its subnets. */
+/* Tells from the FIB whether the kernel has a claim to an address that a SID or a policy covers. */
 #ifndef TPI_FIB_LOCAL_H
 #define TPI_FIB_LOCAL_H
 
@@ -26,22 +26,27 @@ static __always_inline void start_fib_lookup(struct packet *p, const union tpi_a
 	*(union tpi_addr *)p->fib.ipv6_dst = *destination;
 }
 
+static __always_inline long ask_for(CONTEXT *ctx, struct packet *p, const union tpi_addr *addr,
+				    __u32 flags)
+{
+	start_fib_lookup(p, addr, p->probed_version, p->link.ifindex);
+	return bpf_fib_lookup(ctx, &p->fib, sizeof(p->fib), flags);
+}
+
 /* Asks for p->probed, with some bits of its first word flipped. */
 STAGE2(probe_fib, flip, flags)
 {
-	union tpi_addr asked = p->probed;
-
-	asked.words[0] ^= bpf_htonl(flip);
-	start_fib_lookup(p, &asked, p->probed_version, p->link.ifindex);
-	switch (bpf_fib_lookup(ctx, &p->fib, sizeof(p->fib), flags)) {
+	p->key = p->probed;
+	p->key.words[0] ^= bpf_htonl(flip);
+	switch (ask_for(ctx, p, &p->key, flags)) {
 	case BPF_FIB_LKUP_RET_NOT_FWDED:
 		return REACH_UNTOLD;
 	case BPF_FIB_LKUP_RET_FWD_DISABLED:
 		return REACH_FORWARDING_OFF;
 	case BPF_FIB_LKUP_RET_SUCCESS:
 	case BPF_FIB_LKUP_RET_NO_NEIGH:
-		return addr_equal((union tpi_addr *)p->fib.ipv6_dst, &asked) ? REACH_ON_LINK
-									     : REACH_BEYOND;
+		return addr_equal((union tpi_addr *)p->fib.ipv6_dst, &p->key) ? REACH_ON_LINK
+									      : REACH_BEYOND;
 	default:
 		return REACH_BEYOND;
 	}
@@ -75,6 +80,8 @@ STAGE(probed_is_local)
 		return probe_fib(ctx, p, 0, BPF_FIB_LOOKUP_DIRECT) != REACH_UNTOLD;
 	for (int flip = 1; flip < 4; flip++) {
 		reach = probe_fib(ctx, p, flip, 0);
+		if (reach == REACH_UNTOLD && flip - routed == 2)
+			return false;
 		routed += reach != REACH_UNTOLD;
 		on_link += reach == REACH_ON_LINK;
 	}
@@ -95,16 +102,52 @@ static __always_inline bool is_for_node(CONTEXT *ctx, struct packet *p)
 }
 
 /* A default route that names only a device puts every address on its link, and is no subnet. */
-STAGE(is_for_own_subnet)
+STAGE(probed_is_on_subnet)
 {
 	__u32 ifindex;
 
-	p->probed = p->destination;
-	p->probed_version = p->version;
 	if (probe_fib(ctx, p, 0, 0) != REACH_ON_LINK)
 		return false;
 	ifindex = p->fib.ifindex;
 	return probe_fib(ctx, p, FAR_AWAY, 0) != REACH_ON_LINK || p->fib.ifindex != ifindex;
+}
+
+#define NO_WAY	  (~0ULL)
+#define BY_TUNNEL (NO_WAY - 1)
+
+/* What little tells the route to p->key from another: whether it forwards, and its metric. */
+static __always_inline __u64 route_mark(CONTEXT *ctx, struct packet *p)
+{
+	long answer = ask_for(ctx, p, &p->key, BPF_FIB_LOOKUP_DIRECT);
+
+	if (answer == BPF_FIB_LKUP_RET_SUCCESS || answer == BPF_FIB_LKUP_RET_NO_NEIGH)
+		return p->fib.rt_metric;
+	return answer == BPF_FIB_LKUP_RET_UNSUPP_LWT ? BY_TUNNEL : NO_WAY;
+}
+
+/*
+ * Whether the kernel has a route to p->probed that is longer than `len` bits. The FIB does not tell
+ * a route's length, so the loader lists those inside a SID's prefix. One added since shows if the
+ * next two bits lead to routes unlike it.
+ */
+STAGE1(probed_has_longer_route, len)
+{
+	struct tpi_prefix_key key = prefix_key(&p->probed, 6);
+	const struct tpi_kernel_route *listed = table_lookup(p, &tpi_sid_routes, &key);
+	__u64 mark;
+
+	p->key = p->probed;
+	mark = route_mark(ctx, p);
+	if (listed && listed->len > len &&
+	    listed->metric == (__u32)(mark >= BY_TUNNEL ? NO_WAY : mark))
+		return true;
+	for (__u32 bit = 0; bit < 2 && mark != NO_WAY; bit++) {
+		p->key = p->probed;
+		p->key.bytes[bounded_index((len + bit) / 8, 16)] ^= 0x80 >> (len + bit) % 8;
+		if (route_mark(ctx, p) == mark)
+			return false;
+	}
+	return mark != NO_WAY;
 }
 
 #endif

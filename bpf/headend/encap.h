@@ -10,20 +10,21 @@
 static __always_inline void choose_outer(struct packet *p)
 {
 	const struct tpi_counter *counter =
-		unlikely(p->action.sample[0]) ? find_counter(p->action.counter) : NULL;
+		unlikely(p->action.sample[0]) ? find_counter(p->counter) : NULL;
 
-	p->outer = p->action.header;
+	p->outer = p->action.outer;
 	p->outer_bank = p->generation;
 	for (int i = 0; counter && i < TPI_SAMPLE_RATES && p->action.sample[i]; i++)
 		if (counter->packets % p->action.sample[i] == 0)
-			p->outer += 1 << i;
+			p->outer += p->action.outer_stride << i;
 }
 
 /* In a chain of veths the frame is never copied, so its headroom must last for the whole path. */
 static __always_inline bool make_room(CONTEXT *ctx, const struct packet *p,
-				      const struct tpi_header *header, __u32 len)
+				      const struct tpi_outer *header, __u32 len)
 {
-	__u32 spare = IN_XDP ? header->growth + (p->hop.vlan ? sizeof(struct vlan_tag) : 0) : 0;
+	__u32 spare =
+		IN_XDP ? header->growth + (p->hop.link.vlan ? sizeof(struct vlan_tag) : 0) : 0;
 
 	if (push_room(ctx, len + spare, true))
 		return false;
@@ -31,7 +32,7 @@ static __always_inline bool make_room(CONTEXT *ctx, const struct packet *p,
 }
 
 static __always_inline int fill_outer(CONTEXT *ctx, struct packet *p,
-				      const struct tpi_header *header, __u64 len)
+				      const struct tpi_outer *header, __u64 len)
 {
 	__u32 payload_len = packet_len(p) + len - sizeof(struct ip6);
 
@@ -44,7 +45,6 @@ static __always_inline int fill_outer(CONTEXT *ctx, struct packet *p,
 		return drop(INTERNAL);
 	p->inner_version = p->version;
 	p->inner_len = packet_len(p);
-	p->inner_destination = p->destination;
 	p->destination = ((const struct ip6 *)header->bytes)->destination;
 	p->cursor.protocol = ((const struct ip6 *)header->bytes)->next_header;
 	p->version = 6;
@@ -65,10 +65,9 @@ static __always_inline __u32 inner_mtu(const struct packet *p, __u32 mtu, __u32 
 /* Pushes p->outer. All that can fail with an ICMP error comes first, while the packet is whole. */
 STAGE(encapsulate)
 {
-	const struct tpi_header *header = outer_header(p);
+	const struct tpi_outer *header = outer_header(p);
 	const struct ip6 *outer;
 	__u32 mtu, label;
-	struct flow flow;
 	int verdict;
 	__u64 len;
 
@@ -78,18 +77,21 @@ STAGE(encapsulate)
 	if (!len)
 		return drop(INTERNAL);
 	outer = (const void *)header->bytes;
-	verdict = read_flow(ctx, p, &flow);
+	verdict = read_flow(ctx, p);
 	if (verdict)
 		return verdict;
-	if (unlikely(flow.hop_limit <= 1) && owes_hop(p))
+	if (unlikely(p->flow.hop_limit <= 1) && owes_hop(p))
 		return time_exceeded();
 
-	/* RFC 6438. A label of 0 would say that there is none. */
-	label = flow.hash & IP6_FLOW_MASK ?: 1;
-	p->outer_flow = 6 << 28 | flow.tos << IP6_CLASS_SHIFT | label;
-	p->inner_source = flow.source;
-	verdict = route(ctx, p, &outer->source, &outer->destination, p->main_scope,
-			query_kind(p, ROUTE_TUNNEL, 6, flow.tos), label);
+	p->inner = p->flow;
+	label = outer_label(&p->flow);
+	p->outer_flow = 6 << 28 | p->flow.tos << IP6_CLASS_SHIFT | label;
+	p->flow.source = outer->source;
+	p->flow.destination = outer->destination;
+	p->flow.label = bpf_htonl(label);
+	p->flow.protocol = p->version == 4 ? IPPROTO_IPIP : IPPROTO_IPV6;
+	p->flow.ports = 0;
+	verdict = route(ctx, p, ROUTE_TUNNEL, 6);
 	if (verdict)
 		return verdict;
 	mtu = header->mtu && header->mtu < p->hop.mtu ? header->mtu : p->hop.mtu;
@@ -114,7 +116,7 @@ static __always_inline int steer(CONTEXT *ctx, struct packet *p)
 	if (verdict)
 		return verdict;
 	choose_outer(p);
-	count_packet(ctx, p->action.counter, packet_len(p));
+	count_packet(ctx, p->counter, packet_len(p));
 	if (unlikely(p->action.behaviour == TPI_H_NO_PATH))
 		return drop(NO_PATH);
 	return ENCAPSULATE;

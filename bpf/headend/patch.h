@@ -12,11 +12,9 @@ MAP(tpi_sequences, LRU_HASH, __u64, __u64, 2 * TPI_MAX_POLICIES, 0);
 
 #define ALTMARK_KEY(flow) (1ULL << 32 | (flow))
 
-static __always_inline const struct tpi_header *outer_header(const struct packet *p)
+static __always_inline const struct tpi_outer *outer_header(const struct packet *p)
 {
-	__u32 key = p->outer;
-
-	return bank_lookup(&tpi_headers, p->outer_bank, &key);
+	return heap_object(p->outer_bank % TPI_BANKS, p->outer);
 }
 
 static __always_inline __u64 *shared_number(__u64 key)
@@ -31,12 +29,15 @@ static __always_inline __u64 next_in_sequence(__u32 id)
 	return number ? __sync_fetch_and_add(number, 1) : 0;
 }
 
-static __always_inline __u32 class_of(const struct packet *p, const union tpi_addr *addr)
+static __always_inline __u32 class_of(CONTEXT *ctx, struct packet *p, const union tpi_addr *addr)
 {
-	struct tpi_prefix_key key = prefix_key(addr, p->inner_version);
-	const __u32 *class_id = table_lookup(p, &tpi_classes, &key);
+	const struct tpi_leaf *class;
+	struct heap bank;
 
-	return class_id ? *class_id : 0;
+	if (!open_bank(p, &bank))
+		return 0;
+	class = search(ctx, p, &bank, p->bank.classes[TPI_FAMILY(p->inner_version)], addr);
+	return class ? class->value[TPI_LEAF_VALUE] : 0;
 }
 
 static __always_inline enum carrier carrier_at(CONTEXT *ctx, const struct packet *p, __u32 offset)
@@ -91,10 +92,10 @@ STAGE2(apply_patch, where, arg)
 
 	switch (where >> 16) {
 	case TPI_PATCH_S_CLASS:
-		value = class_of(p, &p->inner_source);
+		value = class_of(ctx, p, &p->inner.source);
 		break;
 	case TPI_PATCH_D_CLASS:
-		value = class_of(p, &p->inner_destination);
+		value = class_of(ctx, p, &p->inner.destination);
 		break;
 	case TPI_PATCH_SEQUENCE:
 		value = next_in_sequence(arg);
@@ -118,11 +119,14 @@ wide:
 }
 
 static __always_inline int apply_patches(CONTEXT *ctx, struct packet *p,
-					 const struct tpi_header *header)
+					 const struct tpi_outer *header)
 {
+	const struct tpi_patch *patches =
+		(const void *)header->bytes + bounded_index(header->len, SRH_MAX_LEN);
+
 	p->note_count = 0;
 	for (__u32 i = 0; i < TPI_MAX_PATCHES && i < up_to(header->patch_count); i++) {
-		const struct tpi_patch *patch = &header->patches[i];
+		const struct tpi_patch *patch = &patches[i];
 		int verdict =
 			apply_patch(ctx, p, (__u32)patch->kind << 16 | patch->offset, patch->arg);
 

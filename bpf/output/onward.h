@@ -12,24 +12,6 @@ static __always_inline bool is_inner(const struct packet *p)
 	return p->flags & PACKET_INNER;
 }
 
-/* The flow of a packet that has its next destination. */
-static __always_inline int read_onward_flow(CONTEXT *ctx, struct packet *p, struct flow *flow)
-{
-	const struct ip6 *ip;
-
-	if (is_inner(p))
-		return read_flow(ctx, p, flow);
-	ip = ip6_of(ctx);
-	if (!ip)
-		return drop(INTERNAL);
-	flow->source = ip->source;
-	flow->destination = ip->destination;
-	flow->hash = ip->flow & bpf_htonl(IP6_FLOW_MASK);
-	flow->tos = ip6_class(ip);
-	flow->hop_limit = ip->hop_limit;
-	return CARRY_ON;
-}
-
 /* PSP's part, once the telemetry in the SRH has been served. */
 STAGE(pop_and_forward)
 {
@@ -37,14 +19,14 @@ STAGE(pop_and_forward)
 }
 
 /* Once p->hop is set: returns CARRY_ON if only forwarding is left to do. */
-static __always_inline int prepare_to_forward(CONTEXT *ctx, struct packet *p,
-					      const struct flow *flow)
+static __always_inline int prepare_to_forward(CONTEXT *ctx, struct packet *p)
 {
 	if (unlikely(p->flags & PACKET_LOSES_SRH))
 		return serve_before(p, POP_SRH, REMOVES_SRH) ?: POP_SRH;
 	if (!is_inner(p))
 		return serve_before(p, FORWARD, REMOVES_NOTHING);
-	return unlikely(flow->hop_limit <= 1) && !kernel_routes_it(p) ? time_exceeded() : CARRY_ON;
+	return unlikely(p->flow.hop_limit <= 1) && !kernel_routes_it(p) ? time_exceeded()
+									: CARRY_ON;
 }
 
 #endif

@@ -33,11 +33,11 @@ STAGE(send_to_hop)
 	if (write_ethernet(ctx, p))
 		return drop(NO_ROOM);
 	if (p->hop.kind == HOP_DEVICE)
-		return sent(bpf_redirect(p->hop.ifindex, 0));
+		return sent(bpf_redirect(p->hop.link.ifindex, 0));
 	if (!next.nh_family)
-		return sent(bpf_redirect_neigh(p->hop.ifindex, NULL, 0, 0));
+		return sent(bpf_redirect_neigh(p->hop.link.ifindex, NULL, 0, 0));
 	__builtin_memcpy(next.ipv6_nh, &p->gateway.addr, sizeof(next.ipv6_nh));
-	return sent(bpf_redirect_neigh(p->hop.ifindex, &next, sizeof(next), 0));
+	return sent(bpf_redirect_neigh(p->hop.link.ifindex, &next, sizeof(next), 0));
 }
 
 STAGE(reflect)

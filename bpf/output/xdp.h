@@ -80,10 +80,10 @@ static __always_inline int redirect(CONTEXT *ctx, struct packet *p)
 {
 	if (p->link.flags & TPI_LINK_VIRTUAL)
 		finish_checksum(ctx, p);
-	if (unlikely(p->hop.vlan) && add_tag(ctx, p, p->hop.vlan))
+	if (unlikely(p->hop.link.vlan) && add_tag(ctx, p, p->hop.link.vlan))
 		return drop(NO_ROOM);
 	count(TPI_COUNT_REDIRECTED);
-	return sent(bpf_redirect(p->hop.port, 0));
+	return sent(bpf_redirect(p->hop.link.port, 0));
 }
 
 static __always_inline int send_to_hop(CONTEXT *ctx, struct packet *p)

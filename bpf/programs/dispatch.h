@@ -6,8 +6,8 @@
 #include "bpf/core/epoch.h"
 #include "bpf/programs/drop.h"
 
-/* Each SID may take seven steps, and then a drop may be answered through a policy. */
-#define MAX_STEPS (7 * TPI_MAX_LOCAL_SIDS + 16)
+/* Each SID may take eight steps, and then a drop may be answered through a policy. */
+#define MAX_STEPS (8 * TPI_MAX_LOCAL_SIDS + 16)
 
 #if IN_XDP
 #include "bpf/endpoint/sid.h"
@@ -18,7 +18,12 @@ STAGE(visit_next_sid)
 	if (++p->sids_visited >= TPI_MAX_LOCAL_SIDS)
 		return drop(LOCAL_LOOP);
 	p->walk = 0;
-	return is_sid(classify(ctx, p)) ? run_sid(ctx, p) : drop(NO_ROUTE);
+	return is_sid(classify(ctx, p)) ? RUN_SID : drop(NO_ROUTE);
+}
+
+STAGE(run_next_sid)
+{
+	return run_sid(ctx, p, BY_CALLS);
 }
 
 STAGE(forward_to_hop)
@@ -39,6 +44,7 @@ STAGE(steer_again)
 	X(POP_SRH, pop_and_forward)                                                                \
 	X(STEER, steer_again)                                                                      \
 	X(UPPER_LAYER, process_upper_layer)                                                        \
+	X(RUN_SID, run_next_sid)                                                                   \
 	X(NEXT_SID, visit_next_sid)
 #else
 #define ENDPOINT_STEPS(X)

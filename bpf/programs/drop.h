@@ -23,7 +23,7 @@ STAGE(answer)
 	verdict = reparse(ctx, p, p->version);
 	if (verdict)
 		return verdict;
-	if (is_policy(look_up_destination(ctx, p)))
+	if (is_policy(classify_again(ctx, p)))
 		return steer(ctx, p);
 	p->action = (struct tpi_action){ .behaviour = TPI_END_T, .table = table, .ifindex = vrf };
 	p->flags |= PACKET_INNER;

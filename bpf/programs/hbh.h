@@ -41,22 +41,21 @@ static __always_inline int punt(CONTEXT *ctx, struct packet *p)
 /* Forwards a packet that no SID or policy claims, so that the kernel does not read its header. */
 static __always_inline int forward_in_transit(CONTEXT *ctx, struct packet *p)
 {
-	const struct ip6 *ip = ip6_of(ctx);
-	int verdict;
+	const __u8 *next_header;
+	int verdict = read_flow(ctx, p);
 
-	if (!ip)
-		return drop(INTERNAL);
-	verdict = route(ctx, p, &ip->source, &ip->destination, query_scope(p->link.ifindex, 0),
-			query_kind(p, ROUTE_MAIN, 6, ip6_class(ip)),
-			ip->flow & bpf_htonl(IP6_FLOW_MASK));
+	/* The flow must take the path of its packets without the header (RFC 9486, 4.1, C2). */
+	next_header = frame_at(ctx, L3 + sizeof(struct ip6), 1);
+	if (next_header && p->multipath[TPI_FAMILY(6)].policy == TPI_HASH_L3)
+		p->flow.protocol = *next_header;
+	verdict = verdict ?: route(ctx, p, ROUTE_TRANSIT, 6);
 	if (verdict == drop(FORWARDING_OFF))
 		return NOT_OURS;
 	if (verdict)
 		return verdict;
 	if (kernel_routes_it(p))
 		return serve_before(p, NOT_OURS, REMOVES_NOTHING) ?: NOT_OURS;
-	ip = ip6_of(ctx);
-	if (!ip || ip->hop_limit <= 1)
+	if (p->flow.hop_limit <= 1)
 		return time_exceeded();
 	return serve_before(p, FORWARD, REMOVES_NOTHING) ?: forward_ip6(ctx, p);
 }

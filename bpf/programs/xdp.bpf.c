@@ -33,7 +33,7 @@ static __always_inline int process(CONTEXT *ctx, struct packet *p)
 			return verdict;
 	}
 	if (is_sid(behaviour)) {
-		verdict = run_sid(ctx, p);
+		verdict = run_sid(ctx, p, INLINE);
 		return verdict == BEHAVIOUR ? run_plain_end(ctx, p) : verdict;
 	}
 	if (is_policy(behaviour) && is_sent_to_link(p) && source_is_routable(ctx, p))

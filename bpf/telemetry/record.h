@@ -64,7 +64,8 @@ STAGE2(add_rare_fields, type, place)
 	if (type & IOAM_WIDE_IF_IDS) {
 		used = add_field(p, used,
 				 p->flags & PACKET_FROM_STACK ? UNAVAILABLE : p->link.wide_id);
-		used = add_field(p, used, p->flags & PACKET_ROUTED ? p->hop.wide_id : UNAVAILABLE);
+		used = add_field(p, used,
+				 p->flags & PACKET_ROUTED ? p->hop.link.wide_id : UNAVAILABLE);
 	}
 	if (type & IOAM_WIDE_DATA) {
 		used = add_field(p, used, space->wide_data >> 32);
@@ -87,7 +88,7 @@ static __always_inline void build_record(CONTEXT *ctx, struct packet *p, __u32 t
 	if (type & IOAM_IF_IDS)
 		used = add_field(p, used,
 				 (p->flags & PACKET_FROM_STACK ? 0xffffU : p->link.id) << 16 |
-					 (p->flags & PACKET_ROUTED ? p->hop.id : 0xffff));
+					 (p->flags & PACKET_ROUTED ? p->hop.link.id : 0xffff));
 	if (type & (IOAM_SECONDS | IOAM_FRACTION)) {
 		__u64 timestamp = packet_timestamp(p);
 

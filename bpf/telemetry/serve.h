@@ -24,7 +24,7 @@ STAGE2(serve_note, index, removes)
 		if (note->carrier != IN_SRH &&
 		    (note->carrier != IN_HOP_BY_HOP || note->type == IOAM_INCREMENTAL))
 			break;
-		return serve_trace(ctx, p, index, removes);
+		return serve_usual_trace(ctx, p, index, removes);
 	case IOAM_DEX:
 		return note->carrier != IN_DESTINATION ? serve_dex(ctx, p, index) : not_served();
 	case IOAM_E2E:
@@ -48,8 +48,11 @@ static __always_inline int serve_telemetry(CONTEXT *ctx, struct packet *p, __u32
 {
 	int verdict = CARRY_ON;
 
-	for (__u32 i = 0; i < MAX_NOTES && unlikely(i < unseen(p->note_count)) && !verdict; i++)
+	for (__u32 i = 0; i < MAX_NOTES && unlikely(i < unseen(p->note_count)) && !verdict; i++) {
 		verdict = serve_note(ctx, p, i, removes);
+		if (unlikely(verdict == MORE))
+			verdict = forget(p, serve_any_trace(ctx, p, i, removes));
+	}
 	if (removes && !verdict && is_wanted(p, TPI_EVENT_IOAM))
 		export_ending_traces(ctx, p, removes);
 	return verdict;

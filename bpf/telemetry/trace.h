@@ -120,36 +120,43 @@ static __always_inline int add_record(CONTEXT *ctx, struct packet *p, __u32 inde
 	return left < 2 * words ? MORE : CARRY_ON;
 }
 
-STAGE1(add_any_record, index)
+/* `removes` are the carriers whose traces this node will export in any case. */
+static __always_inline int export_if_full(CONTEXT *ctx, struct packet *p, __u32 index,
+					  __u32 removes, int verdict)
+{
+	if (verdict != MORE)
+		return verdict;
+	if (is_wanted(p, TPI_EVENT_IOAM) && !(removes >> note_at(p, index)->carrier & 1))
+		export_note(ctx, p, index, 0);
+	return CARRY_ON;
+}
+
+STAGE2(serve_any_trace, index, removes)
 {
 	const struct note *note = note_at(p, index);
 	const struct ioam_trace *trace = frame_at(ctx, note->offset, sizeof(*trace));
 
 	if (!trace)
 		return drop(INTERNAL);
-	return add_record(ctx, p, index, trace, bpf_ntohl(trace->type),
-			  note->type == IOAM_INCREMENTAL);
+	return export_if_full(ctx, p, index, removes,
+			      add_record(ctx, p, index, trace, bpf_ntohl(trace->type),
+					 note->type == IOAM_INCREMENTAL));
 }
 
-/* `removes` are the carriers whose traces this node will export in any case. */
-static __always_inline int serve_trace(CONTEXT *ctx, struct packet *p, __u32 index, __u32 removes)
+/* Serves the headend's default trace, and returns MORE for one that needs serve_any_trace(). */
+static __always_inline int serve_usual_trace(CONTEXT *ctx, struct packet *p, __u32 index,
+					     __u32 removes)
 {
 	const struct note *note = note_at(p, index);
 	const struct ioam_trace *trace = frame_at(ctx, note->offset, sizeof(*trace));
-	int verdict;
 
 	if (!trace || note->len < sizeof(*trace))
 		return malformed_telemetry();
-	/* With constants, the compiler makes a copy for the headend's default with few branches. */
-	if (likely(trace->type == bpf_htonl(USUAL_FIELDS) && note->type == IOAM_PREALLOC))
-		verdict = add_record(ctx, p, index, trace, USUAL_FIELDS, false);
-	else
-		verdict = add_any_record(ctx, p, index);
-	if (verdict != MORE)
-		return verdict;
-	if (is_wanted(p, TPI_EVENT_IOAM) && !(removes >> note_at(p, index)->carrier & 1))
-		export_note(ctx, p, index, 0);
-	return CARRY_ON;
+	if (unlikely(trace->type != bpf_htonl(USUAL_FIELDS) || note->type != IOAM_PREALLOC))
+		return MORE;
+	/* With constants, the compiler makes a copy with few branches. */
+	return export_if_full(ctx, p, index, removes,
+			      add_record(ctx, p, index, trace, USUAL_FIELDS, false));
 }
 
 /* Exports a trace as it stands, if it is in one of the carriers and the link serves it. */

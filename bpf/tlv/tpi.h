@@ -115,7 +115,8 @@ static __always_inline int follow_tpi(CONTEXT *ctx, struct packet *p, const stru
 }
 
 /* Handles the TLVs of the SRH, which lie from `first` to `end`, for a SID that READS_TLVS. */
-static __always_inline int process_tlvs(CONTEXT *ctx, struct packet *p, __u32 first, __u32 end)
+static __always_inline int process_tlvs(CONTEXT *ctx, struct packet *p, __u32 first, __u32 end,
+					enum shape shape)
 {
 	/* Both are multiples of 8 from the SRH's start, so any first TLV has four bytes to read. */
 	struct tlv_tpi *tpi = likely(first < end) ? frame_at(ctx, first, sizeof(*tpi)) : NULL;
@@ -135,7 +136,7 @@ static __always_inline int process_tlvs(CONTEXT *ctx, struct packet *p, __u32 fi
 		p->walk |= WALK_TO_END;
 		bitmap = EVERY_TLV;
 	}
-	verdict = process_selected(ctx, p, rest, end, bitmap);
+	verdict = process_selected(ctx, p, rest, end, bitmap, shape);
 	if (verdict || p->decision != TPI_ENTRY_MATCHED)
 		return verdict;
 	tpi = frame_at(ctx, first, sizeof(*tpi));

@@ -76,13 +76,18 @@ STAGE(walk_on)
 	return walk_tlvs(ctx, p, p->list, p->bitmap);
 }
 
+STAGE(run_guards)
+{
+	return check_guards(ctx, p);
+}
+
 /* A call costs more than a TLV, so each takes several, and the first few need none. */
-static __always_inline int walk_the_rest(CONTEXT *ctx, struct packet *p)
+static __always_inline int walk_the_rest(CONTEXT *ctx, struct packet *p, int calls_saved)
 {
 	enum tlv_step step;
 	int verdict = MORE;
 
-	for (int i = 1; i < TPI_MAX_TLVS / TLVS_PER_CALL && verdict == MORE; i++)
+	for (int i = calls_saved; i < TPI_MAX_TLVS / TLVS_PER_CALL && verdict == MORE; i++)
 		verdict = walk_on(ctx, p);
 	if (verdict != MORE)
 		return verdict;
@@ -94,15 +99,20 @@ static __always_inline int walk_the_rest(CONTEXT *ctx, struct packet *p)
 
 /* Processes what `bitmap` selects among the TLVs from `offset` to `end`, and runs the guards. */
 static __always_inline int process_selected(CONTEXT *ctx, struct packet *p, __u32 offset, __u32 end,
-					    __u64 bitmap)
+					    __u64 bitmap, enum shape shape)
 {
 	int verdict;
 
 	if (p->action.flags & GUARDS)
 		p->walk |= WALK_TO_END;
+	if (shape == BY_CALLS) {
+		start_list(p, offset, end);
+		p->bitmap = bitmap;
+		return walk_the_rest(ctx, p, 0) ?: run_guards(ctx, p);
+	}
 	verdict = walk_tlvs(ctx, p, (struct tlv_list){ .next = offset, .end = end }, bitmap);
 	if (unlikely(verdict == MORE))
-		verdict = walk_the_rest(ctx, p);
+		verdict = walk_the_rest(ctx, p, 1);
 	return verdict || !p->walk ? verdict : check_guards(ctx, p);
 }
 

@@ -155,6 +155,11 @@ struct tpi_class_statement {
 	struct tpi_prefix prefix;
 };
 
+struct tpi_rule_key {
+	uint32_t s_class;
+	uint32_t d_class;
+};
+
 struct tpi_firewall_statement {
 	unsigned int line;
 	struct tpi_rule_key pair;
@@ -209,7 +214,8 @@ extern const struct tpi_name tpi_guard_names[];	    /* TPI_REQUIRE_ bits */
 struct tpi_sid_statement {
 	unsigned int line;
 	struct tpi_prefix prefix;
-	uint8_t behaviour, flags, block_len, csid_len; /* as in tpi_action */
+	uint8_t behaviour, block_len, csid_len; /* as in tpi_action */
+	uint16_t flags;
 	union tpi_addr next_hop;
 	char dev[IFNAMSIZ];
 	uint32_t table; /* 0 for main */

@@ -8,7 +8,7 @@
 /* Leaves `hz` and `tai_offset` zero, and in `unknown_link` all that tpi_config_link() does. */
 void tpi_compile_settings(const struct tpi_config *config, struct tpi_settings *settings);
 
-/* Leaves `counter`, `ifindex`, `header` and `sample` zero. */
+/* Leaves `ifindex`, `outer` and `sample` zero. */
 void tpi_compile_sid(const struct tpi_sid_statement *sid, struct tpi_action *action);
 
 #endif

@@ -36,7 +36,8 @@ int tpi_netlink_scan(int protocol, int (*scan)(struct nl_sock *socket, void *con
 
 static inline uint32_t tpi_attr_u32(const struct nlattr *attribute)
 {
-	return attribute ? nla_get_u32(attribute) : 0;
+	return attribute && nla_len(attribute) >= (int)sizeof(uint32_t) ? nla_get_u32(attribute)
+									: 0;
 }
 
 /* Finds an attribute in a nest, which may be NULL. */

@@ -9,7 +9,19 @@
 #include "loader/error.h"
 #include "loader/igp/topology/network.h"
 
+#define TPI_MAX_HEADERS	    131072
 #define TPI_HEADER_VARIANTS (1 << TPI_SAMPLE_RATES)
+
+/* A ready-made header, with the members of tpi_outer. */
+struct tpi_header {
+	uint16_t len;
+	uint16_t next_header_at;
+	uint16_t mtu;
+	uint16_t patch_count;
+	uint32_t growth;
+	struct tpi_patch patches[TPI_MAX_PATCHES];
+	uint8_t bytes[TPI_MAX_HEADER_LEN];
+};
 
 /* An item that the headers do not carry. */
 struct tpi_omission {
@@ -20,7 +32,7 @@ struct tpi_omission {
 struct tpi_compiled {
 	bool no_path; /* then there is no header, and a policy's behaviour is TPI_H_NO_PATH */
 	uint32_t sample[TPI_SAMPLE_RATES]; /* for tpi_action */
-	VEC(struct tpi_header) headers;	   /* headers.at[i] goes under tpi_action.header + i */
+	VEC(struct tpi_header) headers;	   /* headers.at[i] lies i strides after tpi_action.outer */
 	struct tpi_addrs segments;	   /* in force, in the order of travel */
 	VEC(struct tpi_omission) omissions;
 	struct tpi_error

@@ -4,6 +4,7 @@
 #define TPI_POLICY_HEADER_H
 
 #include "loader/config/tunnel.h"
+#include "loader/policy/compile.h"
 
 /* An item that a header carries. */
 struct load {

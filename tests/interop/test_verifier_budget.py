@@ -16,3 +16,8 @@ def costs(root):
 
 def test_every_program_takes_under_half_of_the_verifiers_budget(costs):
     assert all(0 < cost.instructions < verifier.BUDGET // 2 for cost in costs.values()), costs
+
+
+def test_calls_leave_a_quarter_of_the_stack_and_of_the_frames(costs):
+    """BPF allows 512 bytes and 8 frames."""
+    assert all(cost.stack <= 384 and 1 < cost.depth <= 6 for cost in costs.values()), costs

@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: MIT
 """apply and one-statement edits: whole or not at all, with counters that stay."""
+import ctypes
+import mmap
 import random
 
 import pytest
@@ -10,6 +12,7 @@ from tests.lib.paths import TPICTL
 from tests.lib.stats import Tally
 from tests.lib.traffic import UdpStream, delivers
 
+SID_BYTES = 64
 BARRIER = "fc00:1::ffff"
 BASE = f"node source fc00:1::\nsid {BARRIER} action End\n"
 POLICY = f"{B_NET} segs fc00:2::1"
@@ -139,28 +142,31 @@ def test_counters_stay_with_their_entries_and_new_ones_start_at_zero(node, probe
     assert node.tpictl_json("sid show fc00:1::2")[0]["packets"] == 2
 
 
-def live_entries(node, table):
-    inner = bpftool("map", "lookup", "id", maps_of(node, "to-a")[table]["id"], "key",
-                    generation(node, "to-a") & 1, 0, 0, 0)
+def bank_bytes(node):
+    """The first word of the live bank's heap, which counts the bytes in use."""
+    inner = bpftool("map", "lookup", "id", maps_of(node, "to-a")["tpi_heaps"]["id"], "key",
+                    0, generation(node, "to-a") & 1, 0, 0)
     id_bytes = bytes(int(byte, 16) for byte in inner["value"])
-    return len(bpftool("map", "dump", "id", int.from_bytes(id_bytes, "little")))
+    fd = ctypes.CDLL("libbpf.so.1").bpf_map_get_fd_by_id(int.from_bytes(id_bytes, "little"))
+    with open(fd, "rb") as segment, mmap.mmap(segment.fileno(), mmap.PAGESIZE) as memory:
+        return int.from_bytes(memory[:4], "little")
 
 
 def test_changes_under_traffic_lose_nothing_and_leave_no_headers_behind(row, node):
     a, _, egress, b = row
     node.tpictl(f"policy add {POLICY} tlv raw 200 00 at fc00:2::1")
-    before = sum(egress.stats()["tlvs"].values())
+    before, one_policy = sum(egress.stats()["tlvs"].values()), bank_bytes(node)
     with UdpStream(a, b, B).flowing() as stream:
         for number in range(36):
             node.tpictl(f"policy replace {POLICY} tlv raw {200 + number % 2} 00 at fc00:2::1")
-        assert live_entries(node, "tpi_headers") <= 33
+        assert bank_bytes(node) <= 37 * one_policy
         for number in range(4):
             node.apply(f"{BASE}policy {POLICY} tlv raw 202 00 at fc00:2::1\n"
                        + sids([f"fc00:1::{number + 1}"]))
     assert stream.lost() == 0
     assert sum(egress.stats()["tlvs"].values()) - before == stream.sent
     assert packets(node, "policies", "prefix") == {B_NET: stream.sent}
-    assert live_entries(node, "tpi_headers") == 1
+    assert bank_bytes(node) == one_policy + SID_BYTES
 
 
 def test_policy_show_says_what_the_gate_left_out(node):
@@ -179,7 +185,7 @@ def test_more_edits_than_the_journal_holds(node, prober):
     bank = generation(node, "to-a") & 1
     node.run(f"sh -ec '{script}'", TPICTL)
     assert generation(node, "to-a") & 1 != bank, "one of the edits rebuilds the tables"
-    assert len(statements(node)) == 2 + 1 + 56 and live_entries(node, "tpi_policies") == 56
+    assert len(statements(node)) == 2 + 1 + 56 and len(node.stats()["policies"]) == 56
     assert prober.answering(["fc00:1::1"]) == {"fc00:1::1"}
 
 

@@ -57,6 +57,7 @@ static json_t *rows_of(const struct section *section, json_t *data)
 static void print_stats(const json_t *stats)
 {
 	json_int_t lost = json_integer_value(json_object_get(stats, "events_lost"));
+	const json_t *mirror = json_object_get(stats, "mirror");
 	bool first = true;
 
 	for (size_t i = 0; i < ARRAY_SIZE(sections); i++) {
@@ -71,6 +72,9 @@ static void print_stats(const json_t *stats)
 	}
 	if (first)
 		puts("Nothing has been counted yet.");
+	if (json_integer_value(json_object_get(mirror, "routes")))
+		printf("\nThe mirror of the kernel is on, with %lld routes.\n",
+		       json_integer_value(json_object_get(mirror, "routes")));
 	if (lost)
 		printf("\n%lld events were lost to slow readers.\n", lost);
 }

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The data plane's counters as metrics. */
+#include <string.h>
+
 #include "loader/node/stats/stats.h"
 #include "tools/tpid/tpid.h"
 
@@ -119,6 +121,22 @@ static void write_hbh_actions(struct metrics *out, const json_t *stats)
 	}
 }
 
+static void write_mirror(struct metrics *out, const json_t *mirror)
+{
+	metrics_family(out, "tpi_mirror_up", "gauge",
+		       "Whether packets use the mirror of the kernel.");
+	metrics_sample(out, NULL,
+		       !strcmp(json_string_value(json_object_get(mirror, "state")), "on"));
+	metrics_family(out, "tpi_mirror_routes", "gauge", "Routes in the mirror.");
+	metrics_sample(out, NULL, count_of(mirror, "routes"));
+	metrics_family(out, "tpi_mirror_unmirrored_routes", "gauge",
+		       "Routes whose packets ask the kernel.");
+	metrics_sample(out, NULL, count_of(mirror, "unmirrored"));
+	metrics_family(out, "tpi_mirror_syncs_total", "counter",
+		       "Times that all routes were read.");
+	metrics_sample(out, NULL, count_of(mirror, "syncs"));
+}
+
 static void write_metrics(struct metrics *out)
 {
 	struct tpi_node *node = current_node();
@@ -139,6 +157,7 @@ static void write_metrics(struct metrics *out)
 	for (size_t i = 0; i < ARRAY_SIZE(columns); i++)
 		write_column(out, stats, &columns[i]);
 	write_hbh_actions(out, stats);
+	write_mirror(out, json_object_get(stats, "mirror"));
 	json_decref(stats);
 }
 

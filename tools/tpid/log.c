@@ -17,7 +17,7 @@ struct limit {
 	unsigned int lines, held_back;
 };
 
-static struct limit limits[128];
+static __thread struct limit limits[128];
 
 /* Should the table fill, the remaining formats share its last row. */
 static struct limit *limit_for(const char *format)

@@ -9,26 +9,23 @@ STAGE(cross_connect)
 {
 	const struct tpi_action *sid = &p->action;
 	__u32 version = tpi_behaviour_has(sid->behaviour, TPI_TAKES_NH4) ? 4 : 6;
-	enum route_mode mode = sid->ifindex ? ROUTE_ADJACENCY : ROUTE_NEIGHBOUR;
-	struct flow flow;
-	int verdict = read_onward_flow(ctx, p, &flow);
+	struct flow *flow = &p->flow;
+	int verdict = read_flow(ctx, p);
 
 	if (verdict)
 		return verdict;
-	if (!addr_is_routable(&flow.source, p->version) ||
-	    !addr_is_routable(&flow.destination, p->version))
+	if (!is_routable(flow, p->version))
 		return drop(BAD_ADDRESS);
 	/* With no next hop, as in Linux, the packet's destination is the neighbour. */
-	flow.source = addr_is_zero(&sid->next_hop) ? flow.destination : sid->next_hop;
+	flow->source = addr_is_zero(&sid->next_hop) ? flow->destination : sid->next_hop;
 	/*
 	 * The FIB will not look up a link-local address. The packet's own route mostly goes by that
 	 * neighbour, and then gives its MAC address.
 	 */
-	if (p->version == 4 || !ip6_is_link_local(&flow.source))
-		flow.destination = flow.source;
-	return route(ctx, p, &flow.source, &flow.destination, query_scope(sid->ifindex ?: p->main_scope, 0),
-		     query_kind(p, mode, version, flow.tos), flow.hash) ?:
-	       prepare_to_forward(ctx, p, &flow) ?: FORWARD;
+	if (p->version == 4 || !ip6_is_link_local(&flow->source))
+		flow->destination = flow->source;
+	return route(ctx, p, sid->ifindex ? ROUTE_ADJACENCY : ROUTE_NEIGHBOUR, version) ?:
+	       prepare_to_forward(ctx, p) ?: FORWARD;
 }
 
 #endif

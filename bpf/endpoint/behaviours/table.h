@@ -10,13 +10,8 @@ static __always_inline int look_up_in_table(CONTEXT *ctx, struct packet *p)
 {
 	const struct tpi_action *sid = &p->action;
 	enum route_mode mode = !sid->table ? ROUTE_MAIN : sid->ifindex ? ROUTE_VRF : ROUTE_TABLE;
-	struct flow flow;
 
-	return read_onward_flow(ctx, p, &flow) ?:
-	       route(ctx, p, &flow.source, &flow.destination,
-		     query_scope(mode == ROUTE_VRF ? sid->ifindex : p->main_scope, sid->table),
-		     query_kind(p, mode, p->version, flow.tos), flow.hash) ?:
-	       prepare_to_forward(ctx, p, &flow);
+	return read_flow(ctx, p) ?: route(ctx, p, mode, p->version) ?: prepare_to_forward(ctx, p);
 }
 
 STAGE(route_by_table)

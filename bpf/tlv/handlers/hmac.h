@@ -22,18 +22,16 @@ STAGE1(hash_block, offset)
 	return CARRY_ON;
 }
 
-/* Pads and hashes `len` bytes of p->scratch, which follow the key's block. */
-static __always_inline void hash_text(CONTEXT *ctx, struct packet *p, __u32 len)
+/* Pads `len` bytes of p->scratch, which follow the key's block, and sets p->text_len. */
+static __always_inline void pad_text(struct packet *p, __u32 len)
 {
 	__u64 *tail = (void *)(p->scratch + bounded_index(len, SCRATCH_LEN));
-	__u32 end = (len + SHA256_TRAILER + SHA256_BLOCK - 1) & -SHA256_BLOCK;
 
+	p->text_len = (len + SHA256_TRAILER + SHA256_BLOCK - 1) & -SHA256_BLOCK;
 	__builtin_memset(tail, 0, SHA256_BLOCK + 8);
 	*(__u8 *)tail = 0x80;
-	*(__be64 *)(p->scratch + bounded_index(end - 8, SCRATCH_LEN)) =
+	*(__be64 *)(p->scratch + bounded_index(p->text_len - 8, SCRATCH_LEN)) =
 		bpf_cpu_to_be64((__u64)(SHA256_BLOCK + len) * 8);
-	for (__u32 i = 0; i < HMAC_BLOCKS && i * SHA256_BLOCK < up_to(end); i++)
-		hash_block(ctx, p, i * SHA256_BLOCK);
 }
 
 /* Lays the signed text out in p->scratch and returns its length, or 0. */
@@ -75,12 +73,13 @@ static __always_inline bool destination_is_signed(CONTEXT *ctx, struct packet *p
 
 #define hmac_failure(p, reason, tlv) parameter_problem(p, reason, PROBLEM_FIELD, tlv)
 
-STAGE2(process_hmac, tlv, end)
+/* Checks the TLV, and makes all ready for the inner hash. */
+STAGE2(begin_hmac, tlv, end)
 {
 	const struct tlv_hmac *hmac = frame_at(ctx, tlv, sizeof(*hmac));
 	const struct srh *srh = frame_at(ctx, p->srh, sizeof(*srh));
 	const struct tpi_hmac_key *key;
-	__u32 key_id, len, difference = 0;
+	__u32 key_id, len;
 
 	/* One to a packet, which bounds what a packet can cost. */
 	if (!hmac || !srh || end - tlv != sizeof(*hmac) || p->walk & WALK_HMAC)
@@ -100,11 +99,28 @@ STAGE2(process_hmac, tlv, end)
 		return drop(INTERNAL);
 
 	__builtin_memcpy(p->digest, key->inner, sizeof(p->digest));
-	hash_text(ctx, p, len);
-	for (int i = 0; i < 8; i++)
+	__builtin_memcpy(p->outer_key, key->outer, sizeof(p->outer_key));
+	pad_text(p, len);
+	return CARRY_ON;
+}
+
+/* Its frame stays small, since the walk's are below it and SHA-256's above. */
+STAGE2(process_hmac, tlv, end)
+{
+	int verdict = begin_hmac(ctx, p, tlv, end);
+	const struct tlv_hmac *hmac;
+	__u32 difference = 0;
+
+	if (verdict)
+		return verdict;
+	for (__u32 i = 0; i < HMAC_BLOCKS && i * SHA256_BLOCK < unseen(p->text_len); i++)
+		hash_block(ctx, p, i * SHA256_BLOCK);
+	for (int i = 0; i < 8; i++) {
 		((__be32 *)p->scratch)[i] = bpf_htonl(p->digest[i]);
-	__builtin_memcpy(p->digest, key->outer, sizeof(p->digest));
-	hash_text(ctx, p, SHA256_DIGEST);
+		p->digest[i] = p->outer_key[i];
+	}
+	pad_text(p, SHA256_DIGEST);
+	hash_block(ctx, p, 0);
 
 	hmac = frame_at(ctx, tlv, sizeof(*hmac));
 	if (!hmac)

@@ -3,14 +3,11 @@
  * Changes one statement. A class, a rule, a SID or a policy changes in the live bank, in a time
  * that does not grow with the node. All else, and whatever does not fit, takes a rebuild.
  */
-#include "loader/clock.h"
 #include "loader/node/change/change.h"
 #include "loader/node/store/journal.h"
 #include "loader/node/tables/counters.h"
+#include "loader/node/tables/sid_routes.h"
 #include "loader/policy/check.h"
-
-/* No packet stays in a program for this long. */
-#define RETIREMENT_MS 1000
 
 struct edit {
 	struct tpi_node *node;
@@ -18,7 +15,7 @@ struct edit {
 	struct tpi_statement *statement;
 	struct tpi_journal journal;
 	struct tpi_config config; /* all of it, or all that bears on the statement */
-	bool existed, had_tunnel;
+	bool existed;
 };
 
 static int change_config(struct edit *edit, struct tpi_error *err)
@@ -57,86 +54,45 @@ static int by_rebuilding(struct edit *edit, struct tpi_error *err)
 	return status;
 }
 
-static int delete_retired(struct edit *edit, uint64_t age_ms, struct tpi_error *err)
+static int write_entry(struct edit *edit, struct tpi_builder *builder, const void *after,
+		       const struct tpi_place *place, struct tpi_error *err)
 {
-	for (size_t i = 0; i < TPI_MAX_RETIRED; i++) {
-		struct tpi_retired *retired = &edit->journal.head->retired[i];
-
-		if (!retired->header || monotonic_ms() - retired->since_ms < age_ms)
-			continue;
-		for (uint32_t key = retired->header; key - retired->header < TPI_HEADER_VARIANTS;
-		     key++)
-			if (tpi_table_delete(edit->node, TABLE_tpi_headers, &key, err))
-				return -1;
-		retired->header = 0;
-	}
-	return 0;
-}
-
-/* Waiting for packets in flight takes longer than an edit may, so most edits leave it to time. */
-static struct tpi_retired *make_room_to_retire(struct edit *edit, struct tpi_error *err)
-{
-	struct tpi_retired *retired = edit->journal.head->retired;
-
-	if (delete_retired(edit, RETIREMENT_MS, err))
-		return NULL;
-	for (size_t i = 0; i < TPI_MAX_RETIRED; i++)
-		if (!retired[i].header)
-			return &retired[i];
-	if (tpi_wait_for_packets(tpi_node_map(edit->node, "tpi_store"),
-				 TPI_STORE_JOURNAL + tpi_live_bank(edit->node), err) ||
-	    delete_retired(edit, 0, err))
-		return NULL;
-	return retired;
-}
-
-/* The headers are there before the entry that names them. */
-static int write_entry(struct edit *edit, const void *after, const struct tpi_place *place,
-		       uint32_t slot, struct tpi_error *err)
-{
-	struct tpi_builder builder = {
-		.node = edit->node,
-		.config = &edit->config,
-		.bindings = &edit->journal.bindings,
-	};
-	enum tpi_statement_kind kind = edit->statement->kind;
+	const struct tpi_leaf *old = tpi_bank_find(&builder->bank.heap, place);
+	uint32_t slot = old ? old->value[TPI_LEAF_COUNTER] : 0;
 	struct tpi_journal_head *head = edit->journal.head;
 	int status = 0;
 
-	if (!slot && kind != TPI_STATEMENT_CLASS) {
+	if (!slot && place->kind != TPI_STATEMENT_CLASS) {
 		slot = head->next_counter++;
 		status = tpi_counters_zero(edit->node, &slot, 1, err);
 	}
-	status = status ?: tpi_builder_add(&builder, kind, after, place, slot, err) ?:
-		 tpi_table_write(edit->node, TABLE_tpi_headers, &builder.tables[TABLE_tpi_headers], err) ?:
-		 tpi_table_write(edit->node, place->table, &builder.tables[place->table], err);
-	head->needs_network |= builder.network != NULL;
-	tpi_builder_free(&builder);
+	status = status ?: tpi_builder_add(builder, place->kind, after, place, slot, err);
+	head->needs_network |= builder->network != NULL;
 	return status;
 }
 
-static int change_table(struct edit *edit, const void *after, struct tpi_error *err)
+static int change_bank(struct edit *edit, const void *after, struct tpi_error *err)
 {
-	struct tpi_retired *retired = make_room_to_retire(edit, err);
-	union tpi_entry_value old = {};
+	struct tpi_builder builder = { .node = edit->node,
+				       .config = &edit->config,
+				       .bindings = &edit->journal.bindings };
 	struct tpi_place place;
+	int status;
 
-	if (!retired)
-		return -1;
 	if (!tpi_entry_place(&place, &edit->journal.bindings, edit->statement->kind,
 			     &edit->statement->line))
 		return 0;
-	/* Only of an entry that exists does a longest-prefix lookup tell the truth. */
-	if (edit->existed)
-		tpi_table_lookup(edit->node, place.table, &place.key, &old);
-	if (after ? write_entry(edit, after, &place, tpi_entry_counter(place.table, &old), err)
-		  : tpi_table_delete(edit->node, place.table, &place.key, err))
-		return -1;
+	status = tpi_bank_open(&builder.bank, edit->node, err);
+	if (!status && after)
+		status = write_entry(edit, &builder, after, &place, err);
+	else if (!status)
+		tpi_bank_remove(&builder.bank.heap, &place);
+	tpi_builder_free(&builder);
 	tpi_node_publish(edit->node, tpi_live_bank(edit->node));
-	if (edit->had_tunnel)
-		*retired = (struct tpi_retired){ .since_ms = monotonic_ms(),
-						 .header = old.action.header };
-	return 0;
+	if (status || place.kind != TPI_STATEMENT_SID || place.prefix.len == 128)
+		return status;
+	edit->journal.head->routes_seen = 0;
+	return tpi_sid_routes_refresh(edit->node, edit->journal.head, err);
 }
 
 static int bind_device(struct edit *edit, struct tpi_error *err)
@@ -163,7 +119,7 @@ static int in_place(struct edit *edit, const char *text, struct tpi_error *err)
 	after = tpi_config_find(&edit->config, edit->statement);
 	/* The mark stays after a failure too, and the next command rebuilds from the store. */
 	__atomic_store_n(&ledger->dirty, true, __ATOMIC_SEQ_CST);
-	if (change_table(edit, after, err))
+	if (change_bank(edit, after, err))
 		return -1;
 	tpi_journal_append(&edit->journal, after, text);
 	edit->journal.head->counts[edit->statement->kind] += (after != NULL) - edit->existed;
@@ -193,7 +149,6 @@ static int edit_bulk(struct edit *edit, struct tpi_error *err)
 		return -1;
 	before = tpi_config_find(&edit->config, edit->statement);
 	edit->existed = before;
-	edit->had_tunnel = before && tpi_statement_tunnel(kind, before);
 	if (edit->verb == TPI_DELETE && !before)
 		return change_config(edit, err); /* which says what is missing */
 	text = tpi_statement_text(kind, edit->verb == TPI_DELETE ? before : &edit->statement->line);

@@ -12,12 +12,14 @@
 #include "loader/node/store/snapshot.h"
 #include "loader/node/tables/counters.h"
 #include "loader/node/tables/links.h"
+#include "loader/node/tables/sid_routes.h"
 
 struct rebuild {
 	struct tpi_builder builder;
 	struct tpi_bindings bindings;
 	const struct tpi_bindings *earlier; /* NULL for those of the live bank */
 	struct tpi_slots slots;
+	struct tpi_rows tables[TPI_TABLE_COUNT];
 	struct tpi_swaps swaps;
 	struct tpi_journal journal;
 	uint32_t bank;
@@ -75,9 +77,10 @@ static int build_rows(struct rebuild *job, struct tpi_error *err)
 {
 	const struct tpi_config *config = job->builder.config;
 
+	if (tpi_bank_create(&job->builder.bank, job->builder.node, job->bank, &job->swaps, err))
+		return -1;
 	vec_for_each(hmac, &config->keys)
-		if (tpi_rows_add(job->builder.tables, TABLE_tpi_keys, &hmac->key_id, &hmac->key,
-				 err))
+		if (tpi_rows_add(job->tables, TABLE_tpi_keys, &hmac->key_id, &hmac->key, err))
 			return -1;
 	for (int kind = TPI_FIRST_BULK_KIND; kind < TPI_STATEMENT_KINDS; kind++)
 		for (size_t i = 0; i < tpi_config_count(config, kind); i++)
@@ -98,11 +101,11 @@ static int plan_maps(struct rebuild *job, struct tpi_error *err)
 	struct tpi_node *node = builder->node;
 	struct tpi_journal_head *head;
 
-	for (int table = 0; table < TPI_TABLE_COUNT; table++)
-		if (table != TABLE_tpi_links && table != TABLE_tpi_locals &&
-		    tpi_table_plan(node, table, job->bank, &builder->tables[table], &job->swaps,
-				   err))
-			return -1;
+	if (tpi_table_plan(node, TABLE_tpi_keys, job->bank, &job->tables[TABLE_tpi_keys],
+			   &job->swaps, err) ||
+	    tpi_segments_trim(builder->bank.outer, job->bank, builder->bank.heap.segments,
+			      &job->swaps, err))
+		return -1;
 	if (tpi_journal_create(&job->journal, node, job->bank, builder->config, &job->bindings,
 			       &job->swaps, err))
 		return -1;
@@ -112,7 +115,7 @@ static int plan_maps(struct rebuild *job, struct tpi_error *err)
 	head->next_counter = job->slots.end;
 	head->needs_network = builder->network != NULL;
 	head->kernel_digest = kernel_digest(&node->host);
-	return tpi_links_plan(node, builder->config, &job->bindings, job->bank, &head->links_digest,
+	return tpi_sid_routes_plan(node, &builder->bank.heap, job->bank, head, &job->swaps, err) ?: tpi_links_plan(node, builder->config, &job->bindings, job->bank, &head->links_digest,
 			      &job->swaps, err) ?:
 	       tpi_counters_zero(node, job->slots.fresh.at, job->slots.fresh.len, err) ?:
 	       tpi_counters_grow(node, slots_with_spares(job), &job->swaps, err);
@@ -144,8 +147,10 @@ static void empty_bank(struct tpi_node *node, uint32_t bank, uint32_t slots_in_u
 	int store = tpi_node_map(node, "tpi_store");
 	struct tpi_swaps swaps = {};
 	struct tpi_error err;
-	int status = tpi_swaps_add(&swaps, store, TPI_STORE_JOURNAL + bank, TPI_NO_MAP, &err) ?: tpi_swaps_add(&swaps, store, TPI_STORE_UNDO + bank, TPI_NO_MAP, &err)
-			     ?: tpi_counters_trim(node, slots_in_use, &swaps, &err);
+	int status = tpi_swaps_add(&swaps, store, TPI_STORE_JOURNAL + bank, TPI_NO_MAP, &err) ?:
+		     tpi_swaps_add(&swaps, store, TPI_STORE_UNDO + bank, TPI_NO_MAP, &err) ?:
+		     tpi_counters_trim(node, slots_in_use, &swaps, &err) ?:
+		     tpi_segments_trim(tpi_node_map(node, "tpi_heaps"), bank, 0, &swaps, &err);
 
 	for (int table = 0; !status && table < TPI_TABLE_COUNT; table++)
 		status = tpi_table_plan(node, table, bank, &(struct tpi_rows){}, &swaps, &err);
@@ -183,6 +188,7 @@ static void free_job(struct rebuild *job)
 	tpi_journal_close(&job->journal);
 	tpi_swaps_free(&job->swaps);
 	tpi_slots_free(&job->slots);
+	tpi_rows_free(job->tables);
 	vec_free(&job->bindings.by_name);
 	tpi_builder_free(&job->builder);
 }

@@ -105,6 +105,7 @@ json_t *tpi_node_doctor(struct tpi_node *node, struct tpi_error *err)
 	status = tpi_host_scan_addresses(&node->host, err) ?: tpi_host_scan_features(&node->host, err) ?: examine_node(&exam, err);
 	if (!status) {
 		tpi_examine_kernel(&exam);
+		tpi_examine_mirror(&exam);
 		status = tpi_examine_devices(&exam, err) ?: tpi_examine_policies(&exam, err);
 	}
 	if (!status)

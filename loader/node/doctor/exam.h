@@ -38,6 +38,7 @@ struct tpi_text tpi_exam_word(const char *name);
 #define report(exam, ...) tpi_exam_report(exam, &(struct finding){ __VA_ARGS__ })
 
 void tpi_examine_kernel(struct exam *exam);
+void tpi_examine_mirror(struct exam *exam);
 int tpi_examine_devices(struct exam *exam, struct tpi_error *err);
 int tpi_examine_policies(struct exam *exam, struct tpi_error *err);
 

@@ -7,6 +7,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "loader/clock.h"
+#include "loader/hash.h"
 #include "loader/node/handle/handle.h"
 #include "loader/node/hooks/hooks.h"
 #include "loader/node/maps/object.h"
@@ -230,6 +232,9 @@ void tpi_node_publish(struct tpi_node *node, uint32_t bank)
 	uint32_t even = ((last | 1) + 1) ?: 2;
 
 	node->ledger->netns = node->netns;
+	if (!node->state->hash_seed)
+		node->state->hash_seed =
+			tpi_hash(clock_ns(CLOCK_REALTIME), &node->netns, sizeof(node->netns));
 	node->ledger->last_generation = even | bank;
 	__atomic_store_n(&node->state->generation, even | bank, __ATOMIC_SEQ_CST);
 }

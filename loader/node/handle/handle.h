@@ -15,7 +15,6 @@ struct tpi_ledger {
 	uint64_t build; /* of the programs on all devices; 0 if unknown or mixed */
 	uint32_t last_generation;
 	uint32_t dirty; /* the live tables may disagree with the store: a writer was at work */
-	uint32_t next_header;
 	uint32_t has_table_lookup; /* the kernel is known to have BPF_FIB_LOOKUP_TBID */
 };
 

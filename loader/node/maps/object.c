@@ -75,7 +75,7 @@ static bool can_share(const struct bpf_map *map, const struct bpf_map_info *info
 /* Each build lays its scratch space out in its own way, and the caches' epoch lives in it. */
 void tpi_object_forget_scratch(struct tpi_maps *maps)
 {
-	static const char *const scratch[] = { "tpi_packet", "tpi_dest_cache", "tpi_route_cache" };
+	static const char *const scratch[] = { "tpi_packet", "tpi_claim_cache", "tpi_route_cache" };
 
 	for (size_t i = 0; i < ARRAY_SIZE(scratch); i++)
 		tpi_maps_remove(maps, scratch[i]);

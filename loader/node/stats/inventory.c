@@ -23,12 +23,10 @@ static int open_inventory(struct inventory *all, struct tpi_node *node, bool bul
 			  const struct tpi_statement *key, struct tpi_error *err)
 {
 	*all = (struct inventory){ .builder = { node, &all->config, &all->journal.bindings } };
-	if (tpi_journal_open(&all->journal, node, err))
+	if (tpi_journal_open(&all->journal, node, err) || tpi_slots_load(&all->slots, node, err))
 		return -1;
-	if (!bulk)
-		return tpi_journal_read_part(&all->journal, key, &all->config, err);
-	return tpi_journal_read(&all->journal, &all->config, err)
-		       ?: tpi_slots_load(&all->slots, node, err);
+	return bulk ? tpi_journal_read(&all->journal, &all->config, err)
+		    : tpi_journal_read_part(&all->journal, key, &all->config, err);
 }
 
 /* Yields `result`, or after a failure releases it and yields NULL. */
@@ -62,15 +60,11 @@ int tpi_set_total(json_t *row, const struct tpi_counter *total)
 static uint32_t slot_of(const struct inventory *all, enum tpi_statement_kind kind,
 			const void *statement)
 {
-	union tpi_entry_value value = {};
 	struct tpi_place place;
 
-	if (!tpi_entry_place(&place, &all->journal.bindings, kind, statement))
-		return 0;
-	if (all->slots.taken.len)
-		return tpi_slots_find(&all->slots, &place);
-	tpi_table_lookup(all->builder.node, place.table, &place.key, &value);
-	return tpi_entry_counter(place.table, &value);
+	return tpi_entry_place(&place, &all->journal.bindings, kind, statement)
+		       ? tpi_slots_find(&all->slots, &place)
+		       : 0;
 }
 
 static int add_counters(struct inventory *all, enum tpi_statement_kind kind, const void *statement,

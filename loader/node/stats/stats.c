@@ -6,6 +6,7 @@
 #include <bpf/libbpf.h>
 #include <string.h>
 
+#include "loader/mirror/mirror.h"
 #include "loader/node/change/change.h"
 #include "loader/node/stats/inventory.h"
 #include "loader/node/stats/traffic.h"
@@ -93,6 +94,16 @@ static int add_hbh(const struct tpi_node *node, json_t *rows, struct tpi_error *
 	return 0;
 }
 
+static json_t *mirror_json(const struct tpi_state *state)
+{
+	bool on = tpi_mirror_is_on(state);
+
+	return json_pack("{ss sI sI sI}", "state", on ? "on" : "off", "routes",
+			 (json_int_t)(on ? state->mirror.routes : 0), "unmirrored",
+			 (json_int_t)(on ? state->mirror.unmirrored : 0), "syncs",
+			 (json_int_t)state->mirror.syncs);
+}
+
 static json_t *collect(struct tpi_node *node, unsigned int flags, struct tpi_error *err)
 {
 	size_t most = flags & TPI_STATS_BOUNDED ? TPI_STATS_MOST_ROWS : SIZE_MAX;
@@ -105,10 +116,10 @@ static json_t *collect(struct tpi_node *node, unsigned int flags, struct tpi_err
 	for (size_t i = 0; i < TPI_READERS; i++)
 		lost += (json_int_t)stats.events_lost[i];
 	result = json_pack(
-		"{so so so s[] sI}", "tlvs", by_type(&stats), "drops",
+		"{so so so s[] sI so}", "tlvs", by_type(&stats), "drops",
 		by_name(drop_names, stats.drops, TPI_DROPS_NAMED, flags & TPI_STATS_ZEROS),
 		"counters", by_name(count_names, stats.counts, TPI_COUNTS_NAMED, true), "hbh",
-		"events_lost", lost);
+		"events_lost", lost, "mirror", mirror_json(node->state));
 	if (!result)
 		tpi_no_memory(err);
 	else if (!add_hbh(node, json_object_get(result, "hbh"), err) &&

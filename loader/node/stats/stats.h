@@ -23,6 +23,7 @@ enum tpi_stats_flag {
  *	"counters":    { name: N }
  *	"hbh":         [{ "dev", "ifindex", each action, "too_long" }]
  *	"events_lost": N, of all readers
+ *	"mirror":      { "state": "on"|"off", "routes", "unmirrored", "syncs" }
  *	"sids":        [{ "sid", "action", "packets", "bytes" }]
  *	"policies":    [{ "prefix", "dev", "packets", "bytes" }]
  *	"firewall":    [{ "s_class", "d_class", "action", "packets", "bytes" }]

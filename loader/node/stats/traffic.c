@@ -2,6 +2,7 @@
 /* Reads the live tables and not the stored text, which would cost too much at every scrape. */
 #include "loader/node/stats/traffic.h"
 
+#include <endian.h>
 #include <string.h>
 #include <sys/param.h>
 
@@ -20,8 +21,11 @@ struct entry {
 struct scrape {
 	const struct tpi_node *node;
 	struct tpi_journal journal;
+	struct tpi_segments bank;
 	struct tpi_totals totals;
 	VEC(struct entry) entries; /* of one list */
+	bool idle_too;
+	struct tpi_error *err;
 };
 
 static json_t *sid_row(const struct entry *sid)
@@ -45,12 +49,12 @@ static json_t *rule_row(const struct entry *rule)
 
 static const struct list {
 	const char *key;
-	enum tpi_table first, last; /* in the order of TPI_TABLES */
+	enum tpi_statement_kind kind;
 	json_t *(*row)(const struct entry *entry);
 } lists[] = {
-	{ "sids", TABLE_tpi_sids, TABLE_tpi_sid_blocks, sid_row },
-	{ "policies", TABLE_tpi_policies, TABLE_tpi_dev_policy, policy_row },
-	{ "firewall", TABLE_tpi_rules, TABLE_tpi_rules, rule_row },
+	{ "sids", TPI_STATEMENT_SID, sid_row },
+	{ "policies", TPI_STATEMENT_POLICY, policy_row },
+	{ "firewall", TPI_STATEMENT_FIREWALL, rule_row },
 };
 
 static int compare_entries(const void *left, const void *right)
@@ -73,63 +77,47 @@ static const char *bound_name(const struct tpi_bindings *bindings, uint32_t ifin
 	return "";
 }
 
-static struct entry entry_at(const struct tpi_bindings *bindings, const struct tpi_place *place,
-			     const union tpi_entry_value *value)
+static int read_entry(const struct tpi_place *place, const struct tpi_leaf *leaf, void *context)
 {
-	const struct tpi_prefix_key *key = &place->key.prefix;
-	struct entry entry = { .dev = "", .action = value->action.behaviour };
+	struct scrape *scrape = context;
+	struct tpi_counter total;
+	struct entry *entry;
 
-	if (place->table == TABLE_tpi_rules) {
-		entry.pair = place->key.pair;
-		entry.action = value->rule.permit;
-	} else if (place->table == TABLE_tpi_sids) {
-		entry.prefix = (struct tpi_prefix){ place->key.addr, 6, 128 };
+	if (tpi_totals_get(&scrape->totals, scrape->node, leaf->value[TPI_LEAF_COUNTER], &total,
+			   scrape->err))
+		return -1;
+	if (!total.packets && !scrape->idle_too)
+		return 0;
+	entry = vec_push(&scrape->entries);
+	if (!entry)
+		return tpi_no_memory(scrape->err);
+	entry->total = total;
+	entry->dev = place->ifindex ? bound_name(&scrape->journal.bindings, place->ifindex) : "";
+	if (place->kind == TPI_STATEMENT_FIREWALL) {
+		entry->pair = (struct tpi_rule_key){ be32toh(leaf->addr.words[0]),
+						     be32toh(leaf->addr.words[1]) };
+		entry->action = leaf->value[TPI_LEAF_VALUE];
 	} else {
-		entry.prefix = (struct tpi_prefix){ key->addr, key->version,
-						    key->bits - TPI_PREFIX_KEY_BITS };
-		if (key->ifindex)
-			entry.dev = bound_name(bindings, key->ifindex);
-	}
-	return entry;
-}
-
-static int read_entries(struct scrape *scrape, enum tpi_table table, const struct tpi_rows *rows,
-			bool idle_too, struct tpi_error *err)
-{
-	for (size_t i = 0; i < rows->count; i++) {
-		union tpi_entry_value value;
-		struct tpi_place place = tpi_entry_of_row(table, rows, i, &value);
-		struct tpi_counter total;
-		struct entry *entry;
-
-		if (tpi_totals_get(&scrape->totals, scrape->node, tpi_entry_counter(table, &value),
-				   &total, err))
-			return -1;
-		if (!total.packets && !idle_too)
-			continue;
-		entry = vec_push(&scrape->entries);
-		if (!entry)
-			return tpi_no_memory(err);
-		*entry = entry_at(&scrape->journal.bindings, &place, &value);
-		entry->total = total;
+		entry->prefix = place->prefix;
+		entry->action = ((const struct tpi_entry *)leaf)->action.behaviour;
 	}
 	return 0;
 }
 
-/* Fills scrape->entries, and tells in `count` how many the tables hold. */
-static int read_list(struct scrape *scrape, const struct list *list, size_t most, size_t *count,
-		     struct tpi_error *err)
+static int count_entry(const struct tpi_place *place, const struct tpi_leaf *leaf, void *count)
 {
-	struct tpi_rows tables[TPI_TABLE_COUNT] = {};
-	int status = 0;
+	++*(size_t *)count;
+	return 0;
+}
 
-	for (enum tpi_table table = list->first; !status && table <= list->last; table++) {
-		status = tpi_table_dump(scrape->node, table, tables, err);
-		*count += tables[table].count;
-	}
-	for (enum tpi_table table = list->first; !status && table <= list->last; table++)
-		status = read_entries(scrape, table, &tables[table], *count <= most, err);
-	tpi_rows_free(tables);
+/* Fills scrape->entries, and tells in `count` how many the bank holds. */
+static int read_list(struct scrape *scrape, const struct list *list, size_t most, size_t *count)
+{
+	int status;
+
+	tpi_bank_walk(&scrape->bank.heap, list->kind, count_entry, count);
+	scrape->idle_too = *count <= most;
+	status = tpi_bank_walk(&scrape->bank.heap, list->kind, read_entry, scrape);
 	if (scrape->entries.len)
 		qsort(scrape->entries.at, scrape->entries.len, sizeof(struct entry),
 		      compare_entries);
@@ -146,7 +134,7 @@ static int add_list(struct scrape *scrape, const struct list *list, size_t most,
 	vec_free(&scrape->entries);
 	if (json_object_set_new(stats, list->key, rows))
 		return tpi_no_memory(err);
-	if (read_list(scrape, list, most, &count, err))
+	if (read_list(scrape, list, most, &count))
 		return -1;
 	vec_for_each(entry, &scrape->entries) {
 		json_t *row = list->row(entry);
@@ -162,8 +150,9 @@ static int add_list(struct scrape *scrape, const struct list *list, size_t most,
 
 int tpi_add_traffic(const struct tpi_node *node, json_t *stats, size_t most, struct tpi_error *err)
 {
-	struct scrape scrape = { .node = node };
-	int status = tpi_journal_open(&scrape.journal, node, err);
+	struct scrape scrape = { .node = node, .err = err };
+	int status = tpi_journal_open(&scrape.journal, node, err)
+			     ?: tpi_bank_open(&scrape.bank, node, err);
 
 	if (most != SIZE_MAX)
 		json_object_set_new(stats, "omitted", json_object());
@@ -171,6 +160,7 @@ int tpi_add_traffic(const struct tpi_node *node, json_t *stats, size_t most, str
 		status = add_list(&scrape, &lists[i], most, stats, err);
 	vec_free(&scrape.entries);
 	tpi_totals_free(&scrape.totals);
+	tpi_heap_close(&scrape.bank.heap);
 	tpi_journal_close(&scrape.journal);
 	return status;
 }

@@ -9,19 +9,11 @@
 #include "loader/node/store/bindings.h"
 #include "loader/node/store/store.h"
 
-#define TPI_MAX_EDITS	512
-#define TPI_MAX_RETIRED 32
+#define TPI_MAX_EDITS 512
 
 /* Bytes from the start of the journal. */
 struct tpi_span {
 	uint32_t at, len;
-};
-
-/* Headers that no entry names any more, but that a packet in flight may still read. */
-struct tpi_retired {
-	uint64_t since_ms;
-	uint32_t header;
-	uint32_t reserved;
 };
 
 struct tpi_journal_head {
@@ -37,7 +29,8 @@ struct tpi_journal_head {
 	uint32_t needs_network;
 	uint64_t kernel_digest; /* of the VRFs and clocks that went into the tables */
 	uint64_t links_digest;	/* of the contents of tpi_links and tpi_locals */
-	struct tpi_retired retired[TPI_MAX_RETIRED];
+	uint64_t routes_digest; /* of those of tpi_sid_routes */
+	uint64_t routes_seen;	/* the mirror's count of changes to them, when they were listed */
 };
 
 struct tpi_journal {

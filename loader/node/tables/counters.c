@@ -10,67 +10,38 @@
 _Static_assert(2 * (TPI_MAX_SIDS + TPI_MAX_POLICIES + TPI_MAX_RULES) < TPI_COUNTER_SLOTS,
 	       "two full banks must find slots side by side");
 
-static const enum tpi_table counted[] = { TABLE_tpi_sids, TABLE_tpi_sid_blocks, TABLE_tpi_policies,
-					  TABLE_tpi_dev_policy, TABLE_tpi_rules };
-
-static uint64_t hash_of(const struct tpi_place *place)
-{
-	return tpi_hash(place->table, &place->key, sizeof(place->key));
-}
-
-static bool note_owners(struct tpi_slots *slots, enum tpi_table table, const struct tpi_rows *rows)
-{
-	for (size_t i = 0; i < rows->count; i++) {
-		struct tpi_owner *owner = &slots->owners.at[slots->by_place.count];
-		union tpi_entry_value value;
-
-		owner->place = tpi_entry_of_row(table, rows, i, &value);
-		owner->slot = tpi_entry_counter(table, &value) % TPI_COUNTER_SLOTS;
-		slots->taken.at[owner->slot] = true;
-		if (!tpi_hash_add(&slots->by_place, &owner->entry, hash_of(&owner->place)))
-			return false;
-	}
-	return true;
-}
-
 int tpi_slots_load(struct tpi_slots *slots, const struct tpi_node *node, struct tpi_error *err)
 {
-	struct tpi_rows tables[TPI_TABLE_COUNT] = {};
-	size_t count = 0;
-	int status = 0;
-
-	for (size_t i = 0; !status && node->state->generation && i < ARRAY_SIZE(counted); i++) {
-		status = tpi_table_dump(node, counted[i], tables, err);
-		count += tables[counted[i]].count;
-	}
-	if (!status &&
-	    (!vec_extend(&slots->owners, count) || !vec_extend(&slots->taken, TPI_COUNTER_SLOTS)))
-		status = tpi_no_memory(err);
-	for (size_t i = 0; !status && i < ARRAY_SIZE(counted); i++)
-		if (!note_owners(slots, counted[i], &tables[counted[i]]))
-			status = tpi_no_memory(err);
-	tpi_rows_free(tables);
 	slots->end = 1;
-	return status;
+	return tpi_bank_open(&slots->live, node, err);
 }
 
 void tpi_slots_free(struct tpi_slots *slots)
 {
-	vec_free(&slots->owners);
-	tpi_hash_free(&slots->by_place);
+	tpi_heap_close(&slots->live.heap);
 	vec_free(&slots->taken);
 	vec_free(&slots->fresh);
 }
 
 uint32_t tpi_slots_find(const struct tpi_slots *slots, const struct tpi_place *place)
 {
-	const struct tpi_owner *owner;
+	const struct tpi_leaf *leaf = tpi_bank_find(&slots->live.heap, place);
 
-	hash_for_each_possible(owner, &slots->by_place, hash_of(place))
-		if (owner->place.table == place->table &&
-		    !memcmp(&owner->place.key.prefix, &place->key.prefix,
-			    sizeof(place->key.prefix)))
-			return owner->slot;
+	return leaf ? leaf->value[TPI_LEAF_COUNTER] : 0;
+}
+
+static int note_slot(const struct tpi_place *place, const struct tpi_leaf *leaf, void *taken)
+{
+	((bool *)taken)[leaf->value[TPI_LEAF_COUNTER] % TPI_COUNTER_SLOTS] = true;
+	return 0;
+}
+
+static int note_slots(struct tpi_slots *slots, struct tpi_error *err)
+{
+	if (!vec_extend(&slots->taken, TPI_COUNTER_SLOTS))
+		return tpi_no_memory(err);
+	for (int kind = TPI_FIRST_BULK_KIND; kind < TPI_STATEMENT_KINDS; kind++)
+		tpi_bank_walk(&slots->live.heap, kind, note_slot, slots->taken.at);
 	return 0;
 }
 
@@ -79,6 +50,8 @@ int tpi_slots_take(struct tpi_slots *slots, const struct tpi_place *place, uint3
 {
 	*slot = tpi_slots_find(slots, place);
 	if (!*slot) {
+		if (!slots->taken.len && note_slots(slots, err))
+			return -1;
 		*slot = slots->fresh.len ? slots->fresh.at[slots->fresh.len - 1] + 1 : 1;
 		while (slots->taken.at[*slot])
 			++*slot;

@@ -3,23 +3,15 @@
 #ifndef TPI_NODE_COUNTERS_H
 #define TPI_NODE_COUNTERS_H
 
-#include "loader/hash.h"
 #include "loader/node/store/store.h"
 #include "loader/node/tables/entry.h"
 
 #define TPI_COUNTER_SLOTS (TPI_COUNTER_PAGE * TPI_COUNTER_PAGES)
 
-struct tpi_owner {
-	struct tpi_hash_entry entry;
-	struct tpi_place place;
-	uint32_t slot;
-};
-
 /* Who has which slot in the live bank, and what has been handed out since. Start it zeroed. */
 struct tpi_slots {
-	VEC(struct tpi_owner) owners;
-	struct tpi_hash_table by_place;
-	VEC(bool) taken;
+	struct tpi_segments live;
+	VEC(bool) taken;     /* filled when the first is taken */
 	VEC(uint32_t) fresh; /* ascending */
 	uint32_t end;	     /* past the last slot that tpi_slots_take() returned */
 };

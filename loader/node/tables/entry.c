@@ -2,17 +2,12 @@
 /* Completes what the compiler makes of a statement with what only the running node knows. */
 #include "loader/node/tables/entry.h"
 
+#include <endian.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "loader/config/settings.h"
 #include "loader/node/store/learned.h"
-
-static void place_by_prefix(struct tpi_place *place, enum tpi_table table,
-			    const struct tpi_prefix *prefix, uint32_t ifindex)
-{
-	place->table = table;
-	place->key.prefix = tpi_prefix_key(prefix, ifindex);
-}
 
 bool tpi_entry_place(struct tpi_place *place, const struct tpi_bindings *bindings,
 		     enum tpi_statement_kind kind, const void *statement)
@@ -21,44 +16,21 @@ bool tpi_entry_place(struct tpi_place *place, const struct tpi_bindings *binding
 	const struct tpi_policy_statement *policy = statement;
 	const struct tpi_class_statement *class = statement;
 	const struct tpi_sid_statement *sid = statement;
-	uint32_t ifindex = 0;
 
-	memset(place, 0, sizeof(*place));
+	*place = (struct tpi_place){ .kind = kind };
 	if (kind == TPI_STATEMENT_CLASS) {
-		place_by_prefix(place, TABLE_tpi_classes, &class->prefix, 0);
+		place->prefix = class->prefix;
 	} else if (kind == TPI_STATEMENT_FIREWALL) {
-		place->table = TABLE_tpi_rules;
-		place->key.pair = rule->pair;
+		place->prefix.addr.words[0] = htobe32(rule->pair.s_class);
+		place->prefix.addr.words[1] = htobe32(rule->pair.d_class);
+		place->prefix.len = TPI_RULE_BITS;
 	} else if (kind == TPI_STATEMENT_POLICY) {
-		ifindex = tpi_bindings_ifindex(bindings, policy->dev);
-		place_by_prefix(place, ifindex ? TABLE_tpi_dev_policy : TABLE_tpi_policies,
-				&policy->prefix, ifindex);
-	} else if (sid->prefix.len < 128) {
-		place_by_prefix(place, TABLE_tpi_sid_blocks, &sid->prefix, 0);
+		place->prefix = policy->prefix;
+		place->ifindex = tpi_bindings_ifindex(bindings, policy->dev);
 	} else {
-		place->table = TABLE_tpi_sids;
-		place->key.addr = sid->prefix.addr;
+		place->prefix = sid->prefix;
 	}
-	return ifindex != TPI_NO_DEVICE;
-}
-
-struct tpi_place tpi_entry_of_row(enum tpi_table table, const struct tpi_rows *rows, size_t index,
-				  union tpi_entry_value *value)
-{
-	const struct tpi_table_shape *shape = &tpi_table_shapes[table];
-	struct tpi_place place = { .table = table };
-
-	memset(value, 0, sizeof(*value));
-	memcpy(&place.key, rows->keys.at + index * shape->key_size, shape->key_size);
-	memcpy(value, rows->values.at + index * shape->value_size, shape->value_size);
-	return place;
-}
-
-uint32_t tpi_entry_counter(enum tpi_table table, const union tpi_entry_value *value)
-{
-	if (table == TABLE_tpi_classes)
-		return 0;
-	return table == TABLE_tpi_rules ? value->rule.counter : value->action.counter;
+	return place->ifindex != TPI_NO_DEVICE;
 }
 
 const struct tpi_tunnel *tpi_statement_tunnel(enum tpi_statement_kind kind, const void *statement)
@@ -85,10 +57,39 @@ int tpi_builder_compile(struct tpi_builder *builder, const struct tpi_tunnel *tu
 	return tpi_compile_tunnel(builder->config, builder->network, tunnel, compiled, err);
 }
 
+static size_t outer_size(const struct tpi_header *header)
+{
+	return sizeof(struct tpi_outer) + header->len +
+	       header->patch_count * sizeof(struct tpi_patch);
+}
+
+static int store_headers(struct tpi_heap *heap, const struct tpi_compiled *compiled,
+			 struct tpi_action *action, struct tpi_error *err)
+{
+	char *at;
+
+	vec_for_each(header, &compiled->headers)
+		action->outer_stride = MAX(action->outer_stride, outer_size(header));
+	at = tpi_heap_alloc(heap, compiled->headers.len * action->outer_stride, err);
+	if (!at)
+		return -1;
+	action->outer = tpi_heap_offset(heap, at);
+	memcpy(action->sample, compiled->sample, sizeof(action->sample));
+	vec_for_each(header, &compiled->headers) {
+		struct tpi_outer *outer = (void *)at;
+
+		*outer = (struct tpi_outer){ header->len, header->next_header_at, header->mtu,
+					     header->patch_count, .growth = header->growth };
+		memcpy(mempcpy(outer->bytes, header->bytes, header->len), header->patches,
+		       header->patch_count * sizeof(struct tpi_patch));
+		at += action->outer_stride;
+	}
+	return 0;
+}
+
 static int add_headers(struct tpi_builder *builder, const struct tpi_tunnel *tunnel,
 		       struct tpi_action *action, struct tpi_error *err)
 {
-	uint32_t *next = &builder->node->ledger->next_header;
 	struct tpi_compiled compiled;
 	int status = 0;
 
@@ -96,13 +97,8 @@ static int add_headers(struct tpi_builder *builder, const struct tpi_tunnel *tun
 		return -1;
 	if (compiled.no_path)
 		action->behaviour = TPI_H_NO_PATH;
-	*next += TPI_HEADER_VARIANTS;
-	action->header = *next ?: (*next += TPI_HEADER_VARIANTS);
-	memcpy(action->sample, compiled.sample, sizeof(action->sample));
-	for (uint32_t i = 0; !status && i < compiled.headers.len; i++)
-		status = tpi_rows_add(builder->tables, TABLE_tpi_headers,
-				      &(uint32_t){ action->header + i }, &compiled.headers.at[i],
-				      err);
+	else
+		status = store_headers(&builder->bank.heap, &compiled, action, err);
 	tpi_compiled_free(&compiled);
 	return status;
 }
@@ -131,28 +127,33 @@ int tpi_builder_add(struct tpi_builder *builder, enum tpi_statement_kind kind,
 		    struct tpi_error *err)
 {
 	const struct tpi_tunnel *tunnel = tpi_statement_tunnel(kind, statement);
-	union tpi_entry_value value = { .action = { .behaviour = TPI_H_ENCAPS } };
+	bool acts = kind == TPI_STATEMENT_SID || kind == TPI_STATEMENT_POLICY;
+	struct tpi_entry *entry = tpi_leaf_new(&builder->bank.heap, &place->prefix,
+					       acts ? sizeof(*entry) : sizeof(entry->leaf), err);
 
-	if (kind == TPI_STATEMENT_SID) {
-		tpi_compile_sid(statement, &value.action);
-		bind_sid(builder, statement, &value.action);
-	}
-	value.action.counter = counter;
-	if (kind == TPI_STATEMENT_CLASS)
-		value.class_id = ((const struct tpi_class_statement *)statement)->class_id;
-	if (kind == TPI_STATEMENT_FIREWALL)
-		value.rule = (struct tpi_rule){
-			((const struct tpi_firewall_statement *)statement)->permit,
-			counter,
-		};
-	if (tunnel && add_headers(builder, tunnel, &value.action, err))
+	if (!entry)
 		return -1;
-	return tpi_rows_add(builder->tables, place->table, &place->key, &value, err);
+	entry->leaf.value[TPI_LEAF_COUNTER] = counter;
+	if (kind == TPI_STATEMENT_CLASS) {
+		entry->leaf.value[TPI_LEAF_VALUE] =
+			((const struct tpi_class_statement *)statement)->class_id;
+	} else if (kind == TPI_STATEMENT_FIREWALL) {
+		entry->leaf.value[TPI_LEAF_VALUE] =
+			((const struct tpi_firewall_statement *)statement)->permit;
+	} else if (kind == TPI_STATEMENT_POLICY) {
+		entry->action.behaviour = TPI_H_ENCAPS;
+	} else {
+		tpi_compile_sid(statement, &entry->action);
+		bind_sid(builder, statement, &entry->action);
+	}
+	if (tunnel && add_headers(builder, tunnel, &entry->action, err))
+		return -1;
+	return tpi_bank_insert(&builder->bank.heap, place, &entry->leaf, err);
 }
 
 void tpi_builder_free(struct tpi_builder *builder)
 {
-	tpi_rows_free(builder->tables);
+	tpi_heap_close(&builder->bank.heap);
 	if (builder->network)
 		tpi_network_free(builder->network);
 	builder->network = NULL;

@@ -8,6 +8,8 @@
 #include <string.h>
 
 #include "loader/hash.h"
+#include "loader/kernel/sysctl.h"
+#include "loader/node/tables/sid_routes.h"
 
 /* A device of any name can lend its address. The loopback comes first, as it has ifindex 1. */
 static void find_node_addresses(const struct tpi_host *host, struct tpi_link *fallback)
@@ -128,7 +130,7 @@ static int add_locals(struct tpi_rows tables[], struct tpi_host *host, struct tp
 		qsort(host->locals.at, host->locals.len, sizeof(struct tpi_prefix),
 		      compare_prefixes);
 	vec_for_each(local, &host->locals) {
-		struct tpi_prefix_key key = tpi_prefix_key(local, 0);
+		struct tpi_prefix_key key = tpi_prefix_key(local);
 
 		if (local > host->locals.at && !tpi_prefix_compare(local - 1, local))
 			continue;
@@ -150,6 +152,7 @@ int tpi_links_plan(struct tpi_node *node, const struct tpi_config *config,
 		     add_links(tables, &node->host, config, bindings, err) ?:
 		     add_locals(tables, &node->host, err);
 
+	tpi_multipath_read(node->state->multipath);
 	*digest = tpi_hash(0, links->values.at, links->values.len);
 	*digest = tpi_hash(*digest, locals->keys.at, locals->keys.len) | 1;
 	if (!status && *digest != before)
@@ -186,7 +189,8 @@ int tpi_links_refresh(struct tpi_node *node, struct tpi_error *err)
 			     ?: tpi_journal_read_part(&journal, NULL, &config, err);
 
 	if (!status && journal.head)
-		status = refresh(node, &journal, &config, err);
+		status = refresh(node, &journal, &config, err)
+				 ?: tpi_sid_routes_refresh(node, journal.head, err);
 	tpi_config_free(&config);
 	tpi_journal_close(&journal);
 	return status;

@@ -31,19 +31,13 @@ int tpi_rows_add(struct tpi_rows tables[], enum tpi_table table, const void *key
 		 struct tpi_error *err);
 void tpi_rows_free(struct tpi_rows tables[]);
 
-struct tpi_prefix_key tpi_prefix_key(const struct tpi_prefix *prefix, uint32_t ifindex);
+struct tpi_prefix_key tpi_prefix_key(const struct tpi_prefix *prefix);
 
 /* Plans to replace a table of a bank with a fresh map of these rows, or with none for no rows. */
 int tpi_table_plan(const struct tpi_node *node, enum tpi_table table, uint32_t bank,
 		   const struct tpi_rows *rows, struct tpi_swaps *swaps, struct tpi_error *err);
 
-/* These work on the live bank, where a table with no map counts as empty. */
-int tpi_table_write(const struct tpi_node *node, enum tpi_table table, const struct tpi_rows *rows,
-		    struct tpi_error *err);
-int tpi_table_dump(const struct tpi_node *node, enum tpi_table table, struct tpi_rows tables[],
-		   struct tpi_error *err);
-int tpi_table_delete(const struct tpi_node *node, enum tpi_table table, const void *key,
-		     struct tpi_error *err);
+/* In the live bank, where a table with no map counts as empty. */
 bool tpi_table_lookup(const struct tpi_node *node, enum tpi_table table, const void *key,
 		      void *value);
 

@@ -1,0 +1,56 @@
+/* SPDX-License-Identifier: MIT */
+/* The kernel's routes and nexthop objects, from the messages that describe them. */
+#ifndef TPI_KERNEL_ROUTE_H
+#define TPI_KERNEL_ROUTE_H
+
+#include "loader/addr.h"
+#include "loader/kernel/netlink.h"
+
+#include <linux/rtnetlink.h>
+
+#define TPI_MAX_PATHS 256
+
+/* One way of a route. It has no padding, so two compare as bytes. */
+struct tpi_next_hop {
+	union tpi_addr gateway;
+	uint32_t ifindex;
+	uint32_t version; /* of the gateway, or 0 if there is none */
+	uint32_t encap;	  /* a hash of its lightweight tunnel, or 0 */
+	uint32_t object;  /* in a group of nexthop objects, the member. It has nothing else but a
+			     weight */
+	uint32_t weight;
+	uint32_t dead;
+};
+
+struct tpi_route {
+	struct tpi_prefix prefix;
+	uint32_t table, metric;
+	uint32_t object;   /* the nexthop object that has its paths, or 0 */
+	uint32_t selector; /* a hash of its TOS or source prefix, or 0 if it is for every packet */
+	uint32_t traits;   /* a hash of what else tells two IPv4 routes with the same paths apart */
+	uint8_t type;	   /* an RTN_ value */
+	bool unusual;	   /* it has an MTU, expires, or has more paths than fit here */
+	uint32_t path_count;
+	struct tpi_next_hop paths[TPI_MAX_PATHS];
+};
+
+/* These return false for a message that is malformed, or of a kind that no IP packet meets. */
+bool tpi_route_parse(struct tpi_route *route, struct nlmsghdr *message);
+
+/* A nexthop object has no prefix. Its type is RTN_UNICAST or RTN_BLACKHOLE. */
+bool tpi_nexthop_parse(struct tpi_route *nexthop, struct nlmsghdr *message);
+
+/* Visits a family's routes in one table, or with 0 in all. A change meanwhile is no failure. */
+int tpi_routes_dump(struct nl_sock *socket, int family, uint32_t table, tpi_netlink_visitor *visit,
+		    void *context);
+
+/* Copies an address attribute of an IP version, and returns whether it has that version's length.
+ */
+bool tpi_attr_addr(const struct nlattr *attribute, unsigned int version, union tpi_addr *addr);
+
+static inline uint8_t tpi_version_of(int family)
+{
+	return family == AF_INET ? 4 : family == AF_INET6 ? 6 : 0;
+}
+
+#endif

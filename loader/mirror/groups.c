@@ -1,0 +1,316 @@
+// SPDX-License-Identifier: MIT
+/* Next-hop groups: one for each nexthop object, and one for each set of paths that routes have. */
+#include <string.h>
+#include <sys/param.h>
+
+#include "loader/mirror/parts.h"
+
+/* The adjacencies that a group leads to, on their way to being shown. */
+struct choice {
+	struct tpi_adjacency *adjacencies[TPI_MAX_PATHS];
+	uint32_t weights[TPI_MAX_PATHS];
+	uint32_t count;
+	bool needs_kernel;
+};
+
+/* Where a path goes, whatever its weight and state. */
+static int compare_paths(const void *a, const void *b)
+{
+	return memcmp(a, b, offsetof(struct tpi_next_hop, weight));
+}
+
+bool mirror_group_has_path(const struct mirror_group *group, const struct tpi_next_hop *path)
+{
+	vec_for_each(own, &group->paths)
+		if (!compare_paths(own, path))
+			return true;
+	return false;
+}
+
+static struct mirror_group *find_object(const struct tpi_mirror *mirror, uint32_t object)
+{
+	struct mirror_group *group;
+
+	hash_for_each_possible(group, &mirror->groups, object)
+		if (group->object == object)
+			return group;
+	return NULL;
+}
+
+static int choose(struct tpi_mirror *mirror, struct choice *choice, const struct tpi_next_hop *path,
+		  uint8_t version, uint32_t weight, struct tpi_error *err)
+{
+	const struct mirror_device *dev = mirror_device_find(mirror, path->ifindex);
+	struct tpi_adjacency *adjacency;
+
+	if (path->dead)
+		return 0;
+	if (!dev || !dev->plain || path->encap || !version) {
+		choice->needs_kernel = true;
+		return 0;
+	}
+	adjacency = mirror_adjacency_hold(mirror, dev, path->version ?: version,
+					  path->version ? &path->gateway : NULL, err);
+	if (!adjacency)
+		return -1;
+	choice->adjacencies[choice->count] = adjacency;
+	choice->weights[choice->count++] = weight;
+	return 0;
+}
+
+static int choose_all(struct tpi_mirror *mirror, const struct mirror_group *group,
+		      struct choice *choice, struct tpi_error *err)
+{
+	vec_for_each(path, &group->paths) {
+		const struct mirror_group *owner =
+			path->object ? find_object(mirror, path->object) : group;
+
+		if (!owner || owner->type != RTN_UNICAST || (path->object && owner->paths.len != 1))
+			choice->needs_kernel = true;
+		else if (choose(mirror, choice, path->object ? owner->paths.at : path,
+				owner->version, path->weight, err))
+			return -1;
+	}
+	return 0;
+}
+
+static uint32_t gcd(uint32_t a, uint32_t b)
+{
+	while (b) {
+		uint32_t rest = a % b;
+
+		a = b;
+		b = rest;
+	}
+	return a;
+}
+
+/* Turns the weights into numbers of buckets, of which each path gets at least one. */
+static uint32_t share_buckets(struct choice *choice)
+{
+	uint32_t divisor = 0, total = 0, buckets = 0;
+
+	for (uint32_t i = 0; i < choice->count; i++) {
+		divisor = gcd(choice->weights[i], divisor);
+		total += choice->weights[i];
+	}
+	for (uint32_t i = 0; i < choice->count; i++) {
+		uint32_t *weight = &choice->weights[i];
+
+		/* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): no weight is 0. */
+		*weight = total / divisor <= TPI_MAX_BUCKETS
+				  ? *weight / divisor
+				  : MAX(1, *weight * (TPI_MAX_BUCKETS - choice->count) / total);
+		buckets += *weight;
+	}
+	return buckets;
+}
+
+static enum tpi_route_type type_of(const struct mirror_group *group)
+{
+	switch (group->type) {
+	case RTN_LOCAL:
+	case RTN_BROADCAST:
+	case RTN_ANYCAST:
+		return TPI_DELIVER;
+	case RTN_BLACKHOLE:
+		return TPI_BLACKHOLE;
+	case RTN_UNREACHABLE:
+	case RTN_PROHIBIT:
+		return TPI_REJECT;
+	default:
+		return TPI_ASK_KERNEL;
+	}
+}
+
+/* Shows something else for a group, and lets go of what it showed. */
+static void replace_shown(struct tpi_mirror *mirror, struct mirror_group *group,
+			  union tpi_group shown)
+{
+	union tpi_group old = *group->shown;
+
+	tpi_publish(&group->shown->whole, shown.whole);
+	if (old.buckets > 1)
+		tpi_heap_retire(mirror->heap, tpi_heap_at(mirror->heap, old.target),
+				old.buckets * sizeof(uint32_t));
+	vec_for_each(adjacency, &group->held)
+		mirror_adjacency_release(mirror, *adjacency);
+	group->held.len = 0;
+}
+
+/* After a failure the mirror is thrown away, so nothing is undone. */
+static int show(struct tpi_mirror *mirror, struct mirror_group *group, struct tpi_error *err)
+{
+	union tpi_group shown = { .target = type_of(group) };
+	struct choice choice;
+	uint32_t *bucket;
+
+	choice.count = 0;
+	choice.needs_kernel = group->unusual;
+	if (group->type == RTN_UNICAST && choose_all(mirror, group, &choice, err))
+		return -1;
+	if (!choice.needs_kernel && choice.count == 1) {
+		shown = (union tpi_group){ { tpi_heap_offset(mirror->heap, choice.adjacencies[0]),
+					     1 } };
+	} else if (!choice.needs_kernel && choice.count) {
+		shown.buckets = share_buckets(&choice);
+		bucket = tpi_heap_alloc(mirror->heap, shown.buckets * sizeof(*bucket), err);
+		if (!bucket)
+			return -1;
+		shown.target = tpi_heap_offset(mirror->heap, bucket);
+		for (uint32_t i = 0; i < choice.count; i++)
+			while (choice.weights[i]--)
+				*bucket++ = tpi_heap_offset(mirror->heap, choice.adjacencies[i]);
+	}
+	replace_shown(mirror, group, shown);
+	if (choice.count && !vec_extend(&group->held, choice.count))
+		return tpi_no_memory(err);
+	for (uint32_t i = 0; i < choice.count; i++)
+		group->held.at[i] = choice.adjacencies[i];
+	return 0;
+}
+
+static void forget_paths(const struct tpi_mirror *mirror, struct mirror_group *group)
+{
+	vec_for_each(path, &group->paths) {
+		struct mirror_device *dev = mirror_device_find(mirror, path->ifindex);
+
+		if (dev)
+			dev->paths--;
+	}
+	group->paths.len = 0;
+}
+
+static int describe(struct tpi_mirror *mirror, struct mirror_group *group,
+		    const struct tpi_route *route, struct tpi_error *err)
+{
+	forget_paths(mirror, group);
+	group->type = route->type;
+	group->version = route->prefix.version;
+	for (uint32_t i = 0; i < route->path_count; i++) {
+		const struct tpi_next_hop *path = &route->paths[i];
+		struct mirror_device *dev;
+
+		if (!vec_push(&group->paths))
+			return tpi_no_memory(err);
+		group->paths.at[i] = *path;
+		if (!path->ifindex)
+			continue;
+		dev = mirror_device_get(mirror, path->ifindex, err);
+		if (!dev)
+			return -1;
+		dev->paths++;
+		dev->has_dead_paths |= path->dead;
+	}
+	return show(mirror, group, err);
+}
+
+static struct mirror_group *new_group(struct tpi_mirror *mirror, uint64_t hash, uint32_t object,
+				      struct tpi_error *err)
+{
+	union tpi_group *shown = tpi_heap_alloc(mirror->heap, sizeof(*shown), err);
+	struct mirror_group *group = shown ? calloc(1, sizeof(*group)) : NULL;
+
+	if (!group || !tpi_hash_add(&mirror->groups, &group->entry, hash)) {
+		if (shown)
+			tpi_no_memory(err);
+		free(group);
+		return NULL;
+	}
+	group->shown = shown;
+	group->object = object;
+	return group;
+}
+
+/* The kernel lists the same paths in more than one order, and a flow must keep its own. */
+static struct mirror_group *group_of_paths(struct tpi_mirror *mirror, struct tpi_route *route,
+					   struct tpi_error *err)
+{
+	size_t size = route->path_count * sizeof(*route->paths);
+	struct mirror_group *group;
+	uint64_t hash;
+
+	qsort(route->paths, route->path_count, sizeof(*route->paths), compare_paths);
+	hash = tpi_hash(route->type << 8 | route->prefix.version, route->paths, size);
+	hash_for_each_possible(group, &mirror->groups, hash)
+		if (!group->object && group->type == route->type &&
+		    group->version == route->prefix.version &&
+		    group->paths.len == route->path_count &&
+		    (!size || !memcmp(group->paths.at, route->paths, size)))
+			return group;
+	group = new_group(mirror, hash, 0, err);
+	return group && !describe(mirror, group, route, err) ? group : NULL;
+}
+
+struct mirror_group *mirror_group_hold(struct tpi_mirror *mirror, struct tpi_route *route,
+				       struct tpi_error *err)
+{
+	struct mirror_group *group;
+
+	/* A route may name an object that came after the dump of objects. Its message will follow.
+	 */
+	if (route->object)
+		group = find_object(mirror, route->object)
+				?: new_group(mirror, route->object, route->object, err);
+	else
+		group = group_of_paths(mirror, route, err);
+	if (group)
+		group->users++;
+	return group;
+}
+
+static void remove_if_idle(struct tpi_mirror *mirror, struct mirror_group *group)
+{
+	if (group->users || (group->object && group->type != RTN_UNSPEC))
+		return;
+	/* A packet that has just found it still finds its paths, which are retired with it. */
+	replace_shown(mirror, group, *group->shown);
+	forget_paths(mirror, group);
+	tpi_heap_retire(mirror->heap, group->shown, sizeof(*group->shown));
+	tpi_hash_del(&mirror->groups, &group->entry);
+	vec_free(&group->paths);
+	vec_free(&group->held);
+	free(group);
+}
+
+void mirror_group_release(struct tpi_mirror *mirror, struct mirror_group *group)
+{
+	group->users--;
+	remove_if_idle(mirror, group);
+}
+
+/* No message tells a group of objects that one of its members has changed. */
+int mirror_groups_settle(struct tpi_mirror *mirror, struct tpi_error *err)
+{
+	struct mirror_group *group;
+
+	mirror_for_each(group, &mirror->groups)
+		if (group->paths.len && group->paths.at[0].object && show(mirror, group, err))
+			return -1;
+	return 0;
+}
+
+int mirror_apply_nexthop(struct tpi_mirror *mirror, struct nlmsghdr *message, struct tpi_error *err)
+{
+	struct mirror_group *group;
+	struct tpi_route nexthop;
+
+	if (!tpi_nexthop_parse(&nexthop, message))
+		return 0;
+	group = find_object(mirror, nexthop.object);
+	if (message->nlmsg_type == RTM_DELNEXTHOP) {
+		/* Its routes go with it, and those of IPv4 without a message. */
+		if (!group || group->users)
+			return group ? TPI_MIRROR_STALE : 0;
+		group->type = RTN_UNSPEC;
+		remove_if_idle(mirror, group);
+		return 0;
+	}
+	/* A dump has them by number, so a group may come before its members. */
+	mirror->groups_changed |= group || message->nlmsg_flags & NLM_F_MULTI;
+	group = group ?: new_group(mirror, nexthop.object, nexthop.object, err);
+	if (!group)
+		return -1;
+	group->unusual = nexthop.unusual;
+	return describe(mirror, group, &nexthop, err);
+}

@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Writes the mirror of bpf/mirror.h from rtnetlink's messages. It does no I/O but to read a
+ * device's IPv6 MTU, so the messages may come from a dump, from the kernel's news or from a test.
+ */
+#ifndef TPI_MIRROR_MIRROR_H
+#define TPI_MIRROR_MIRROR_H
+
+#include "bpf/abi.h"
+#include "loader/trie/heap.h"
+
+#include <linux/netlink.h>
+#include <stdbool.h>
+
+struct tpi_mirror;
+
+/* The heap has been started with a tpi_mirror_head. The mirror keeps `status` up to date. */
+struct tpi_mirror *tpi_mirror_new(struct tpi_heap *heap, struct tpi_mirror_status *status,
+				  struct tpi_error *err);
+void tpi_mirror_free(struct tpi_mirror *mirror);
+
+enum tpi_message_origin {
+	TPI_FROM_DUMP,
+	TPI_FROM_SECOND_DUMP, /* it only adds what the first missed */
+	TPI_FROM_NEWS,
+};
+
+/* The kernel has changed routes without a message, and the mirror must be built anew. */
+#define TPI_MIRROR_STALE 1
+
+/*
+ * Returns 0, TPI_MIRROR_STALE or -1. News that is older than a dump does no harm, as long as all
+ * the news since follows it.
+ */
+int tpi_mirror_apply(struct tpi_mirror *mirror, struct nlmsghdr *message,
+		     enum tpi_message_origin origin, struct tpi_error *err);
+
+/* Does the work that a run of messages shares. The mirror is right only after this. */
+int tpi_mirror_settle(struct tpi_mirror *mirror, struct tpi_error *err);
+
+/* Reads the IPv6 MTU of one more device, since its sysctl changes with no message. */
+void tpi_mirror_poll_mtu(struct tpi_mirror *mirror);
+
+/* Whether packets use the mirror. */
+bool tpi_mirror_is_on(const struct tpi_state *state);
+
+#endif
