@@ -13,7 +13,8 @@ from tests.lib.node import bpftool, maps_of
 from tests.lib.paths import BUILD
 from tests.soak.scenario import FLOWS, FORBIDDEN, LOSSLESS, Scenario, packet
 
-EACH = -(-int(os.environ.get("SOAK_PACKETS", 50_000_000)) // len(FLOWS))
+HALF = -(-int(os.environ.get("SOAK_PACKETS", 50_000_000)) // len(FLOWS) // 2)
+EACH = 2 * HALF  # packets of a flow
 SLOWEST_RATE = 20_000  # packets a second, which sets the deadline
 GROWTH = 1.05
 
@@ -60,18 +61,18 @@ def memory(scenario):
     return sample
 
 
-def send_under_change(scenario):
-    """Returns a sample of the memory after each cycle of changes."""
+def send_under_change(scenario, restart):
+    """Sends half of the packets. Returns a sample of the memory after each cycle of changes."""
     ethernet = Ether(src=scenario.a.mac("to-n1"), dst=scenario.nodes[0].mac("to-a"))
-    deadline = time.monotonic() + 60 + EACH * len(FLOWS) / SLOWEST_RATE
+    deadline = time.monotonic() + 60 + HALF * len(FLOWS) / SLOWEST_RATE
     # On one CPU, each packet crosses all nodes before the next one leaves, and no queue builds up.
     sender = scenario.a.start(f"taskset -c {max(os.sched_getaffinity(0))}",
-                              BUILD / "tests/soak/sender", f"to-n1 {EACH}",
+                              BUILD / "tests/soak/sender", f"to-n1 {HALF}",
                               *(bytes(ethernet / packet(flow)).hex() for flow in FLOWS))
     samples = []
     while sender.running():
         assert time.monotonic() < deadline, "the sender is too slow"
-        scenario.cycle()
+        scenario.cycle(restart)
         samples.append(memory(scenario))
     assert sender.wait() == 0, sender.stderr
     return samples
@@ -98,19 +99,25 @@ def test_soak(network):
     scenario.start()
     scenario.fill_altmark_tables()
     start = time.monotonic()
-    samples = send_under_change(scenario)
+    # A restart would hide a leak in tpid, so the second half has none.
+    restarting = quarters(send_under_change(scenario, restart=True))
+    trend = quarters(send_under_change(scenario, restart=False))
+    trend |= {f"{name}, restarts": values for name, values in restarting.items() if "maps" in name}
     seconds = round(time.monotonic() - start)
 
-    arrived, trend = delivered(scenario.b), quarters(samples)
+    arrived = delivered(scenario.b)
     dropped = sum(map(drops, scenario.nodes), Counter())
     totals = {"sent": EACH * len(FLOWS), "delivered": sum(arrived.values()),
               "dropped": sum(dropped.values())}
-    print_rows("Totals", {**totals, "changes": scenario.changes, "seconds": seconds})
+    print_rows("Totals", {**totals, "changes": scenario.changes,
+                          "changes of routes": scenario.route_changes,
+                          "restarts of tpid": scenario.restarts, "seconds": seconds})
     print_rows(f"Delivered, of {EACH:,} in each flow", arrived)
     print_rows("Dropped", dict(dropped.most_common()))
-    print_rows("Memory in each quarter", trend)
+    print_rows("Memory in each quarter of a half", trend)
 
     assert totals["sent"] == totals["delivered"] + totals["dropped"]
+    assert scenario.restarts >= 6, "too few packets to end each tpid in both ways"
     assert arrived.pop(FORBIDDEN) == 0
     assert 0 <= sum(EACH - arrived.pop(flow) for flow in LOSSLESS) <= dropped["veth: full"]
     assert all(0 < count < EACH for count in arrived.values()), "a change had no effect"

@@ -3,13 +3,17 @@
 
 n1 is the headend, n2 a guard that checks HMAC and firewall, and n3 the egress.
 """
+import ipaddress
 import itertools
+import random
+import signal
 
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRoutingTLV
 
 from tests.lib.daemon import Daemon
 from tests.lib.line import A, A4, A_NET, B, B4, B4_NET, line, veths
+from tests.lib.process import wait_until
 from tests.lib.srv6 import Wire, srv6
 
 FLOWS = ["steady", "ipv4", "forged", "rule", "sid", "policy", "route"]
@@ -22,6 +26,8 @@ HOPS = "fd00:2:3::3", "fd00:2:3::33"  # n3's addresses
 TELEMETRY = ("tlv ioam prealloc namespace 0 sample 16 at all "
              f"tlv altmark flow 1 period 1s at {GUARD},{EGRESS}")
 ALTMARK, ALTMARK_SLICES = 124, 16384
+ENDINGS = {signal.SIGTERM: 0, signal.SIGKILL: -signal.SIGKILL}  # and the exit status of each
+CHURN = 500  # routes of each family that come, move and go at each node in a cycle
 
 
 def prefix(flow):
@@ -80,13 +86,21 @@ class Scenario:
         n3.ip(f"address add {HOPS[1]}/64 dev to-n2", f"route add 2001:db8:c::/48 via {B}")
         self._configs = configs(n1)
         self._serial = itertools.count()
+        self._random = random.Random(1)
+        self._endings = itertools.cycle(itertools.product(ENDINGS, range(len(self.nodes))))
         self.daemons = []
-        self.changes = 0
+        self.changes = self.route_changes = self.restarts = 0
 
     def start(self):
         for node in self.nodes:
             node.tpictl("attach", *veths(node))
-        self.daemons = [Daemon(node, config) for node, config in zip(self.nodes, self._configs)]
+        self.daemons = [self._start_tpid(number) for number in range(len(self.nodes))]
+
+    def _start_tpid(self, number):
+        node = self.nodes[number]
+        daemon = Daemon(node, self._configs[number])
+        wait_until(lambda: node.stats()["mirror"]["state"] == "on", f"the mirror of {node.label}")
+        return daemon
 
     def fill_altmark_tables(self):
         """tpid reads them whole at each scrape, and one flow takes 18 minutes to fill them."""
@@ -130,9 +144,45 @@ class Scenario:
             (n1.tpictl, f"policy del 2001:db8:d:{fresh}::/64"),
         ]
 
-    def cycle(self):
-        """Makes every change once, and ends in the configurations that it began with."""
+    def _prefixes(self, address, shortest):
+        """New ones in each cycle. Some hold the address, and the others lie beside those."""
+        address, found = ipaddress.ip_address(address), set()
+        for _ in range(CHURN):
+            beside = self._random.getrandbits(address.max_prefixlen - shortest) * (len(found) > 3)
+            length = self._random.randint(shortest + 1, address.max_prefixlen)
+            found.add(ipaddress.ip_network((type(address)(int(address) ^ beside), length), False))
+        return sorted(found)
+
+    def _churn(self):
+        """Three batches for each node. Every route leads where its packets went without it."""
+        n1, n2, n3 = self.nodes
+        for node, address, gateways in ((n1, GUARD, ["fd00:1:2::2"] * 2), (n2, EGRESS, HOPS),
+                                        (n3, "2001:db8:c::1", [B, B])):
+            prefixes = self._prefixes(address, 48) + self._prefixes("10.0.0.1", 8)
+            yield from [(node, [f"route {verb} {to} via inet6 {gateway}" for to in prefixes])
+                        for verb, gateway in zip(("add", "replace", "del"),
+                                                 (*gateways, gateways[1]))]
+
+    def cycle(self, restart):
+        """Makes every change once, and ends in the configurations and routes that it began with.
+
+        With `restart`, one node's tpid ends in the midst of its routes' changes, and starts again
+        at the end.
+        """
+        ending, number = next(self._endings)
+        doomed = self.daemons[number]
         applies = [(node.apply, config) for node, config in zip(self.nodes, self._configs)]
-        for change, words in self._edits() + applies:
+        churn = self._churn()
+        for step, (change, words) in enumerate(self._edits() + applies):
             change(words)
             self.changes += 1
+            if step % 3 == 0:
+                node, commands = next(churn)
+                node.ip(*commands)
+                self.route_changes += len(commands)
+                if restart and node is doomed.node:
+                    assert doomed.process.stop(ending) == ENDINGS[ending]
+        assert next(churn, None) is None
+        if restart:
+            self.daemons[number] = self._start_tpid(number)
+            self.restarts += 1
