@@ -28,8 +28,7 @@
 #define MAP_OF_MAPS(name, slots, inner)                                                            \
 	struct {                                                                                   \
 		MAP_SHAPE(ARRAY_OF_MAPS, __u32, __u32, slots, 0);                                  \
-		__array(                                                                           \
-			values, struct { inner; });                                                \
+		__array(values, struct { inner; });                                                \
 	} name MAP_SECTION
 /* NOLINTEND(bugprone-macro-parentheses) */
 

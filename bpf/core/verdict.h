@@ -28,12 +28,12 @@ enum verdict {
 	DROPPED = 1 << 25, /* with a reason, an ICMPv6 type and its code, a byte each */
 };
 
-#define sent(code)		   (SENT | ((code)&0xff))
+#define sent(code)		   (SENT | ((code) & 0xff))
 #define drop(reason)		   (DROPPED | TPI_DROP_##reason)
 #define reject(reason, type, code) (drop(reason) | (type) << 8 | (code) << 16)
 #define time_exceeded()		   reject(HOP_LIMIT, ICMP6_TIME_EXCEEDED, 0)
 #define too_big(p, mtu)		   ((p)->icmp_value = (mtu), reject(TOO_BIG, ICMP6_TOO_BIG, 0))
 #define parameter_problem(p, reason, code, offset)                                                 \
-	((p)->icmp_value = (offset)-L3, reject(reason, ICMP6_PARAMETER_PROBLEM, code))
+	((p)->icmp_value = (offset) - L3, reject(reason, ICMP6_PARAMETER_PROBLEM, code))
 
 #endif

@@ -84,6 +84,11 @@ STAGE(encapsulate)
 		return time_exceeded();
 
 	p->inner = p->flow;
+	/* A packet with a routing header counts as one tunnel, which its own label divides. */
+	if (unlikely(p->srh || p->cursor.protocol == IPPROTO_ROUTING)) {
+		p->flow.protocol = IPPROTO_ROUTING;
+		p->flow.ports = 0;
+	}
 	label = outer_label(&p->flow);
 	p->outer_flow = 6 << 28 | p->flow.tos << IP6_CLASS_SHIFT | label;
 	p->flow.source = outer->source;

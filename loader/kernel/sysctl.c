@@ -32,8 +32,10 @@ void tpi_multipath_read(struct tpi_multipath settings[TPI_FAMILIES])
 {
 	for (int version = 4; version <= 6; version += 2) {
 		struct tpi_multipath *setting = &settings[TPI_FAMILY(version)];
+		uint32_t policy = tpi_sysctl("ipv%d/fib_multipath_hash_policy", version);
 
-		setting->fields = tpi_sysctl("ipv%d/fib_multipath_hash_fields", version);
-		setting->policy = tpi_sysctl("ipv%d/fib_multipath_hash_policy", version);
+		if (policy == TPI_HASH_CUSTOM)
+			setting->fields = tpi_sysctl("ipv%d/fib_multipath_hash_fields", version);
+		setting->policy = policy;
 	}
 }

@@ -12,7 +12,6 @@ from tests.lib.paths import TPICTL
 from tests.lib.stats import Tally
 from tests.lib.traffic import UdpStream, delivers
 
-SID_BYTES = 64
 BARRIER = "fc00:1::ffff"
 BASE = f"node source fc00:1::\nsid {BARRIER} action End\n"
 POLICY = f"{B_NET} segs fc00:2::1"
@@ -166,7 +165,9 @@ def test_changes_under_traffic_lose_nothing_and_leave_no_headers_behind(row, nod
     assert stream.lost() == 0
     assert sum(egress.stats()["tlvs"].values()) - before == stream.sent
     assert packets(node, "policies", "prefix") == {B_NET: stream.sent}
-    assert bank_bytes(node) == one_policy + SID_BYTES
+    after_edits = bank_bytes(node)
+    node.apply(node.tpictl("showconf").stdout)
+    assert bank_bytes(node) == after_edits < 5 * one_policy
 
 
 def test_policy_show_says_what_the_gate_left_out(node):

@@ -32,7 +32,7 @@ static void start_following(void *context)
 	timer_start(&retry, RETRY_MS);
 }
 
-static void stop_following(void)
+static void stop_following(bool restart)
 {
 	tpi_follower_stop(follower);
 	follower = NULL;
@@ -40,7 +40,7 @@ static void stop_following(void)
 
 static void node_changed(struct tpi_node *node)
 {
-	stop_following();
+	stop_following(false);
 	start_following(NULL);
 }
 

@@ -29,7 +29,6 @@
 #define LEASE_MS  140
 #define TICK_MS	  20
 #define BEHIND_MS 20 /* of news in a row, after which packets ask the kernel until it ends */
-#define SYSCTL_MS 200
 #define RETRY_MS  3000
 
 /* News waits in the socket during a dump, which takes longer the more routes there are. */
@@ -267,7 +266,7 @@ static int keep_up(struct tpi_follower *follower)
 			tpi_multipath_read(follower->state->multipath);
 			tpi_mirror_poll_mtu(follower->mirror);
 			size_queue(follower);
-			next_poll = now + SYSCTL_MS;
+			next_poll = now + TICK_MS;
 		}
 		status = catch_up(follower);
 		if (status)
