@@ -23,11 +23,11 @@ struct tpi_mirror_head {
 /* leaf.value is a trie of adjacencies for each family. */
 struct tpi_mirror_device {
 	struct tpi_leaf leaf;
-	/* Where the root is of the table that the rules lead to, or 0 if only the kernel knows. */
-	__u32 table[TPI_FAMILIES];
+	__u32 table[TPI_FAMILIES];   /* where the root is of the main table, or of its VRF's */
 	__u32 on_link[TPI_FAMILIES]; /* the adjacency for all of its neighbours, or 0 to ask */
 	__u8 forwards[TPI_FAMILIES];
-	__u8 unused[14];
+	__u8 usual_rules[TPI_FAMILIES]; /* they lead to that table and no other */
+	__u8 unused[12];
 };
 
 /* A route is a leaf with these flags, whose value[0] is its group. */

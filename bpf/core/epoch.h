@@ -6,7 +6,7 @@
 #include "bpf/core/link.h"
 
 /* How long a CPU trusts what the kernel told it. A route change must take effect within 50 ms. */
-#define EPOCH_MS 32
+#define EPOCH_MS 40
 
 static __always_inline __u64 refresh_interval(const struct packet *p)
 {

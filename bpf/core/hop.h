@@ -59,6 +59,7 @@ enum route_mode {
 	ROUTE_MAIN,	 /* by the kernel's rules, in no VRF */
 	ROUTE_TUNNEL,	 /* likewise, for an outer header that the packet has yet to get */
 	ROUTE_TRANSIT,	 /* as the kernel would route it from its link, on the same path */
+	ROUTE_NO_RULES,	 /* in the main table alone */
 	ROUTE_TABLE,	 /* in the SID's table alone */
 	ROUTE_VRF,	 /* likewise, where that belongs to the SID's device */
 	ROUTE_NEIGHBOUR, /* to the next hop that stands for the flow's source */

@@ -41,10 +41,10 @@ STAGE1(view_mirror, ifindex)
 	device = search_directory(ctx, p, &mirror, head->devices, ifindex);
 	for (int i = 0; device && i < TPI_FAMILIES; i++) {
 		if (ifindex == p->link.ifindex)
-			p->view.own_table[i] = device->forwards[i] ? device->table[i] : 0;
+			p->view.own_table[i] = device->table[i];
 		if (ifindex == p->view.main_ifindex) {
 			p->view.forwards[i] = device->forwards[i];
-			p->view.main_is_mirrored[i] = device->forwards[i] && device->table[i];
+			p->view.main_is_mirrored[i] = device->forwards[i] && device->usual_rules[i];
 		}
 	}
 	return CARRY_ON;

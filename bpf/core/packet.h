@@ -139,6 +139,7 @@ struct packet {
 	union tpi_addr key; /* for the one that searches a trie */
 	union tpi_addr probed;
 	__u32 probed_version;
+	bool last_probed_had_no_route;
 	struct bpf_fib_lookup fib;
 	struct rate_limit icmp_limit;
 	struct rate_limit punt_limit;

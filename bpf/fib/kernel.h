@@ -113,7 +113,7 @@ static __always_inline long ask_fib(CONTEXT *ctx, struct packet *p, enum route_m
 		*(union tpi_addr *)p->fib.ipv6_src = flow->source;
 	if (mode == ROUTE_ADJACENCY)
 		flags = BPF_FIB_LOOKUP_OUTPUT;
-	if (mode == ROUTE_VRF)
+	if (mode == ROUTE_VRF || mode == ROUTE_NO_RULES)
 		flags = BPF_FIB_LOOKUP_DIRECT;
 	if (mode == ROUTE_TABLE) {
 		flags = BPF_FIB_LOOKUP_DIRECT | FIB_LOOKUP_TBID;
@@ -180,14 +180,25 @@ STAGE2(no_next_hop, mode, answer)
 	return answer == BPF_FIB_LKUP_RET_NOT_FWDED ? MORE : no_route();
 }
 
+/*
+ * The FIB has the same answer for one of the node's addresses as for none. For IPv6 it also stops
+ * at a `throw` route, where the kernel goes on to the next rule. The main table tells of both.
+ */
 static __always_inline int route_if_local(CONTEXT *ctx, struct packet *p, enum route_mode mode,
 					  __u32 version)
 {
-	if (mode == ROUTE_VRF
-		    ? is_listed_as_local(p, &p->flow.destination, version)
-		    : follows_rules(mode) && is_local(ctx, p, &p->flow.destination, version))
-		return leave_to_kernel(p, mode);
-	return no_route();
+	bool for_kernel;
+
+	if (mode != ROUTE_VRF && !follows_rules(mode))
+		return no_route();
+	if (mode != ROUTE_VRF && version == 4)
+		for_kernel = is_local(ctx, p, &p->flow.destination, 4);
+	else
+		for_kernel = is_listed_as_local(p, &p->flow.destination, version) ||
+			     (mode != ROUTE_VRF &&
+			      ask_fib_again(ctx, p, HOW(ROUTE_NO_RULES, 6, 1), p->flow.label) !=
+				      BPF_FIB_LKUP_RET_NOT_FWDED);
+	return for_kernel ? leave_to_kernel(p, mode) : no_route();
 }
 
 /* Sets p->hop and p->gateway from the FIB. */

@@ -68,16 +68,23 @@ static __always_inline bool is_listed_as_local(const struct packet *p, const uni
  */
 STAGE(probed_is_local)
 {
-	int reach = probe_fib(ctx, p, 0, 0), routed = 0, on_link = 0;
+	bool listed = is_listed_as_local(p, &p->probed, p->probed_version);
+	int reach, routed = 0, on_link = 0;
 
-	if (reach > REACH_FORWARDING_OFF)
-		return false;
-	if (is_listed_as_local(p, &p->probed, p->probed_version))
-		return true;
-	if (reach == REACH_FORWARDING_OFF)
-		return false;
-	if (p->probed_version == 6)
-		return probe_fib(ctx, p, 0, BPF_FIB_LOOKUP_DIRECT) != REACH_UNTOLD;
+	/* Either of IPv6's two probes can rule an address out. The one that last did goes first. */
+	if (p->probed_version == 6 && !listed && p->last_probed_had_no_route) {
+		if (probe_fib(ctx, p, 0, BPF_FIB_LOOKUP_DIRECT) == REACH_UNTOLD)
+			return false;
+		p->last_probed_had_no_route = false;
+	}
+	reach = probe_fib(ctx, p, 0, 0);
+	if (listed || reach != REACH_UNTOLD)
+		return listed && reach <= REACH_FORWARDING_OFF;
+	if (p->probed_version == 6) {
+		p->last_probed_had_no_route =
+			probe_fib(ctx, p, 0, BPF_FIB_LOOKUP_DIRECT) == REACH_UNTOLD;
+		return !p->last_probed_had_no_route;
+	}
 	for (int flip = 1; flip < 4; flip++) {
 		reach = probe_fib(ctx, p, flip, 0);
 		if (reach == REACH_UNTOLD && flip - routed == 2)

@@ -95,14 +95,16 @@ static int show_table(struct tpi_mirror *mirror, const struct mirror_device *dev
 {
 	const struct mirror_rules *rules = &mirror->rules[TPI_FAMILY(version)];
 	const struct mirror_device *master = mirror_device_find(mirror, dev->master);
-	uint32_t table = dev->vrf_table ?: master ? master->vrf_table : 0, *root = NULL;
+	uint32_t table = dev->vrf_table ?: master ? master->vrf_table : 0;
+	const uint32_t *root = mirror_table(mirror, table ?: RT_TABLE_MAIN, version, err);
+	size_t family = TPI_FAMILY(version);
 
-	if (dev->known && are_usual(rules) && (!table || rules->has_vrf)) {
-		root = mirror_table(mirror, table ?: RT_TABLE_MAIN, version, err);
-		if (!root)
-			return -1;
-	}
-	tpi_publish(&dev->shown->table[TPI_FAMILY(version)], tpi_heap_offset(mirror->heap, root));
+	if (!root)
+		return -1;
+	tpi_publish(&dev->shown->table[family],
+		    dev->known ? tpi_heap_offset(mirror->heap, root) : 0);
+	tpi_publish(&dev->shown->usual_rules[family],
+		    dev->known && are_usual(rules) && (!table || rules->has_vrf));
 	return 0;
 }
 
