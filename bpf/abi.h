@@ -59,7 +59,8 @@ struct tpi_state {
 	__u64 loader[16];	  /* the loader's bookkeeping */
 	struct tpi_mirror_status mirror;
 	struct tpi_multipath multipath[TPI_FAMILIES];
-	__u64 hash_seed; /* keeps the routers of a path from all choosing alike */
+	__u64 has_ip6_rules; /* beyond the usual ones, as of the last refresh */
+	__u64 hash_seed;     /* keeps the routers of a path from all choosing alike */
 };
 
 /*

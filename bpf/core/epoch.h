@@ -30,6 +30,8 @@ STAGE2(start_epoch, generation, mirror_version)
 	p->mirror_version = mirror_version;
 	p->mirrored = mirror_version && bpf_ktime_get_coarse_ns() < state->mirror.lease;
 	__builtin_memcpy(p->multipath, state->multipath, sizeof(p->multipath));
+	p->has_ip6_rules =
+		p->mirrored ? state->mirror.unusual_rules[TPI_FAMILY(6)] : state->has_ip6_rules;
 	p->hash_seed = state->hash_seed;
 	p->epoch++;
 	p->epoch_ends = now + settings->hz * EPOCH_MS / 1000;

@@ -71,7 +71,8 @@ struct packet {
 			       */
 	__u64 refresh_period; /* that time in intervals between refreshes */
 	__u32 epoch;	      /* of the caches: entries from any other are void */
-	bool mirrored;	      /* the mirror is on */
+	bool has_ip6_rules;
+	bool mirrored; /* the mirror is on */
 	struct tpi_multipath multipath[TPI_FAMILIES];
 	__u64 hash_seed;
 	struct link_view view;

@@ -182,7 +182,8 @@ STAGE2(no_next_hop, mode, answer)
 
 /*
  * The FIB has the same answer for one of the node's addresses as for none. For IPv6 it also stops
- * at a `throw` route, where the kernel goes on to the next rule. The main table tells of both.
+ * at a `throw` route, where the kernel goes on to the next rule. So the kernel gets the packet
+ * if there are such rules, or if the main table has a route.
  */
 static __always_inline int route_if_local(CONTEXT *ctx, struct packet *p, enum route_mode mode,
 					  __u32 version)
@@ -191,13 +192,14 @@ static __always_inline int route_if_local(CONTEXT *ctx, struct packet *p, enum r
 
 	if (mode != ROUTE_VRF && !follows_rules(mode))
 		return no_route();
-	if (mode != ROUTE_VRF && version == 4)
+	if (mode == ROUTE_VRF)
+		for_kernel = is_listed_as_local(p, &p->flow.destination, version);
+	else if (version == 4)
 		for_kernel = is_local(ctx, p, &p->flow.destination, 4);
 	else
-		for_kernel = is_listed_as_local(p, &p->flow.destination, version) ||
-			     (mode != ROUTE_VRF &&
-			      ask_fib_again(ctx, p, HOW(ROUTE_NO_RULES, 6, 1), p->flow.label) !=
-				      BPF_FIB_LKUP_RET_NOT_FWDED);
+		for_kernel = p->has_ip6_rules || is_listed_as_local(p, &p->flow.destination, 6) ||
+			     ask_fib_again(ctx, p, HOW(ROUTE_NO_RULES, 6, 1), p->flow.label) !=
+				     BPF_FIB_LKUP_RET_NOT_FWDED;
 	return for_kernel ? leave_to_kernel(p, mode) : no_route();
 }
 

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
-/* Lists what is addressed to the namespace itself: its addresses and local routes. */
+/* Lists what is addressed to the namespace itself: its addresses, local routes and rules. */
 #include "loader/kernel/host.h"
 
 #include <errno.h>
+#include <linux/fib_rules.h>
 #include <linux/rtnetlink.h>
 
 #include "loader/kernel/netlink.h"
@@ -90,7 +91,33 @@ static int scan_locals(struct nl_sock *socket, void *context)
 	return status;
 }
 
+static int note_rule(struct nlmsghdr *message, void *context)
+{
+	const struct fib_rule_hdr *rule = nlmsg_data(message);
+	struct tpi_host *host = context;
+
+	/* The rule for VRFs names no table. */
+	host->has_ip6_rules |=
+		rule->table && rule->table != RT_TABLE_LOCAL && rule->table != RT_TABLE_MAIN;
+	return 0;
+}
+
+static int scan_rules(struct nl_sock *socket, void *context)
+{
+	static const struct fib_rule_hdr ip6 = { .family = AF_INET6 };
+	static const struct tpi_netlink_request rules = { .type = RTM_GETRULE,
+							  .header = &ip6,
+							  .header_len = sizeof(ip6) };
+	struct tpi_host *host = context;
+	int status;
+
+	host->has_ip6_rules = false;
+	status = tpi_netlink_ask(socket, &rules, note_rule, host);
+	return status == -NLE_AF_NOSUPPORT || status == -NLE_OPNOTSUPP ? 0 : status;
+}
+
 int tpi_host_scan_addresses(struct tpi_host *host, struct tpi_error *err)
 {
-	return tpi_netlink_scan(NETLINK_ROUTE, scan_locals, host, "addresses", err);
+	return tpi_netlink_scan(NETLINK_ROUTE, scan_locals, host, "addresses", err)
+		       ?: tpi_netlink_scan(NETLINK_ROUTE, scan_rules, host, "rules", err);
 }

@@ -75,6 +75,7 @@ struct tpi_host {
 	VEC(struct tpi_device *) by_name;
 	VEC(struct tpi_vrf) vrfs;
 	VEC(struct tpi_prefix) locals; /* what is addressed to the node itself */
+	bool has_ip6_rules;	       /* that lead to other tables than the usual ones */
 };
 
 /* Reads the devices anew. Pointers to the earlier ones do not last. */

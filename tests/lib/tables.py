@@ -269,6 +269,9 @@ class Kernel:
 
 def compare(tables, patience):
     """Returns the probes' paths once all are the kernel's. A busy machine may delay tpid."""
+    if tables.unusual:
+        # Without tpid, an IPv6 `throw` route in the main table needs a refresh after a new rule.
+        tables.fan.node.tpictl("refresh")
     deadline = time.monotonic() + patience
     time.sleep(f.SETTLED)
     while True:

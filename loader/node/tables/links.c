@@ -153,6 +153,7 @@ int tpi_links_plan(struct tpi_node *node, const struct tpi_config *config,
 		     add_locals(tables, &node->host, err);
 
 	tpi_multipath_read(node->state->multipath);
+	node->state->has_ip6_rules = node->host.has_ip6_rules;
 	*digest = tpi_hash(0, links->values.at, links->values.len);
 	*digest = tpi_hash(*digest, locals->keys.at, locals->keys.len) | 1;
 	if (!status && *digest != before)
