@@ -30,9 +30,9 @@ enum tpi_heap_name {
 	TPI_HEAPS,
 };
 
-#define TPI_SEGMENT_SHIFT 22
+#define TPI_SEGMENT_SHIFT 23
 #define TPI_SEGMENT_SIZE  (1U << TPI_SEGMENT_SHIFT)
-#define TPI_HEAP_SEGMENTS 256
+#define TPI_HEAP_SEGMENTS 128
 #define TPI_HEAP_ALIGN	  32
 
 /* No object crosses a segment's end. The verifier cannot know that, and gets this much to spare. */

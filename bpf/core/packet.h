@@ -26,6 +26,7 @@ enum packet_flag {
 	PACKET_INNER = 1 << 9,		/* it has left its tunnel, and no SID has had it since */
 	PACKET_SERVED = 1 << 10,	/* the step that asked for TELEMETRY is being run again */
 	PACKET_LOSES_SRH = 1 << 11,	/* PSP removes its SRH once it is routed */
+	PACKET_HAS_TLVS = 1 << 12,	/* or options: there may be telemetry in it */
 };
 
 /* What the TLV walk has met. */

@@ -46,6 +46,8 @@ static __always_inline int process_srh(CONTEXT *ctx, struct packet *p, enum shap
 		return bad_segments_left(p, SEGMENTS_LEFT);
 	tlvs = segment_offset(p->srh, srh->last_entry + 1);
 	end = p->srh + srh_len(srh);
+	if (tlvs != end)
+		p->flags |= PACKET_HAS_TLVS;
 	if (unlikely(tlvs > end || srh->segments_left > srh->last_entry + 1) &&
 	    (srh->segments_left || p->action.flags & READS_TLVS))
 		return bad_segments_left(p, SRH_MALFORMED);

@@ -26,16 +26,32 @@ STAGE(leads_to_sid)
 	return open_bank(p, &bank) && find_sid(ctx, p, &bank, &p->flow.destination);
 }
 
+/*
+ * The FIB cannot see inside a tunnel. Where it is set to look there it takes the flow label, so a
+ * hash of the inner packet goes in its place.
+ */
+static __always_inline bool hashes_inner(const struct packet *p, enum route_mode mode,
+					 __u32 version)
+{
+	return unlikely(p->multipath[TPI_FAMILY(6)].policy == TPI_HASH_INNER_L3) && version == 6 &&
+	       mode != ROUTE_TRANSIT;
+}
+
+static __always_inline bool route_as_before(CONTEXT *ctx, struct packet *p, enum route_mode mode,
+					    __u32 version)
+{
+	count(TPI_COUNT_FALLBACK);
+	if (hashes_inner(p, mode, version))
+		p->flow.label = bpf_htonl(hash_by_policy(ctx, p, mode, 6) & IP6_FLOW_MASK);
+	return route_by_cache(p, mode, version);
+}
+
 /* What route() has no quick answer to. It returns NOT_OURS if the kernel must be asked. */
 STAGE2(route_in_full, mode, version)
 {
-	return route_by_mirror(ctx, p, mode, version);
-}
+	int verdict = route_by_mirror(ctx, p, mode, version);
 
-/* The FIB cannot see inside a tunnel, but takes the flow label where it is set to look there. */
-static __always_inline void label_by_inner(CONTEXT *ctx, struct packet *p, enum route_mode mode)
-{
-	p->flow.label = bpf_htonl(hash_by_policy(ctx, p, mode, 6) & IP6_FLOW_MASK);
+	return verdict == NOT_OURS && route_as_before(ctx, p, mode, version) ? CARRY_ON : verdict;
 }
 
 /* Sets p->hop for p->flow. */
@@ -45,6 +61,9 @@ static __always_inline int route(CONTEXT *ctx, struct packet *p, enum route_mode
 	int verdict;
 
 	p->flags |= PACKET_ROUTED;
+	/* What is in the cache has passed the next two tests. */
+	if (!p->mirrored && route_as_before(ctx, p, mode, version))
+		return CARRY_ON;
 	if (unlikely(!is_pinned(mode) && !is_routable(&p->flow, version)))
 		return drop(BAD_ADDRESS);
 	if (unlikely(may_lead_to_sid(p, mode, version)) && leads_to_sid(ctx, p)) {
@@ -58,11 +77,7 @@ static __always_inline int route(CONTEXT *ctx, struct packet *p, enum route_mode
 		if (verdict != NOT_OURS)
 			return verdict;
 	}
-	count(TPI_COUNT_FALLBACK);
-	if (unlikely(version == 6 && mode != ROUTE_TRANSIT &&
-		     p->multipath[TPI_FAMILY(6)].policy == TPI_HASH_INNER_L3))
-		label_by_inner(ctx, p, mode);
-	return route_by_cache(p, mode, version) ? CARRY_ON : route_by_kernel(ctx, p, mode, version);
+	return route_by_kernel(ctx, p, mode, version);
 }
 
 #endif

@@ -34,6 +34,7 @@ STAGE(process_header)
 	if (p->cursor.protocol == IPPROTO_DSTOPTS && !(p->flags & PACKET_IGNORE_OPTIONS))
 		verdict = process_options(ctx, p, extension_len(&header, IPPROTO_DSTOPTS),
 					  IN_DESTINATION | SERVICES);
+	p->flags |= PACKET_HAS_TLVS;
 	p->header_count++;
 	pass_extension(p, &header);
 	return verdict;

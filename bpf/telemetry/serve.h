@@ -44,6 +44,11 @@ STAGE1(export_ending_traces, removes)
 	return CARRY_ON;
 }
 
+static __always_inline bool ends_traces(const struct packet *p, __u32 removes)
+{
+	return removes && p->flags & PACKET_HAS_TLVS && is_wanted(p, TPI_EVENT_IOAM);
+}
+
 static __always_inline int serve_telemetry(CONTEXT *ctx, struct packet *p, __u32 removes)
 {
 	int verdict = CARRY_ON;
@@ -53,7 +58,7 @@ static __always_inline int serve_telemetry(CONTEXT *ctx, struct packet *p, __u32
 		if (unlikely(verdict == MORE))
 			verdict = forget(p, serve_any_trace(ctx, p, i, removes));
 	}
-	if (removes && !verdict && is_wanted(p, TPI_EVENT_IOAM))
+	if (!verdict && ends_traces(p, removes))
 		export_ending_traces(ctx, p, removes);
 	return verdict;
 }
@@ -64,7 +69,7 @@ static __always_inline int serve_telemetry(CONTEXT *ctx, struct packet *p, __u32
  */
 static __always_inline int serve_before(struct packet *p, enum verdict next, __u32 removes)
 {
-	if (likely(!p->note_count && !(removes && is_wanted(p, TPI_EVENT_IOAM))))
+	if (likely(!p->note_count && !ends_traces(p, removes)))
 		return CARRY_ON;
 	p->resume = next;
 	p->removes = removes;

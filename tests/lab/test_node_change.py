@@ -144,7 +144,7 @@ def test_counters_stay_with_their_entries_and_new_ones_start_at_zero(node, probe
 def bank_bytes(node):
     """The first word of the live bank's heap, which counts the bytes in use."""
     inner = bpftool("map", "lookup", "id", maps_of(node, "to-a")["tpi_heaps"]["id"], "key",
-                    0, generation(node, "to-a") & 1, 0, 0)
+                    128 * (generation(node, "to-a") & 1), 0, 0, 0)
     id_bytes = bytes(int(byte, 16) for byte in inner["value"])
     fd = ctypes.CDLL("libbpf.so.1").bpf_map_get_fd_by_id(int.from_bytes(id_bytes, "little"))
     with open(fd, "rb") as segment, mmap.mmap(segment.fileno(), mmap.PAGESIZE) as memory:
