@@ -26,6 +26,7 @@ $(call $(1),644,$(wildcard dist/completions/*),$(ROOT)/share/bash-completion/com
 $(call $(1),644,$(filter %.5,$(MAN_PAGES)),$(ROOT)/share/man/man5)
 $(call $(1),644,$(filter %.8,$(MAN_PAGES)),$(ROOT)/share/man/man8)
 $(call $(1),644,$(wildcard examples/*),$(DOCDIR)/examples)
+$(call $(1),644,$(wildcard docs/howto/*),$(DOCDIR)/docs/howto)
 $(call $(1),644,$(wildcard docs/*.*),$(DOCDIR)/docs)
 $(call $(1),644,LICENSE $(wildcard README.md),$(DOCDIR))
 endef

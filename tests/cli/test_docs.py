@@ -10,7 +10,7 @@ import pytest
 from tests.lib.paths import ROOT, TPI_LAB, TPICTL, TPID
 from tests.lib.process import run, tpictl
 
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 MAN_PAGES = sorted(ROOT.glob("docs/man/*.scd"))
 EXAMPLES = sorted([*ROOT.glob("examples/*"), ROOT / "dist/tpi.conf"])
 FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.M | re.S)
@@ -46,7 +46,8 @@ def conf_blocks():
 
 def tpictl_lines():
     """What follows `tpictl` where a block runs it, up to the end of that command."""
-    lead = r"(?:^|[|;&$] )\s*(?:sudo |ssh \S+ |\S*tpi-lab exec \S+ |ip netns exec \S+ )*(?:\S*/)?"
+    lead = (r"(?:^|^# |[|;&$] )\s*"
+            r"(?:sudo |ssh \S+ |\S*tpi-lab exec \S+ |ip netns exec \S+ )*(?:\S*/)?")
     for page in PAGES + MAN_PAGES:
         for language, text, offset in blocks(page):
             if language in ("", "sh", "bash", "shell", "console"):
