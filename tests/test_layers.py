@@ -36,6 +36,7 @@ LAYERS = """
     loader/kernel
     loader/trie
     loader/mirror
+    loader/review
     loader/node
     loader/node/maps
     loader/node/hooks

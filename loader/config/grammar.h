@@ -59,6 +59,7 @@ struct field {
 	uint64_t min, max;
 	const struct tpi_name *names;
 	const char *json_key; /* where the word will not do */
+	const char *synonym;  /* iproute2's other keyword for it, which is never printed */
 };
 
 #define MEMBER(type, member)                                                                       \

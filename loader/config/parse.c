@@ -127,6 +127,8 @@ static const struct field *find_keyword(const struct grammar *grammar, const cha
 		if (field->flags & FIELD_BARE ? !!tpi_name_find(field->names, word)
 					      : !strcasecmp(field->word, word))
 			return field;
+		if (field->synonym && !strcasecmp(field->synonym, word))
+			return field;
 	}
 	return NULL;
 }

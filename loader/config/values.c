@@ -303,7 +303,7 @@ static int parse_prefix(struct words *words, const struct field *field, const ch
 {
 	struct tpi_prefix *prefix = value, masked;
 
-	if (!tpi_prefix_parse(prefix, word))
+	if (!tpi_prefix_parse(prefix, strcasecmp(word, "default") ? word : "::/0"))
 		return bad_value(words, field, word, "an IPv6 or IPv4 prefix, as ADDR/LEN");
 	masked = *prefix;
 	masked.addr = tpi_addr_masked(&prefix->addr, prefix->len);

@@ -173,3 +173,41 @@ int tpi_routes_dump(struct nl_sock *socket, int family, uint32_t table, tpi_netl
 
 	return status == -NLE_DUMP_INTR ? 0 : status;
 }
+
+static int read_answer(struct nlmsghdr *message, void *context)
+{
+	const struct rtmsg *header = nlmsg_data(message);
+	const struct nlattr *metrics = nlmsg_find_attr(message, sizeof(*header), RTA_METRICS);
+
+	*(struct tpi_route_answer *)context = (struct tpi_route_answer){
+		.ifindex = tpi_attr_u32(nlmsg_find_attr(message, sizeof(*header), RTA_OIF)),
+		.mtu = tpi_attr_u32(tpi_attr_in(metrics, RTAX_MTU)),
+		.local = header->rtm_type == RTN_LOCAL || header->rtm_type == RTN_ANYCAST,
+	};
+	return 0;
+}
+
+bool tpi_route_get(struct nl_sock *socket, const union tpi_addr *to, int version,
+		   struct tpi_route_answer *answer)
+{
+	size_t len = version == 4 ? 4 : sizeof(*to);
+	const struct {
+		struct rtmsg route;
+		struct nlattr destination;
+		struct in6_addr addr;
+	} question = {
+		.route = { .rtm_family = version == 4 ? AF_INET : AF_INET6,
+			   .rtm_dst_len = len * 8 },
+		.destination = { NLA_HDRLEN + len, RTA_DST },
+		.addr.s6_addr32 = { to->words[0], to->words[1], to->words[2], to->words[3] },
+	};
+	const struct tpi_netlink_request request = {
+		.type = RTM_GETROUTE,
+		.single = true,
+		.header = &question,
+		.header_len = sizeof(question) - sizeof(*to) + len,
+	};
+
+	*answer = (struct tpi_route_answer){};
+	return !tpi_netlink_ask(socket, &request, read_answer, answer);
+}

@@ -44,6 +44,15 @@ bool tpi_nexthop_parse(struct tpi_route *nexthop, struct nlmsghdr *message);
 int tpi_routes_dump(struct nl_sock *socket, int family, uint32_t table, tpi_netlink_visitor *visit,
 		    void *context);
 
+struct tpi_route_answer {
+	uint32_t ifindex, mtu;
+	bool local;
+};
+
+/* Asks how the kernel would send to an address, like `ip route get`. False if it would not. */
+bool tpi_route_get(struct nl_sock *socket, const union tpi_addr *to, int version,
+		   struct tpi_route_answer *answer);
+
 /* Copies an address attribute of an IP version, and returns whether it has that version's length.
  */
 bool tpi_attr_addr(const struct nlattr *attribute, unsigned int version, union tpi_addr *addr);

@@ -222,7 +222,8 @@ def test_a_secret_is_found_beside_the_file_and_never_printed(conf, tmp_path):
                                            ("flavors tpi", False), ("tlvs all", False)])
 def test_a_firewall_that_processes_no_classes_gets_a_warning(tmp_path, words, warned):
     path = tmp_path / "node.conf"
-    path.write_text(f"\nsid fc00::1 action End require firewall {words}\n")
+    path.write_text(f"\nsid fc00::1 action End require firewall {words}\n"
+                    "firewall s-class 1 d-class 2 permit\n")
     assert (f"{path}:2: this SID drops every packet" in tpictl("check", path).stderr) == warned
 
 

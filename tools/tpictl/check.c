@@ -6,6 +6,7 @@
 #include "loader/config/config.h"
 #include "loader/config/passwords.h"
 #include "loader/policy/check.h"
+#include "loader/review/review.h"
 #include "tools/tpictl/tpictl.h"
 
 /* A secret may be for root's eyes, or on another machine, so not finding it is only a warning. */
@@ -47,20 +48,17 @@ static int check_passwords(const struct tpi_config *config, const struct tpi_igp
 	return 0;
 }
 
-static void check_sid(const struct tpi_config *config, const struct tpi_sid_statement *sid)
+static void warn(void *config, const struct finding *finding)
 {
-	if (sid->flags & TPI_REQUIRE_FIREWALL && !(sid->flags & (TPI_FLAVOR_TPI | TPI_TLVS_ALL)))
-		print_warning(
-			"%s:%u: this SID drops every packet: 'require firewall' needs 'flavors tpi' or 'tlvs all' to process the classes",
-			config->file, sid->line);
+	print_warning("%s", tpi_finding_warning(finding, ((struct tpi_config *)config)->file).text);
 }
 
 static int check_file(struct tpi_config *config, const char *path, struct tpi_error *err)
 {
 	if (tpi_config_read_file(config, path, err) || tpi_config_check(config, err))
 		return -1;
-	vec_for_each(sid, &config->sids)
-		check_sid(config, sid);
+	tpi_review_config(
+		&(struct tpi_review){ .config = config, .tell = warn, .context = config });
 	vec_for_each(hmac, &config->keys)
 		if (check_secret(config, hmac, err))
 			return -1;

@@ -92,10 +92,13 @@ static const struct value_type nh6_value = { parse_nh6, tpi_print_addr };
 static int parse_table(struct words *words, const struct field *field, const char *word,
 		       void *value)
 {
-	uint64_t table = RT_TABLE_MAIN;
+	static const struct tpi_name names[] = { { "main", RT_TABLE_MAIN },
+						 { "default", RT_TABLE_DEFAULT },
+						 {} };
+	const struct tpi_name *name = tpi_name_find(names, word);
+	uint64_t table = name ? name->value : 0;
 
-	if (strcasecmp(word, "main") != 0 &&
-	    (!tpi_number_parse(word, &table) || !table || table > UINT32_MAX))
+	if (!name && (!tpi_number_parse(word, &table) || !table || table > UINT32_MAX))
 		return bad_value(words, field, word, "main or a number from 1 to %u", UINT32_MAX);
 	*(uint32_t *)value = table == RT_TABLE_MAIN ? 0 : table;
 	return 0;
@@ -113,17 +116,44 @@ static int parse_bit_count(struct words *words, const struct field *field, const
 
 static const struct value_type bit_count_value = { parse_bit_count, tpi_print_number };
 
+/* What vendors and FRR call a behaviour with the NEXT-CSID flavor. */
+static const struct tpi_name csid_names[] = {
+	{ "uN", TPI_END },	 { "uA", TPI_END_X },	    { "uT", TPI_END_T },
+	{ "uDX4", TPI_END_DX4 }, { "uDX6", TPI_END_DX6 },   { "uDT4", TPI_END_DT4 },
+	{ "uDT6", TPI_END_DT6 }, { "uDT46", TPI_END_DT46 }, {},
+};
+
+static int parse_action(struct words *words, const struct field *field, const char *word,
+			void *value)
+{
+	const struct tpi_name *compressed = tpi_name_find(csid_names, word);
+	struct tpi_sid_statement *sid = OWNER(field, value);
+
+	if (!compressed)
+		return tpi_name_value.parse(words, field, word, value);
+	sid->behaviour = compressed->value;
+	sid->flags |= TPI_FLAVOR_NEXT_CSID;
+	return 0;
+}
+
+static void print_action(struct output *out, const struct field *field, const void *value)
+{
+	tpi_name_value.print(out, field, value);
+}
+
+static const struct value_type action_value = { parse_action, print_action };
+
 static const struct tpi_name tlvs_names[] = { { "all", TPI_TLVS_ALL }, {} };
 
 static const struct field fields[] = {
 	{ "sid", &sid_value, SID(prefix), FIELD_POSITIONAL | FIELD_KEY },
-	{ "action", &tpi_name_value, SID(behaviour), .needed = ALWAYS,
-	  .names = tpi_behaviour_names },
+	{ "action", &action_value, SID(behaviour), .needed = ALWAYS, .names = tpi_behaviour_names },
 	{ "nh4", &nh4_value, SID(next_hop), .only = WITH_NH4, .needed = WITH_NH4 },
 	{ "nh6", &nh6_value, SID(next_hop), .only = WITH_NH6, .needed = WITH_NH6 },
 	/* NOLINTNEXTLINE(misc-redundant-expression): each macro tests the same rows */
-	{ "dev", &tpi_device_value, SID(dev), .only = WITH_NH4 | WITH_NH6 | WITH_TABLE },
-	{ "table", &table_value, SID(table), .only = WITH_TABLE },
+	{ "dev", &tpi_device_value, SID(dev), .only = WITH_NH4 | WITH_NH6 | WITH_TABLE,
+	  .synonym = "oif" },
+	{ "table", &table_value, SID(table), .only = WITH_TABLE, .synonym = "vrftable" },
 	{ "flavors", &tpi_bits_value, SID(flags), FIELD_LIST, .names = tpi_flavor_names },
 	{ "lblen", &bit_count_value, SID(block_len), .min = 8, .max = 120 },
 	{ "nflen", &bit_count_value, SID(csid_len), .min = 8, .max = 120 },

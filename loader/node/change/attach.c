@@ -106,6 +106,8 @@ int tpi_node_apply_unconfirmed(struct tpi_node *node, struct tpi_config *config,
 		return -1;
 	status = fit_to_kernel(node, config, &wanted, err)
 			 ?: apply(node, config, &wanted, seconds, err);
+	if (!status)
+		tpi_warn_of_config(node, config);
 	vec_free(&wanted.ifindexes);
 	tpi_node_leave(node);
 	return status;

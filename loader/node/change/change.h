@@ -59,6 +59,13 @@ int tpi_rebuild_unconfirmed(struct tpi_node *node, const struct tpi_config *conf
 /* Moves a node of another layout, with all that it has stored and counted, to this build's. */
 int tpi_migrate(struct tpi_node *node, const struct tpi_wanted *wanted, struct tpi_error *err);
 
+/* ---- warn.c ---- */
+
+/* These review what a change has put in force: all of a config, or one statement if it is there. */
+void tpi_warn_of_config(struct tpi_node *node, const struct tpi_config *config);
+void tpi_warn_of_statement(struct tpi_node *node, const struct tpi_config *config,
+			   const struct tpi_statement *key);
+
 /* ---- settle.c ---- */
 
 /* Enters to read, but first makes good what a writer that was killed left behind. */

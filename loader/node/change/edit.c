@@ -171,6 +171,8 @@ int tpi_node_edit(struct tpi_node *node, enum tpi_verb verb, struct tpi_statemen
 	bulk = statement->kind >= TPI_FIRST_BULK_KIND && node->state->generation;
 	status = (bulk ? tpi_catch_up(node, err) : 0) ?: tpi_journal_open(&edit.journal, node, err) ?:
 		 (bulk ? edit_bulk(&edit, err) : by_rebuilding(&edit, err));
+	if (!status)
+		tpi_warn_of_statement(node, &edit.config, statement);
 	tpi_config_free(&edit.config);
 	tpi_journal_close(&edit.journal);
 	tpi_node_leave(node);

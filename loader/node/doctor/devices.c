@@ -121,31 +121,6 @@ static void examine_binding(struct exam *exam, const struct tpi_binding *binding
 		       say("tpictl refresh, or run tpid"));
 }
 
-/* These statements act where packets arrive, and so only on an attached device. */
-static void examine_unattached(struct exam *exam)
-{
-	static const enum tpi_statement_kind kinds[] = { TPI_STATEMENT_LINK, TPI_STATEMENT_HBH,
-							 TPI_STATEMENT_POLICY };
-	const struct tpi_host *host = &exam->node->host;
-
-	for (size_t k = 0; k < ARRAY_SIZE(kinds); k++) {
-		for (size_t i = 0; i < tpi_config_count(&exam->config, kinds[k]); i++) {
-			const void *statement = tpi_config_at(&exam->config, kinds[k], i);
-			const struct tpi_link_statement *link = statement;
-			const struct tpi_device *dev =
-				tpi_host_named(host, tpi_statement_device(kinds[k], statement));
-
-			if (!dev || tpi_host_port(host, dev)->xdp.program ||
-			    (kinds[k] == TPI_STATEMENT_LINK && !link->external && !link->attach))
-				continue;
-			report(exam, "unattached", PROBLEM, dev->name,
-			       say("%s is not attached, so its \"%s\" statement has no effect",
-				   dev->name, tpi_statement_name(kinds[k])),
-			       say("tpictl attach %s", word(tpi_host_port(host, dev)->name)));
-		}
-	}
-}
-
 static int examine_freshness(struct exam *exam, struct tpi_error *err)
 {
 	uint64_t digest = exam->journal.head->links_digest;
@@ -175,6 +150,5 @@ int tpi_examine_devices(struct exam *exam, struct tpi_error *err)
 	}
 	vec_for_each(binding, &exam->journal.bindings.by_name)
 		examine_binding(exam, binding);
-	examine_unattached(exam);
 	return exam->journal.head ? examine_freshness(exam, err) : 0;
 }

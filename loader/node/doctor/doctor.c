@@ -2,41 +2,11 @@
 /* Runs the checks, and examines the node as a whole. */
 #include "loader/node/doctor/doctor.h"
 
-#include <ctype.h>
-#include <stdarg.h>
-#include <string.h>
-
 #include "loader/node/doctor/exam.h"
 #include "loader/node/maps/object.h"
 #include "loader/node/stats/inventory.h"
 
 #define MAX_LISTED 10 /* for each check */
-
-struct tpi_error tpi_exam_say(const char *format, ...)
-{
-	struct tpi_error sentence;
-	char raw[sizeof(sentence.text)];
-	va_list args;
-
-	va_start(args, format);
-	vsnprintf(raw, sizeof(raw), format, args);
-	va_end(args);
-	tpi_error_set(&sentence, 0, "%s", raw);
-	return sentence;
-}
-
-struct tpi_text tpi_exam_word(const char *name)
-{
-	struct tpi_text quoted = {};
-	char *out = quoted.s;
-
-	for (; *name; name++) {
-		if (isascii(*name) && !isalnum(*name) && !strchr("._-@+", *name))
-			*out++ = '\\';
-		*out++ = *name;
-	}
-	return quoted;
-}
 
 void tpi_exam_report(struct exam *exam, const struct finding *finding)
 {
@@ -60,6 +30,20 @@ void tpi_exam_report(struct exam *exam, const struct finding *finding)
 			finding->fix.text, "more", 0);
 	json_array_append(listed, row);
 	json_array_append_new(exam->findings, row);
+}
+
+static void report_finding(void *exam, const struct finding *finding)
+{
+	tpi_exam_report(exam, finding);
+}
+
+static void review_config(struct exam *exam)
+{
+	if (exam->journal.head)
+		tpi_review_config(&(struct tpi_review){ .config = &exam->config,
+							.host = &exam->node->host,
+							.tell = report_finding,
+							.context = exam });
 }
 
 static int examine_node(struct exam *exam, struct tpi_error *err)
@@ -105,6 +89,7 @@ json_t *tpi_node_doctor(struct tpi_node *node, struct tpi_error *err)
 	status = tpi_host_scan_addresses(&node->host, err) ?: tpi_host_scan_features(&node->host, err) ?: examine_node(&exam, err);
 	if (!status) {
 		tpi_examine_kernel(&exam);
+		review_config(&exam);
 		tpi_examine_mirror(&exam);
 		status = tpi_examine_devices(&exam, err) ?: tpi_examine_policies(&exam, err);
 	}

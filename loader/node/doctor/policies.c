@@ -1,18 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* Whether the kernel has the routes that each policy needs, and the links room for its header. */
-#include <linux/rtnetlink.h>
 #include <string.h>
 
-#include "loader/kernel/netlink.h"
+#include "loader/kernel/route.h"
 #include "loader/node/doctor/exam.h"
 #include "loader/node/tables/entry.h"
 
 #define IPV6_MIN_MTU 1280
-
-struct route {
-	uint32_t ifindex, mtu;
-	bool local;
-};
 
 struct inquiry {
 	struct exam *exam;
@@ -21,43 +15,11 @@ struct inquiry {
 	struct tpi_text name;
 };
 
-static int read_route(struct nlmsghdr *message, void *context)
-{
-	const struct rtmsg *header = nlmsg_data(message);
-	const struct nlattr *metrics = nlmsg_find_attr(message, sizeof(*header), RTA_METRICS);
-
-	*(struct route *)context = (struct route){
-		.ifindex = tpi_attr_u32(nlmsg_find_attr(message, sizeof(*header), RTA_OIF)),
-		.mtu = tpi_attr_u32(tpi_attr_in(metrics, RTAX_MTU)),
-		.local = header->rtm_type == RTN_LOCAL || header->rtm_type == RTN_ANYCAST,
-	};
-	return 0;
-}
-
 /* The device by which the kernel would send to an address, or NULL. */
 static const struct tpi_device *ask_route(const struct inquiry *inquiry, const union tpi_addr *to,
-					  int version, struct route *route)
+					  int version, struct tpi_route_answer *route)
 {
-	size_t len = version == 4 ? 4 : sizeof(*to);
-	const struct {
-		struct rtmsg route;
-		struct nlattr destination;
-		struct in6_addr addr;
-	} question = {
-		.route = { .rtm_family = version == 4 ? AF_INET : AF_INET6,
-			   .rtm_dst_len = len * 8 },
-		.destination = { NLA_HDRLEN + len, RTA_DST },
-		.addr.s6_addr32 = { to->words[0], to->words[1], to->words[2], to->words[3] },
-	};
-	const struct tpi_netlink_request request = {
-		.type = RTM_GETROUTE,
-		.single = true,
-		.header = &question,
-		.header_len = sizeof(question) - sizeof(*to) + len,
-	};
-
-	*route = (struct route){};
-	if (tpi_netlink_ask(inquiry->socket, &request, read_route, route))
+	if (!tpi_route_get(inquiry->socket, to, version, route))
 		return NULL;
 	return tpi_host_device(&inquiry->exam->node->host, route->ifindex);
 }
@@ -106,7 +68,7 @@ static void examine_first_segment(const struct inquiry *inquiry,
 				  const struct tpi_compiled *compiled)
 {
 	const union tpi_addr *first = compiled->segments.at;
-	struct route route;
+	struct tpi_route_answer route;
 	const struct tpi_device *egress = ask_route(inquiry, first, 6, &route);
 
 	if (egress && !route.local)
@@ -126,7 +88,7 @@ static void examine_own_traffic(const struct inquiry *inquiry)
 	size_t last = prefix->version == 4 ? 3 : sizeof(prefix->addr) - 1;
 	union tpi_addr within = prefix->addr;
 	const struct tpi_device *dev;
-	struct route route;
+	struct tpi_route_answer route;
 
 	if (!prefix->len) /* the zero address is special, so ask for a documentation address */
 		within.words[0] = htonl(prefix->version == 4 ? 0xcb007100 : 0x20010db8);
