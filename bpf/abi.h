@@ -34,6 +34,9 @@
 #define TPI_MAX_HEADER_LEN 1792 /* all that a headend puts before a packet */
 #define TPI_MAX_LOCAL_SIDS 8	/* that one packet visits in a row */
 
+/* The SO_PRIORITY of a probe, which has its segments already and so meets no policy. */
+#define TPI_PROBE_PRIORITY 0x74700000
+
 /* ---- TPI_STATE_MAP: one entry, which userspace maps into memory ---- */
 
 #define TPI_READERS 8

@@ -110,6 +110,7 @@ struct ioam_trace {
 
 #define IOAM_NODE_LEN_SHIFT 11
 #define IOAM_OVERFLOW	    0x0400
+#define IOAM_ACTIVE	    0x0100 /* RFC 9322, 5 */
 #define IOAM_REMAINING_MASK 0x007f
 
 /* The Trace-Type as it stands in its word: bit 0 is the top one, and the low byte is reserved. */

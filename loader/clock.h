@@ -18,6 +18,11 @@ static inline uint64_t clock_ns(clockid_t clock)
 	return (uint64_t)now.tv_sec * NS_PER_S + now.tv_nsec;
 }
 
+static inline uint64_t monotonic_us(void)
+{
+	return clock_ns(CLOCK_MONOTONIC) / NS_PER_US;
+}
+
 static inline uint64_t monotonic_ms(void)
 {
 	return clock_ns(CLOCK_MONOTONIC) / NS_PER_MS;

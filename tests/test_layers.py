@@ -48,6 +48,7 @@ LAYERS = """
     loader/node/stats
     loader/node/doctor
     loader/telemetry
+    loader/probe
     loader/dissect
     tools/lib
     tools/tpictl

@@ -4,6 +4,7 @@
 #define TPI_ENDPOINT_EGRESS_H
 
 #include "bpf/endpoint/behaviour.h"
+#include "bpf/endpoint/probe.h"
 #include "bpf/packet/chain.h"
 #include "bpf/packet/icmp.h"
 #include "bpf/telemetry/serve.h"
@@ -86,7 +87,7 @@ STAGE(process_upper_layer)
 	type = p->cursor.offset < p->end ? frame_at(ctx, p->cursor.offset, 1) : NULL;
 	if (p->cursor.protocol != IPPROTO_ICMPV6 || !type || *type != ICMP6_ECHO_REQUEST)
 		return parameter_problem(p, UPPER_LAYER, PROBLEM_UPPER_LAYER, p->cursor.offset);
-	verdict = make_echo_reply(ctx, p);
+	verdict = is_probe(ctx, p) ? loop_back(ctx, p) : make_echo_reply(ctx, p);
 	if (verdict)
 		return verdict;
 	count(TPI_COUNT_ECHO_REPLIES);

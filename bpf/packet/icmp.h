@@ -171,6 +171,13 @@ STAGE1(make_icmp4_error, type6)
 	return (int)store_bytes(ctx, L3, message, sizeof(*message));
 }
 
+static __always_inline void mark_as_reply(struct icmp *echo)
+{
+	echo->type = ICMP6_ECHO_REPLY;
+	echo->checksum = checksum_change(echo->checksum, bpf_htons(ICMP6_ECHO_REQUEST << 8),
+					 bpf_htons(ICMP6_ECHO_REPLY << 8));
+}
+
 /* Turns the echo request under the cursor into its reply, with no extension headers. XDP only. */
 STAGE(make_echo_reply)
 {
@@ -198,10 +205,7 @@ STAGE(make_echo_reply)
 		.source = p->destination,
 		.destination = asker,
 	};
-	message->icmp.type = ICMP6_ECHO_REPLY;
-	message->icmp.checksum =
-		checksum_change(message->icmp.checksum, bpf_htons(ICMP6_ECHO_REQUEST << 8),
-				bpf_htons(ICMP6_ECHO_REPLY << 8));
+	mark_as_reply(&message->icmp);
 	return CARRY_ON;
 }
 

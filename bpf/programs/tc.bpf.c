@@ -81,7 +81,8 @@ int tpi_tc_egress(struct __sk_buff *ctx)
 
 	if (!p || parse_skb(ctx, p))
 		return HOOK_PASS;
-	if (!ctx->ingress_ifindex && ctx->tc_index != SKB_STEERED) {
+	if (!ctx->ingress_ifindex && ctx->tc_index != SKB_STEERED &&
+	    ctx->priority != TPI_PROBE_PRIORITY) {
 		p->flags = PACKET_FROM_STACK;
 		verdict = steer_if_matched(ctx, p);
 	}

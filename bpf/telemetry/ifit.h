@@ -58,12 +58,22 @@ STAGE(describe_path)
 	return CARRY_ON;
 }
 
-/* Publishes the data of a note, followed by `words` of p->record. */
+static __always_inline bool is_active_trace(CONTEXT *ctx, const struct note *note)
+{
+	const struct ioam_trace *trace = frame_at(ctx, note->offset, sizeof(*trace));
+
+	return note->type == IOAM_PREALLOC && note->carrier == IN_SRH && trace &&
+	       note->len >= sizeof(*trace) && trace->lengths & bpf_htons(IOAM_ACTIVE);
+}
+
+/* Publishes the data of a note, followed by `words` of p->record. A probe's is for its sender. */
 STAGE2(export_note, index, words)
 {
 	const struct note *note = note_at(p, index);
 	__u64 len = bounded_len(note->len, 255);
 
+	if (is_active_trace(ctx, note))
+		return CARRY_ON;
 	describe_event(ctx, p, note->type == NOTE_ALTMARK ? TPI_EVENT_ALTMARK : TPI_EVENT_IOAM,
 		       note->type == NOTE_ALTMARK ? 0 : note->type);
 	describe_path(ctx, p);

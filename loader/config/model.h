@@ -193,8 +193,12 @@ struct tpi_item {
 	uint16_t option; /* one TPI_IFIT_ bit */
 	uint16_t namespace_id;
 	uint32_t fields; /* IOAM_ bits of a trace or IOAM_E2E_ bits; 0 for the default */
+	bool active;	 /* the trace is a probe's */
 	uint32_t sample, hops, flow, period_ms; /* 0 for the default, but for `flow` */
 };
+
+#define TPI_MIN_PROBE_MS 10
+#define TPI_MAX_PROBE_MS 60000
 
 /* The outer header of a policy or of a binding SID. It has either segments or a destination. */
 struct tpi_tunnel {

@@ -13,6 +13,16 @@
 
 /* ---- From names to a plan ---- */
 
+/* Turns a set of segments by Segments Left into one in the order of travel, or back. */
+static uint32_t turn_round(uint32_t set, size_t len)
+{
+	uint32_t turned = 0;
+
+	for (size_t i = 0; i < len; i++)
+		turned |= (set >> i & 1) << (len - 1 - i);
+	return turned;
+}
+
 /* The Segments Left of every visit to `sid`. `named` tells what was selected at each before. */
 static int select_sid(const struct tpi_addrs *segments, const union tpi_addr *sid,
 		      const union tpi_addr *named[], uint32_t *at, struct tpi_error *err)
@@ -199,8 +209,32 @@ int tpi_tunnel_check(const struct tpi_config *config, const struct tpi_tunnel *t
 
 /* ---- Compiling ---- */
 
+void tpi_carried_tlvs_free(struct tpi_carried_tlvs *tlvs)
+{
+	vec_for_each(tlv, tlvs)
+		tpi_item_free(&tlv->item);
+	vec_free(tlvs);
+}
+
+static int note_tlvs(const struct plan *plan, struct tpi_compiled *compiled, struct tpi_error *err)
+{
+	compiled->key = plan->key;
+	for (const struct load *load = plan->loads; load < plan->loads + plan->count; load++) {
+		struct tpi_carried_tlv *tlv;
+
+		if (load->item->kind == TPI_ITEM_TELEMETRY)
+			continue;
+		tlv = vec_push(&compiled->tlvs);
+		if (!tlv || tpi_item_copy(&tlv->item, load->item))
+			return tpi_no_memory(err);
+		tlv->segments = turn_round(load->at, plan->tunnel->segments.len);
+	}
+	return 0;
+}
+
 void tpi_compiled_free(struct tpi_compiled *compiled)
 {
+	tpi_carried_tlvs_free(&compiled->tlvs);
 	vec_free(&compiled->headers);
 	vec_free(&compiled->segments);
 	vec_free(&compiled->omissions);
@@ -255,7 +289,8 @@ static int compile_path(const struct tpi_config *config, const struct tpi_networ
 	memcpy(compiled->segments.at, tunnel->segments.at,
 	       tunnel->segments.len * sizeof(union tpi_addr));
 	gate = tpi_gate_of(config, network, tunnel);
-	if (!apply_gate(&gate, veto, &plan, compiled, err) && !build_variants(&plan, compiled, err))
+	if (!apply_gate(&gate, veto, &plan, compiled, err) &&
+	    !build_variants(&plan, compiled, err) && !note_tlvs(&plan, compiled, err))
 		return 0;
 	tpi_compiled_free(compiled);
 	return -1;

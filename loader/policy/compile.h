@@ -29,11 +29,24 @@ struct tpi_omission {
 	char why[sizeof(((struct tpi_error *)0)->text)];
 };
 
+/* The TLVs other than telemetry, which a probe needs in order to pass the guards. */
+struct tpi_carried_tlvs {
+	struct tpi_carried_tlv {
+		struct tpi_item item;
+		uint32_t segments; /* a bit for each that processes it, in the order of travel */
+	} *at;
+	size_t len, capacity;
+};
+
+void tpi_carried_tlvs_free(struct tpi_carried_tlvs *tlvs);
+
 struct tpi_compiled {
 	bool no_path; /* then there is no header, and a policy's behaviour is TPI_H_NO_PATH */
 	uint32_t sample[TPI_SAMPLE_RATES]; /* for tpi_action */
 	VEC(struct tpi_header) headers;	   /* headers.at[i] lies i strides after tpi_action.outer */
 	struct tpi_addrs segments;	   /* in force, in the order of travel */
+	struct tpi_carried_tlvs tlvs;
+	const struct tpi_hmac_statement *key; /* the config's, if one of those is an HMAC */
 	VEC(struct tpi_omission) omissions;
 	struct tpi_error
 		why; /* no path, or a path that gave telemetry up; else its text is empty */

@@ -66,7 +66,9 @@ static int write_trace(struct writer *w, const struct load *load)
 	if (item->hop_by_hop)
 		tpi_emit_patch(w, TPI_PATCH_TRACE, 0);
 	tpi_emit(w, 2, item->namespace_id);
-	tpi_emit(w, 2, node_len << IOAM_NODE_LEN_SHIFT | slots * node_len);
+	tpi_emit(w, 2,
+		 node_len << IOAM_NODE_LEN_SHIFT | (item->active ? IOAM_ACTIVE : 0) |
+			 slots * node_len);
 	tpi_emit(w, 4, type);
 	tpi_emit(w, room, 0);
 	return 0;
