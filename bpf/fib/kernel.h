@@ -14,7 +14,9 @@
 #include "bpf/fib/local.h"
 #include "bpf/fib/multipath.h"
 
-#define ROUTE_CACHE_BITS 10
+/* The cache has this many places for pairs of addresses, and then those for single flows. */
+#define PAIR_BITS	 11
+#define ROUTE_CACHE_BITS 13
 
 /* These count a cached route's misses in one epoch. Probes miss one of 256 equal shares 1 in 10^7.
  */
@@ -64,15 +66,6 @@ static __always_inline __u64 query_kind(const struct packet *p, enum route_mode 
 	       version << 8 | mode;
 }
 
-static __always_inline struct cached_route *route_slot(const struct packet *p)
-{
-	const struct flow *flow = &p->flow;
-	__u64 hash = mix(addr_hash(flow->ports, &flow->destination),
-			 flow->source.halves[0] ^ flow->source.halves[1] ^ flow->source.words[3]);
-
-	return cache_entry(&tpi_route_cache, struct cached_route, hash >> (64 - ROUTE_CACHE_BITS));
-}
-
 static __always_inline bool holds_route(const struct cached_route *cached, const struct packet *p,
 					enum route_mode mode, __u32 version)
 {
@@ -83,9 +76,27 @@ static __always_inline bool holds_route(const struct cached_route *cached, const
 	       cached->kind == query_kind(p, mode, version);
 }
 
+/* A pair's place, or once the pair is known to have several paths the flow's own. */
+static __always_inline struct cached_route *route_slot(const struct packet *p, enum route_mode mode,
+						       __u32 version)
+{
+	const struct flow *flow = &p->flow;
+	__u64 hash = mix(addr_hash(flow->ports, &flow->destination),
+			 flow->source.halves[0] ^ flow->source.halves[1] ^ flow->source.words[3]);
+	struct cached_route *pair =
+		cache_entry(&tpi_route_cache, struct cached_route, hash >> (64 - PAIR_BITS));
+
+	if (!pair || pair->misses != SEVERAL_PATHS || !holds_route(pair, p, mode, version))
+		return pair;
+	hash = mix(hash >> 32, flow->label) >> 32;
+	return cache_entry(&tpi_route_cache, struct cached_route,
+			   (1 << PAIR_BITS) +
+				   (hash * ((1 << ROUTE_CACHE_BITS) - (1 << PAIR_BITS)) >> 32));
+}
+
 static __always_inline bool route_by_cache(struct packet *p, enum route_mode mode, __u32 version)
 {
-	const struct cached_route *cached = IN_XDP ? route_slot(p) : NULL;
+	const struct cached_route *cached = IN_XDP ? route_slot(p, mode, version) : NULL;
 
 	if (!cached || !holds_route(cached, p, mode, version) ||
 	    (cached->misses != ONE_PATH && cached->label != p->flow.label))
@@ -248,7 +259,7 @@ static __always_inline bool fib_agrees(const struct packet *p, const struct hop 
 static __always_inline void keep_route(CONTEXT *ctx, struct packet *p, enum route_mode mode,
 				       __u32 version)
 {
-	struct cached_route *cached = route_slot(p);
+	struct cached_route *cached = route_slot(p, mode, version);
 
 	/* A hop by tc needs p->gateway, or the kernel is about to give a better answer. */
 	if (!cached || p->hop.kind == HOP_VIA_TC)
