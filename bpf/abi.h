@@ -371,7 +371,7 @@ enum tpi_decision {
 	TPI_TLVS_IGNORED, /* the SID does not look at TLVs, or there are none */
 	TPI_ENTRY_MATCHED,
 	TPI_ENTRY_MISMATCHED,
-	TPI_TLVS_ALL_TAKEN, /* `tlvs all`, or no TPI TLV at a tpi SID */
+	TPI_ALL_PROCESSED, /* `tlvs all`, or no TPI TLV at a tpi SID */
 };
 
 enum tpi_event_flag {

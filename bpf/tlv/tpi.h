@@ -132,7 +132,7 @@ static __always_inline int process_tlvs(CONTEXT *ctx, struct packet *p, __u32 fi
 		if (verdict != MORE)
 			return verdict;
 	} else if (first < end && p->action.flags & (TPI_FLAVOR_TPI | TPI_TLVS_ALL)) {
-		p->decision = TPI_TLVS_ALL_TAKEN;
+		p->decision = TPI_ALL_PROCESSED;
 		p->walk |= WALK_TO_END;
 		bitmap = EVERY_TLV;
 	}

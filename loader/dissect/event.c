@@ -22,7 +22,7 @@ static void explain_sid(json_t *out, const struct tpi_event *event)
 		[TPI_TLVS_IGNORED] = "ignored",
 		[TPI_ENTRY_MATCHED] = "matched",
 		[TPI_ENTRY_MISMATCHED] = "mismatched",
-		[TPI_TLVS_ALL_TAKEN] = "all",
+		[TPI_ALL_PROCESSED] = "all",
 	};
 	json_t *tlvs;
 

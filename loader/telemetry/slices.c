@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
 /*
- * A node's AltMark slices are in the data plane's tables and, where a keeper has run, in a history
- * in the store. The history has all slices before its `cut`. The keeper stores it before it deletes
- * them from the tables, and a reader takes it after the tables, so each slice counts once.
+ * A node's AltMark slices are in the data plane's tables and, where an archiver has run, in a
+ * history in the store. The history has all slices before its `cut`. The archiver stores it before
+ * it deletes them from the tables, and a reader takes it after the tables, so each slice counts
+ * once.
  */
 #include "loader/telemetry/slices.h"
 
@@ -50,7 +51,7 @@ struct reading {
 	VEC(struct tpi_altmark_key) keys[PER_CPU + 1];
 };
 
-struct tpi_keeper {
+struct tpi_archiver {
 	struct tpi_node *node;
 	int tables[PER_CPU + 1];
 	uint64_t next_round_ms;
@@ -229,39 +230,40 @@ static void delete_keys(int fd, struct tpi_altmark_key *keys, size_t len)
 }
 
 /*
- * Only a keeper that was killed leaves slices behind that the history has. Later on, a slice before
- * the cut is a new one from after a step of the clock.
+ * Only an archiver that was killed leaves slices behind that the history has. Later on, a slice
+ * before the cut is a new one from after a step of the clock.
  */
-static int run_round(struct tpi_keeper *keeper, struct tpi_error *err)
+static int run_round(struct tpi_archiver *archiver, struct tpi_error *err)
 {
 	struct reading job = { .before = slice_now() - SETTLING, .wants_keys = true };
-	int status = read_tables(&job, keeper->tables, err);
+	int status = read_tables(&job, archiver->tables, err);
 
 	if (!status && job.counts.slices.len)
-		status = add_history(&job.counts, keeper->node, !keeper->tables_are_clean, err) ?:
-			 tpi_altmark_condense(&job.counts, err) ?: write_history(keeper->node, &job, err);
-	keeper->tables_are_clean |= !status;
+		status = add_history(&job.counts, archiver->node, !archiver->tables_are_clean, err) ?:
+			 tpi_altmark_condense(&job.counts, err) ?: write_history(archiver->node, &job, err);
+	archiver->tables_are_clean |= !status;
 	for (int table = 0; table <= PER_CPU; table++) {
 		if (!status)
-			delete_keys(keeper->tables[table], job.keys[table].at, job.keys[table].len);
+			delete_keys(archiver->tables[table], job.keys[table].at,
+				    job.keys[table].len);
 		vec_free(&job.keys[table]);
 	}
 	tpi_altmark_free(&job.counts);
 	return status;
 }
 
-static int provide_table(struct tpi_keeper *keeper, uint32_t slot, struct tpi_error *err)
+static int provide_table(struct tpi_archiver *archiver, uint32_t slot, struct tpi_error *err)
 {
 	LIBBPF_OPTS(bpf_map_create_opts, options, .map_flags = BPF_F_NO_PREALLOC);
 	int fd;
 
-	if (keeper->tables[slot] >= 0)
+	if (archiver->tables[slot] >= 0)
 		return 0;
 	fd = bpf_map_create(BPF_MAP_TYPE_HASH, "tpi_slice_table", sizeof(struct tpi_altmark_key),
 			    sizeof(struct tpi_altmark_slice), table_sizes[slot], &options);
 	if (fd >= 0 &&
-	    !bpf_map_update_elem(tpi_node_map(keeper->node, "tpi_slices"), &slot, &fd, BPF_ANY)) {
-		keeper->tables[slot] = fd;
+	    !bpf_map_update_elem(tpi_node_map(archiver->node, "tpi_slices"), &slot, &fd, BPF_ANY)) {
+		archiver->tables[slot] = fd;
 		return 0;
 	}
 	tpi_bpf_fail(err, "make room for AltMark flows");
@@ -270,12 +272,12 @@ static int provide_table(struct tpi_keeper *keeper, uint32_t slot, struct tpi_er
 	return -1;
 }
 
-static int set_lease(const struct tpi_keeper *keeper, uint64_t lease, struct tpi_error *err)
+static int set_lease(const struct tpi_archiver *archiver, uint64_t lease, struct tpi_error *err)
 {
 	struct tpi_slice_quota quota = { .lease = lease };
 	uint32_t zero = 0;
 
-	if (bpf_map_update_elem(tpi_node_map(keeper->node, "tpi_slice_quota"), &zero, &quota,
+	if (bpf_map_update_elem(tpi_node_map(archiver->node, "tpi_slice_quota"), &zero, &quota,
 				BPF_ANY))
 		return tpi_bpf_fail(err, "offer room for AltMark flows");
 	return 0;
@@ -288,58 +290,58 @@ static bool has_slices(int table)
 	return table >= 0 && !bpf_map_get_next_key(table, NULL, &key);
 }
 
-struct tpi_keeper *tpi_keeper_open(struct tpi_error *err)
+struct tpi_archiver *tpi_archiver_open(struct tpi_error *err)
 {
 	struct tpi_node *node = tpi_node_open(err);
-	struct tpi_keeper *keeper;
+	struct tpi_archiver *archiver;
 
 	if (!node)
 		return NULL;
-	keeper = calloc(1, sizeof(*keeper));
-	if (!keeper) {
+	archiver = calloc(1, sizeof(*archiver));
+	if (!archiver) {
 		tpi_no_memory(err);
 	} else if (!tpi_lock_try(&node->lock, TPI_LOCK_ALTMARK)) {
 		tpi_error_set(err, EBUSY, "another process keeps this node's slices");
 	} else {
-		keeper->node = node;
-		open_tables(keeper->tables, node);
-		if (!provide_table(keeper, SMALL, err) &&
-		    !set_lease(keeper, slice_now() + LEASE, err))
-			return keeper;
-		close_tables(keeper->tables);
+		archiver->node = node;
+		open_tables(archiver->tables, node);
+		if (!provide_table(archiver, SMALL, err) &&
+		    !set_lease(archiver, slice_now() + LEASE, err))
+			return archiver;
+		close_tables(archiver->tables);
 	}
-	free(keeper);
+	free(archiver);
 	tpi_node_close(node);
 	return NULL;
 }
 
-int tpi_keeper_tick(struct tpi_keeper *keeper, struct tpi_error *err)
+int tpi_archiver_tick(struct tpi_archiver *archiver, struct tpi_error *err)
 {
 	int status = 0;
 
-	if (keeper->tables[LARGE] < 0 && has_slices(keeper->tables[SMALL]))
-		status = provide_table(keeper, LARGE, err);
-	if (monotonic_ms() < keeper->next_round_ms)
+	if (archiver->tables[LARGE] < 0 && has_slices(archiver->tables[SMALL]))
+		status = provide_table(archiver, LARGE, err);
+	if (monotonic_ms() < archiver->next_round_ms)
 		return status;
-	keeper->next_round_ms = monotonic_ms() + ROUND_MS;
-	return set_lease(keeper, slice_now() + LEASE, err) ?: run_round(keeper, err) ?: status;
+	archiver->next_round_ms = monotonic_ms() + ROUND_MS;
+	return set_lease(archiver, slice_now() + LEASE, err) ?: run_round(archiver, err) ?: status;
 }
 
-void tpi_keeper_close(struct tpi_keeper *keeper)
+void tpi_archiver_close(struct tpi_archiver *archiver)
 {
 	struct tpi_error ignored;
 
-	if (!keeper)
+	if (!archiver)
 		return;
-	set_lease(keeper, 0, &ignored);
-	if (has_slices(keeper->tables[LARGE]) || has_slices(keeper->tables[SMALL])) {
+	set_lease(archiver, 0, &ignored);
+	if (has_slices(archiver->tables[LARGE]) || has_slices(archiver->tables[SMALL])) {
 		usleep(((SETTLING + 1) << TPI_ALTMARK_SLICE_SHIFT) / NS_PER_US);
-		run_round(keeper, &ignored);
+		run_round(archiver, &ignored);
 	}
 	for (uint32_t slot = 0; slot < TPI_SLICE_TABLES; slot++)
-		if (!has_slices(keeper->tables[slot]))
-			bpf_map_delete_elem(tpi_node_map(keeper->node, "tpi_slices"), &slot);
-	close_tables(keeper->tables);
-	tpi_node_close(keeper->node);
-	free(keeper);
+		if (!has_slices(archiver->tables[slot]))
+			bpf_map_delete_elem(tpi_node_map(archiver->node, "tpi_slices"), &slot);
+	close_tables(archiver->tables);
+	tpi_node_close(archiver->node);
+	free(archiver);
 }

@@ -42,7 +42,7 @@ struct selection {
 	} periods[MAX_PERIODS];
 };
 
-static struct tpi_keeper *keeper;
+static struct tpi_archiver *archiver;
 static pthread_t thread;
 static atomic_bool stopping;
 
@@ -55,23 +55,23 @@ static void *keep(void *context)
 	struct tpi_error err;
 
 	while (!stopping) {
-		if (tpi_keeper_tick(keeper, &err) && !failure_is_news) {
+		if (tpi_archiver_tick(archiver, &err) && !failure_is_news) {
 			failure = err;
 			failure_is_news = true;
 		}
-		usleep(TPI_KEEPER_TICK_MS * 1000);
+		usleep(TPI_ARCHIVER_TICK_MS * 1000);
 	}
 	return NULL;
 }
 
 static void stop_keeping(void)
 {
-	if (!keeper)
+	if (!archiver)
 		return;
 	stopping = true;
 	pthread_join(thread, NULL);
-	tpi_keeper_close(keeper);
-	keeper = NULL;
+	tpi_archiver_close(archiver);
+	archiver = NULL;
 }
 
 static void start_keeping(void)
@@ -79,8 +79,8 @@ static void start_keeping(void)
 	struct tpi_error err;
 	int code;
 
-	keeper = tpi_keeper_open(&err);
-	if (!keeper) {
+	archiver = tpi_archiver_open(&err);
+	if (!archiver) {
 		log_line("cannot keep AltMark's periods: %s", err.text);
 		return;
 	}
@@ -88,8 +88,8 @@ static void start_keeping(void)
 	code = pthread_create(&thread, NULL, keep, NULL);
 	if (code) {
 		log_line("cannot start AltMark's thread: %s", strerror(code));
-		tpi_keeper_close(keeper);
-		keeper = NULL;
+		tpi_archiver_close(archiver);
+		archiver = NULL;
 	}
 }
 
@@ -102,7 +102,7 @@ static void upkeep(void *context)
 		log_line("AltMark: %s", failure.text);
 		failure_is_news = false;
 	}
-	if (!keeper && current_node())
+	if (!archiver && current_node())
 		start_keeping();
 }
 
