@@ -80,15 +80,18 @@ static const struct csid_format *format_shown(const struct tpi_tunnel *tunnel,
 }
 
 /*
- * Two CSIDs look just like a locator and a function, so with no `at` to go by it takes three to
- * count as a container.
+ * Two CSIDs look just like a locator and a function, so with no advertisement or `at` to go by
+ * it takes three to count as a container.
  */
 struct gate tpi_gate_of(const struct tpi_config *config, const struct tpi_network *network,
 			const struct tpi_tunnel *tunnel)
 {
 	struct gate gate = { config, network, tunnel->segments.at[tunnel->segments.len - 1] };
 	const struct csid_format usual = CSID_USUAL_FORMAT, *format = NULL;
+	union tpi_addr shifted = gate.egress;
 
+	if (network && tpi_network_last_csid(network, &shifted))
+		return (struct gate){ config, network, shifted };
 	vec_for_each(item, &tunnel->items)
 		format = format ?: format_shown(tunnel, item, &gate.egress);
 	if (!format && tpi_csid_count(&gate.egress, usual) >= 3 &&

@@ -125,16 +125,23 @@ static int write_options(struct writer *w, uint8_t carrier)
 	return 0;
 }
 
-size_t tpi_hop_by_hop_len(const struct tpi_tunnel *tunnel, size_t segments)
+/* Enough of a plan to tell sizes by. */
+static struct plan plan_of(const struct tpi_tunnel *tunnel)
 {
-	struct tpi_tunnel sized = { .segments.len = segments };
-	struct plan plan = { .tunnel = &sized };
+	struct plan plan = { .tunnel = tunnel };
+
+	for (; plan.count < tunnel->items.len && plan.count < TPI_MAX_ITEMS; plan.count++)
+		plan.loads[plan.count].item = &tunnel->items.at[plan.count];
+	return plan;
+}
+
+size_t tpi_hop_by_hop_len(const struct tpi_tunnel *tunnel)
+{
+	struct plan plan = plan_of(tunnel);
 	struct tpi_header header = {};
 	struct tpi_error ignored;
 	struct writer w = { .header = &header, .plan = &plan, .err = &ignored };
 
-	for (; plan.count < tunnel->items.len && plan.count < TPI_MAX_ITEMS; plan.count++)
-		plan.loads[plan.count].item = &tunnel->items.at[plan.count];
 	write_options(&w, IPPROTO_HOPOPTS);
 	return w.len;
 }
@@ -252,6 +259,13 @@ static size_t listed_segments(const struct plan *plan)
 	size_t count = plan->tunnel->segments.len;
 
 	return count - (plan->tunnel->reduced && (count > 1 || !count_in(plan, IPPROTO_ROUTING)));
+}
+
+size_t tpi_listed_segments(const struct tpi_tunnel *tunnel)
+{
+	struct plan plan = plan_of(tunnel);
+
+	return listed_segments(&plan);
 }
 
 static int write_srh(struct writer *w)

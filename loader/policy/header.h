@@ -25,8 +25,11 @@ struct plan {
 /* The HMAC's digest stays zero unless its key is `loaded`. */
 int tpi_header_build(const struct plan *plan, struct tpi_header *header, struct tpi_error *err);
 
-/* The bytes of the Hop-by-Hop header that a tunnel has over so many segments; 0 with none. */
-size_t tpi_hop_by_hop_len(const struct tpi_tunnel *tunnel, size_t segments);
+/* The bytes of a tunnel's Hop-by-Hop header; 0 with none. */
+size_t tpi_hop_by_hop_len(const struct tpi_tunnel *tunnel);
+
+/* How many of a tunnel's segments its SRH holds; 0 with no SRH. */
+size_t tpi_listed_segments(const struct tpi_tunnel *tunnel);
 
 /* ---- For the code that writes an item ---- */
 

@@ -14,6 +14,14 @@
 
 #define END_SID "0001 fc000003 00000000 00000000 00000002"
 
+/* A router's route to its SIDs. */
+#define LSP_PREFIX                                                                                 \
+	"831b0100 14010000 0000 04b0 00000a00000%1$d 000b 00000001 0000 03"                        \
+	"ec0a 0000000a 0020fc00000%1$d"
+#define LSA_PREFIX                                                                                 \
+	"00012009 00000001 0a00000%1$d 80000001 00000000"                                          \
+	"00012001 00000000 0a00000%1$d 2000000a fc00000%1$d"
+
 /* What only other routers originate, under the third router's ID. */
 static const struct {
 	enum tpi_protocol protocol;
@@ -23,6 +31,15 @@ static const struct {
 	{ TPI_ISIS, "831b0100 14010000 0000 04b0 00000a000003 0009 00000001 0000 03"
 		    "1b24 0000 00000000 0000 20fc000003 16 051400" END_SID "00"
 		    "190e 00000a00000200 00 050100000001 8d09 0a000003 00000a 00 00" },
+	/* An anycast prefix, the topologies, a uA with its structure, and SID depths */
+	{ TPI_ISIS, "831b0100 14010000 0000 04b0 00000a000003 000a 00000001 0000 03"
+		    "ec08 0000000a 00 10fc00 e502 0000 f20b 0a000003 00 1704 2903 2d05"
+		    "1729 00000a00000200 00000a 1e 2b1c 000000 0034"
+		    "fc000003 e0000000 00000000 00000000 06 0104 20001000" },
+	/* A prefix and a router of another area, and an external route */
+	{ TPI_OSPFV3, "00012003 00000001 0a000003 80000001 00000000 0000000a 20000000 fc000009" },
+	{ TPI_OSPFV3, "00012004 00000001 0a000003 80000001 00000000 00000013 0000000a 0a000009" },
+	{ TPI_OSPFV3, "00014005 00000001 0a000009 80000001 00000000 04000014 10000000 fc000000" },
 	/* A boundary router in another area, and a LAN */
 	{ TPI_OSPFV2, "00010004 0a000009 0a000003 80000001 00000000 00000000 0000000a" },
 	{ TPI_OSPFV2, "00010002 0a000003 0a000003 80000001 00000000 ffffff00 0a000003 0a000002" },
@@ -76,7 +93,8 @@ static bool find_path(const struct tpi_network *network, const struct tpi_tunnel
 		fuzz_check_text(why.text);
 		return false;
 	}
-	REQUIRE(path.len && path.len <= TPI_MAX_SEGMENTS && found.segments.len == path.len);
+	REQUIRE(path.len && path.len <= TPI_MAX_SEGMENTS &&
+		found.segments.len == path.segments[path.len - 1].container + 1U);
 	fuzz_check_json(tpi_path_json(network, wanted, &path));
 	vec_free(&path.edges);
 	tpi_tunnel_free(&found);
@@ -104,22 +122,33 @@ static size_t explore(const uint8_t *data, size_t size)
 	return paths;
 }
 
-static void seed(struct tpi_writer *input)
+/* OSPFv2 cannot vouch for the two policies that depend on links. */
+static void seed(struct tpi_writer *input, enum tpi_protocol protocol)
 {
-	REQUIRE(explore(input->bytes.at, input->bytes.len) == config.policies.len);
+	REQUIRE(explore(input->bytes.at, input->bytes.len) ==
+		config.policies.len - (protocol == TPI_OSPFV2 ? 2 : 0));
 	fuzz_seed(input);
+}
+
+static void write_hex(struct tpi_writer *input, enum tpi_protocol protocol, const char *hex)
+{
+	struct tpi_writer lsa = {};
+
+	fuzz_write_hex(&lsa, hex);
+	fuzz_write_record(input, protocol, lsa.bytes.at, lsa.bytes.len);
+	vec_free(&lsa.bytes);
 }
 
 static void write_foreign(struct tpi_writer *input, enum tpi_protocol protocol)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(foreign); i++) {
-		struct tpi_writer lsa = {};
+	char prefix[256];
 
-		if (foreign[i].protocol != protocol)
-			continue;
-		fuzz_write_hex(&lsa, foreign[i].hex);
-		fuzz_write_record(input, protocol, lsa.bytes.at, lsa.bytes.len);
-		vec_free(&lsa.bytes);
+	for (size_t i = 0; i < ARRAY_SIZE(foreign); i++)
+		if (foreign[i].protocol == protocol)
+			write_hex(input, protocol, foreign[i].hex);
+	for (int n = 1; n <= FUZZ_ROUTERS && protocol != TPI_OSPFV2; n++) {
+		snprintf(prefix, sizeof(prefix), protocol == TPI_ISIS ? LSP_PREFIX : LSA_PREFIX, n);
+		write_hex(input, protocol, prefix);
 	}
 }
 
@@ -140,12 +169,13 @@ void fuzz_setup(void)
 		vec_for_each(lsa, &db.all)
 			fuzz_write_record(&input, protocol, (*lsa)->bytes, (*lsa)->header.len);
 		write_foreign(&input, protocol);
-		seed(&input);
+		seed(&input, protocol);
 
 		db.self[protocol] = FUZZ_ROUTER(1);
 		REQUIRE(!tpi_lsdb_save(&db, &saved, &err));
 		fuzz_write_record(&input, SAVED, saved.bytes.at, saved.bytes.len);
-		seed(&input);
+		write_foreign(&input, protocol);
+		seed(&input, protocol);
 		vec_free(&saved.bytes);
 		tpi_lsdb_free(&db);
 	}

@@ -48,7 +48,12 @@ class IgpLab(Lab):
 
         def matches():
             policy, = self["n1"].tpictl_json("policy show")
-            return (policy["state"], policy["segments"]) == (state, segments)
+            if self.protocol == "ospfv2" and state == "active":
+                # It carries everything, but cannot promise that `at all` is every router.
+                return (policy["segments"] == segments and not policy["omitted"]
+                        and "OSPFv2 does not tell how IPv6 is routed" in policy["reason"])
+            return ((policy["state"], policy["segments"], bool(policy["omitted"]))
+                    == (state, segments, state == "degraded"))
 
         eventually(matches, f"the policy to be {state} through {segments}")
 
@@ -117,6 +122,35 @@ def test_the_egress_switches_ioam_off_and_on_with_no_loss(igp):
             igp.wait_for_policy(state, 2)
         assert stream.lost() == 0
         assert igp.traced_at() == traced
+
+
+def test_a_trace_survives_a_change_of_the_ipv6_routes(igp):
+    """Node 4 drops Hop-by-Hop packets from node 3, which becomes the cheaper way."""
+    head, steered = igp["n1"], "2001:db8:b::2/128"
+    daemon, command = (("isisd", "isis metric") if igp.protocol == "isis" else
+                       ("ospf6d", "ipv6 ospf6 cost"))
+
+    def set_cost(cost, dev):
+        igp.frr[1].ask(daemon, "configure terminal", "interface to-n2", f"{command} {cost}", "end")
+        eventually(lambda: head.ip_json("route get fc00:4::1")[0]["dev"] == dev, "the route")
+
+    def row():
+        return next(row for row in head.tpictl_json("policy show") if row["prefix"] == steered)
+
+    igp["n2"].tpictl("sid add fc00:2::2 action End")
+    head.tpictl(f"policy add {steered} to fc00:4::1 hop-by-hop ioam prealloc namespace 0")
+    set_cost(35, "to-n3")
+    if igp.protocol == "ospfv2":
+        assert row()["state"] == "degraded"
+        assert row()["omitted"][0]["reason"].startswith("OSPFv2 does not tell how IPv6 is routed")
+    else:
+        eventually(lambda: row()["segments"] == ["fc00:2::2", "fc00:4::1"], "the detour")
+        assert row()["state"] == "active"
+    assert igp.stream().send(20).lost() == 0
+    head.tpictl(f"policy del {steered}")
+    igp["n2"].tpictl("sid del fc00:2::2")
+    set_cost(10, "to-n2")
+    igp.wait_until_whole()
 
 
 def test_a_restart_of_tpid_on_the_path_costs_no_packet(igp):

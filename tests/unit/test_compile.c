@@ -33,6 +33,11 @@ int tpi_network_ifit(const struct tpi_network *network, const union tpi_addr *si
 	return network->options;
 }
 
+bool tpi_network_last_csid(const struct tpi_network *network, union tpi_addr *container)
+{
+	return false;
+}
+
 int tpi_network_route(struct tpi_network *network, const struct tpi_tunnel *wanted,
 		      struct tpi_tunnel *found, struct tpi_error *why)
 {

@@ -110,17 +110,17 @@ static bool routes(struct tpi_lsdb *db)
 	struct tpi_error err;
 	struct tpi_network *network = tpi_network_of(db, NULL, &err);
 	json_t *routers;
-	int outcome;
+	bool carried;
 
 	must(!network, &err);
 	routers = tpi_network_json(network);
 	assert_non_null(routers);
 	json_decref(routers);
-	outcome = tpi_network_route(network, &wanted, &found, &err);
+	carried = tpi_network_route(network, &wanted, &found, &err) >= 0 && found.items.len;
 	tpi_tunnel_free(&found);
 	tpi_tunnel_free(&wanted);
 	tpi_network_free(network);
-	return !outcome;
+	return carried;
 }
 
 /* Good checksums over damaged bodies, so that the damage gets as far as the readers. */

@@ -19,6 +19,7 @@ enum function {
 	END = 1,
 	DECAPSULATE = 6,
 	FIRST_SERVICE = 0x10,
+	FIRST_END_X = 0x20,
 };
 
 struct world {
@@ -26,6 +27,7 @@ struct world {
 	int metric[MAX_ROUTERS][MAX_ROUTERS];	 /* 0 with no link */
 	bool stops[MAX_ROUTERS][MAX_ROUTERS];	 /* a Hop-by-Hop header, from one to the other */
 	bool untraced[MAX_ROUTERS][MAX_ROUTERS]; /* the receiver serves no trace there */
+	bool end_x[MAX_ROUTERS][MAX_ROUTERS];
 	bool end[MAX_ROUTERS], tpi[MAX_ROUTERS]; /* it has an End SID; its SIDs have the flavor */
 	bool offers[MAX_ROUTERS][MAX_SERVICES];
 	int distance[MAX_ROUTERS][MAX_ROUTERS];
@@ -48,7 +50,7 @@ static void find_distances(struct world *w)
 						w->distance[u][via] + w->distance[via][v];
 }
 
-static struct world make_world(uint64_t *seed)
+static struct world make_world(uint64_t *seed, bool end_x)
 {
 	struct world w = { .count = 4 + random_below(seed, MAX_ROUTERS - 3) };
 	uint32_t spread = 1 + 2 * random_below(seed, 3);
@@ -76,7 +78,28 @@ static struct world make_world(uint64_t *seed)
 	w.everywhere = !random_below(seed, 5);
 	for (int i = w.everywhere ? 0 : random_below(seed, 4); i; i--)
 		w.named |= 1U << (1 + random_below(seed, w.count - 1));
+	for (int u = 0; end_x && !w.everywhere && u < w.count; u++)
+		for (int v = 0; v < w.count; v++)
+			w.end_x[u][v] = w.metric[u][v] && !random_below(seed, 2);
 	return w;
+}
+
+/* A further LSP, with an End.X SID in the link's attributes (RFC 9352, 8.1). */
+static void advertise_end_x(int u, int v, struct tpi_lsdb *db)
+{
+	uint8_t lsp[] = { 0x83,	     27,    1,
+			  0,	     20,    1,
+			  0,	     0,	    [17] = u + 1,
+			  0,	     v + 1, [26] = 3,
+			  23,	     35,    [34] = v + 1,
+			  [39] = 24, 43,    22,
+			  [46] = 5,  0xfc,  0,
+			  0,	     u + 1, [62] = FIRST_END_X + v,
+			  0 };
+
+	tpi_lsa_stamp(TPI_ISIS, lsp, sizeof(lsp), 1, ISIS_LIFETIME);
+	assert_int_equal(tpi_lsdb_install(db, TPI_ISIS, 2, lsp, sizeof(lsp), NULL),
+			 TPI_LSA_CHANGED);
 }
 
 static void advertise(const struct world *w, int u, enum tpi_protocol protocol, struct tpi_lsdb *db)
@@ -99,6 +122,8 @@ static void advertise(const struct world *w, int u, enum tpi_protocol protocol, 
 		if (!w->metric[u][v])
 			continue;
 		add_neighbour(&origin, v + 1, w->metric[u][v]);
+		if (w->end_x[u][v])
+			advertise_end_x(u, v, db);
 		if (w->stops[v][u])
 			fprintf(out, "hbh dev to-%d action %s\n", v + 1, stopping[(u + v) % 3]);
 		if (w->untraced[v][u])
@@ -131,7 +156,7 @@ static struct tpi_tunnel constraints(const struct world *w)
 }
 
 /* Whether one segment can follow another, by every link that lies on a shortest path. */
-static bool leg_works(const struct world *w, int from, int to, bool takes)
+static bool step_works(const struct world *w, int from, int to, bool takes)
 {
 	if (from == to || w->distance[from][to] >= FAR || (takes && !w->tpi[to]))
 		return false;
@@ -184,6 +209,15 @@ static void extend(struct trial *t, struct place at, struct best so_far)
 	if (so_far.segments &&
 	    !improves(&t->seen[at.router][at.served][at.left][at.may_take], so_far))
 		return;
+	for (int u = 0; u < w->count; u++)
+		for (int v = 0; v < w->count; v++)
+			if (w->end_x[u][v] && !(w->hop_by_hop && w->stops[u][v]) &&
+			    (u == at.router ? so_far.segments : t->works[at.router][u][false]))
+				extend(t,
+				       (struct place){ v, at.served, at.left, !w->untraced[u][v] },
+				       (struct best){ so_far.cost + w->distance[at.router][u] +
+							      w->metric[u][v],
+						      so_far.segments + 1 });
 	for (int next = 0; next < w->count; next++)
 		for (int takes = w->everywhere; takes <= (w->everywhere || at.left >> next & 1);
 		     takes++) {
@@ -194,7 +228,8 @@ static void extend(struct trial *t, struct place at, struct best so_far)
 					    at.left & ~((unsigned int)takes << next),
 					    stays ? at.may_take : t->works[at.router][next][true] };
 
-			if (takes ? !to.may_take : !stays && !t->works[at.router][next][false])
+			if (takes ? !to.may_take || !w->tpi[next]
+				  : !stays && !t->works[at.router][next][false])
 				continue;
 			if (next == w->target && at.served == w->service_count && !to.left)
 				improves(&t->best, now);
@@ -218,15 +253,16 @@ static struct best brute_force(const struct world *w)
 	for (int u = 0; u < w->count; u++)
 		for (int v = 0; v < w->count; v++)
 			for (int takes = 0; takes < 2; takes++)
-				t.works[u][v][takes] = leg_works(w, u, v, takes);
+				t.works[u][v][takes] = step_works(w, u, v, takes);
 	extend(&t, (struct place){ .left = w->named }, (struct best){});
 	return t.best;
 }
 
 /* Walks the tunnel as a packet would, and returns its cost. */
-static int check_tunnel(const struct world *w, const struct tpi_tunnel *found)
+static int check_tunnel(const struct world *w, const struct tpi_tunnel *found, int *end_xs)
 {
-	int from = 0, at = 0, served = 0, cost = 0;
+	int at = 0, served = 0, cost = 0;
+	bool may_take = false;
 	unsigned int traced = 0;
 
 	vec_for_each(sid, &found->segments) {
@@ -236,17 +272,25 @@ static int check_tunnel(const struct world *w, const struct tpi_tunnel *found)
 		vec_for_each(item, &found->items)
 			vec_for_each(where, &item->at)
 				selected |= tpi_addr_equal(where, sid);
-		from = next == at ? from : at;
-		assert_true(leg_works(w, from, next, w->everywhere));
+		if (next != at) {
+			assert_true(step_works(w, at, next, w->everywhere));
+			may_take = step_works(w, at, next, true);
+		}
 		assert_true(selected || !w->everywhere);
-		if (selected && leg_works(w, from, next, true))
+		if (selected && may_take)
 			traced |= 1U << next;
-		if (function >= FIRST_SERVICE)
+		if (function >= FIRST_SERVICE && function < FIRST_END_X)
 			assert_int_equal(function - FIRST_SERVICE, w->services[served++]);
 		assert_int_equal(function == DECAPSULATE,
 				 sid == &found->segments.at[found->segments.len - 1]);
 		cost += w->distance[at][next];
-		at = next;
+		at = function >= FIRST_END_X ? function - FIRST_END_X : next;
+		if (at != next) {
+			assert_false(w->hop_by_hop && w->stops[next][at]);
+			may_take = !w->untraced[next][at] && w->tpi[at];
+			cost += w->metric[next][at];
+			++*end_xs;
+		}
 	}
 	assert_int_equal(at, w->target);
 	assert_int_equal(served, w->service_count);
@@ -256,7 +300,7 @@ static int check_tunnel(const struct world *w, const struct tpi_tunnel *found)
 }
 
 /* Returns the number of segments, or 0 if there is no path. */
-static int compare(const struct world *w, enum tpi_protocol protocol)
+static int compare(const struct world *w, enum tpi_protocol protocol, int *end_xs)
 {
 	struct tpi_tunnel wanted = constraints(w), found;
 	struct best best = brute_force(w);
@@ -274,7 +318,7 @@ static int compare(const struct world *w, enum tpi_protocol protocol)
 		if (best.segments)
 			fail_msg("%s: %s", tpi_tunnel_text(&wanted), why.text);
 	} else {
-		assert_int_equal(check_tunnel(w, &found), best.cost);
+		assert_int_equal(check_tunnel(w, &found, end_xs), best.cost);
 		assert_int_equal(path.cost, best.cost);
 		assert_int_equal(found.segments.len, best.segments);
 		vec_free(&path.edges);
@@ -288,12 +332,12 @@ static int compare(const struct world *w, enum tpi_protocol protocol)
 
 static void paths_equal_brute_force(void **state)
 {
-	int solved = 0, steered = 0;
+	int solved = 0, steered = 0, end_xs = 0;
 	uint64_t seed = 0x5eed;
 
 	for (int graph = 0; graph < GRAPHS; graph++) {
-		struct world w = make_world(&seed);
-		int segments = compare(&w, graph % TPI_PROTOCOLS);
+		struct world w = make_world(&seed, graph % 2);
+		int segments = compare(&w, graph % 2 ? TPI_ISIS : TPI_OSPFV3, &end_xs);
 
 		solved += segments > 0;
 		steered += !w.everywhere &&
@@ -302,6 +346,7 @@ static void paths_equal_brute_force(void **state)
 	/* The graphs have to exercise all three outcomes. */
 	assert_in_range(solved, GRAPHS / 5, GRAPHS - GRAPHS / 5);
 	assert_in_range(steered, GRAPHS / 50, GRAPHS);
+	assert_in_range(end_xs, GRAPHS / 100, GRAPHS);
 }
 
 int main(void)

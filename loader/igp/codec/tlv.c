@@ -11,27 +11,6 @@ static size_t padding(enum tpi_tlv_style style, size_t len)
 	return style == TPI_STYLE_OSPF ? -len % 4 : 0;
 }
 
-struct tpi_reader tpi_read_part(struct tpi_reader *in, size_t len)
-{
-	struct tpi_reader part = tpi_reader_of(in->at, len);
-
-	if (in->failed || len > in->left) {
-		*in = (struct tpi_reader){ .at = in->at, .failed = true };
-		return *in;
-	}
-	if (len)
-		in->at += len;
-	in->left -= len;
-	return part;
-}
-
-uint64_t tpi_read(struct tpi_reader *in, size_t size)
-{
-	struct tpi_reader field = tpi_read_part(in, size);
-
-	return get_be(field.at, field.left);
-}
-
 void tpi_read_bytes(struct tpi_reader *in, void *out, size_t len)
 {
 	struct tpi_reader field = tpi_read_part(in, len);

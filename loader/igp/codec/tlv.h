@@ -28,8 +28,27 @@ static inline struct tpi_reader tpi_reader_of(const void *bytes, size_t len)
 }
 
 /* Splits off the next `len` bytes. If there are fewer, both readers have failed. */
-struct tpi_reader tpi_read_part(struct tpi_reader *in, size_t len);
-uint64_t tpi_read(struct tpi_reader *in, size_t size);
+static inline struct tpi_reader tpi_read_part(struct tpi_reader *in, size_t len)
+{
+	struct tpi_reader part = tpi_reader_of(in->at, len);
+
+	if (in->failed || len > in->left) {
+		*in = (struct tpi_reader){ .at = in->at, .failed = true };
+		return *in;
+	}
+	if (len)
+		in->at += len;
+	in->left -= len;
+	return part;
+}
+
+static inline uint64_t tpi_read(struct tpi_reader *in, size_t size)
+{
+	struct tpi_reader field = tpi_read_part(in, size);
+
+	return get_be(field.at, field.left);
+}
+
 void tpi_read_bytes(struct tpi_reader *in, void *out, size_t len);
 
 static inline void tpi_skip(struct tpi_reader *in, size_t len)

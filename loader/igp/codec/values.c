@@ -10,6 +10,9 @@
 #define LABEL_LEN	 3
 #define LABEL_MASK	 0xfffff
 #define SID_FLAGS	 (2 * TPI_SID_OTHER_TABLE - 1)
+#define BLOCK_SHIFT	 12 /* the top bits of a CSID's flags have its block's length in bytes */
+#define USUAL_BLOCK_LEN	 32 /* which goes without saying for a /48 */
+#define USUAL_SID_LEN	 48
 #define SIDS_PER_TLV	 11 /* what fits in an IS-IS Router Capability TLV beside an address */
 
 const struct tpi_name tpi_value_kind_names[] = {
@@ -133,6 +136,7 @@ bool tpi_decode_sid(struct tpi_reader *value, struct tpi_sid *sid)
 	uint8_t code = tpi_read(value, 1);
 	uint8_t len = tpi_read(value, 1);
 	uint16_t flags = tpi_read(value, 2);
+	unsigned int block_len;
 	union tpi_addr addr;
 
 	tpi_read_bytes(value, &addr, sizeof(addr));
@@ -142,6 +146,12 @@ bool tpi_decode_sid(struct tpi_reader *value, struct tpi_sid *sid)
 	*sid = tpi_sid_of(&addr, code);
 	sid->prefix.len = len;
 	sid->flags |= flags & SID_FLAGS;
+	sid->local = true;
+	block_len = 8 * (flags >> BLOCK_SHIFT) ?: len == USUAL_SID_LEN ? USUAL_BLOCK_LEN : 0;
+	if (sid->flags & TPI_FLAVOR_NEXT_CSID && block_len && block_len < len && !(len % 8)) {
+		sid->block_len = block_len;
+		sid->csid_len = len - block_len;
+	}
 	return true;
 }
 
@@ -149,6 +159,7 @@ struct encoder {
 	struct tpi_dialect dialect;
 	struct tpi_values *values;
 	struct tpi_writer *out;
+	bool of_service; /* the TLV that is being written */
 };
 
 /* Closes the TLV that was opened at `value_start`, and lists it. */
@@ -164,6 +175,8 @@ static void finish(struct encoder *enc, size_t value_start, enum tpi_value_kind 
 	}
 	memccpy(value->dev, dev, '\0', sizeof(value->dev) - 1);
 	value->kind = kind;
+	value->of_service = enc->of_service;
+	enc->of_service = false;
 	value->start = value_start - (size_t)2 * enc->dialect.style;
 	value->len = enc->out->bytes.len - value->start;
 }
@@ -208,12 +221,22 @@ static void encode_service(struct encoder *enc, const struct tpi_sid_statement *
 		tpi_write(enc->out, LABEL_LEN, sid->label.value);
 		tpi_tlv_close(enc->out, style, label);
 	}
+	enc->of_service = true;
 	finish(enc, start, TPI_VALUE_SERVICE, "");
 }
 
 static uint16_t flags_of(const struct tpi_sid_statement *sid)
 {
 	return sid->flags | (sid->table ? TPI_SID_OTHER_TABLE : 0);
+}
+
+static uint16_t block_flags_of(const struct tpi_sid_statement *sid)
+{
+	bool usual = sid->block_len == USUAL_BLOCK_LEN && sid->prefix.len == USUAL_SID_LEN;
+
+	return usual || sid->block_len + sid->csid_len != sid->prefix.len
+		       ? 0
+		       : sid->block_len / 8 << BLOCK_SHIFT;
 }
 
 /* Marks what fits: the first SID of each behaviour and flags, then services, then the rest. */
@@ -256,7 +279,8 @@ static void encode_sids(struct encoder *enc, const struct tpi_config *config)
 			start = tpi_tlv_open(enc->out, enc->dialect.style, enc->dialect.local_sid);
 		tpi_write(enc->out, 1, code_of(sid->behaviour));
 		tpi_write(enc->out, 1, sid->prefix.len);
-		tpi_write(enc->out, 2, flags_of(sid));
+		enc->of_service |= sid->service.set;
+		tpi_write(enc->out, 2, flags_of(sid) | block_flags_of(sid));
 		tpi_write_bytes(enc->out, &sid->prefix.addr, sizeof(sid->prefix.addr));
 		if (written % SIDS_PER_TLV == 0 || written == count)
 			finish(enc, start, TPI_VALUE_LOCAL_SID, "");
@@ -297,7 +321,7 @@ static void encode_links(struct encoder *enc, const struct tpi_config *config,
 int tpi_values_encode(struct tpi_values *values, enum tpi_protocol protocol,
 		      const struct tpi_config *config, struct tpi_error *err)
 {
-	struct encoder enc = { tpi_dialect_of(protocol, config), values, &values->tlvs };
+	struct encoder enc = { tpi_dialect_of(protocol, config), values, &values->tlvs, false };
 	struct tpi_link node = {};
 
 	*values = (struct tpi_values){};

@@ -36,10 +36,20 @@ uint16_t tpi_caps_options(const struct tpi_caps *caps, uint16_t namespace_id);
 
 #define TPI_SID_OTHER_TABLE (1 << 8) /* beside the bits of tpi_sid_flag */
 
+/* How the IGP's routes lead to a SID. */
+enum tpi_sid_routing {
+	TPI_SID_UNICAST,  /* by a prefix that only its router advertises */
+	TPI_SID_INDIRECT, /* it is anycast, or lies in an area of which we know only summaries */
+	TPI_SID_UNROUTED,
+};
+
 struct tpi_sid {
 	struct tpi_prefix prefix;
-	uint8_t behaviour; /* a tpi_behaviour; TPI_NOT_OURS for one that we do not know */
-	uint16_t code;	   /* the same, as advertised */
+	uint8_t behaviour;	     /* a tpi_behaviour; TPI_NOT_OURS for one that we do not know */
+	uint8_t block_len, csid_len; /* in bits; 0 unless it is a CSID of a known format */
+	uint8_t routing : 2;	     /* a tpi_sid_routing */
+	bool local : 1;		     /* a Local SID entry tells of it */
+	uint16_t code;		     /* the behaviour, as advertised */
 	uint16_t flags;
 };
 
@@ -51,6 +61,7 @@ struct tpi_service {
 	uint32_t id;
 	uint32_t label;
 	bool has_label;
+	uint8_t routing; /* a tpi_sid_routing */
 };
 
 /* Each takes a TLV's value, and is false if its length is wrong. */
@@ -77,6 +88,7 @@ extern const struct tpi_name tpi_value_kind_names[];
 struct tpi_value {
 	char dev[IFNAMSIZ]; /* empty for the node's */
 	enum tpi_value_kind kind;
+	bool of_service;   /* a Service Function, or Local SID entries among which one serves */
 	size_t start, len; /* in tpi_values.tlvs */
 };
 

@@ -168,7 +168,8 @@ bool tpi_feed_wants(const struct tpi_lsa_key *key)
 {
 	unsigned int function = key->type & 0x1fff; /* AS-external is 5 and NSSA 7, in both OSPFs */
 
-	return key->protocol == TPI_ISIS || (function != 5 && function != 7);
+	/* Of the external routes, only OSPFv3's can lead to a SID. */
+	return key->protocol != TPI_OSPFV2 || (function != 5 && function != 7);
 }
 
 /* Link values are tied to the links in the router's advertisements, and its neighbours'. */

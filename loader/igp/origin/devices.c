@@ -112,9 +112,9 @@ static bool advertises_subnet(const struct tpi_vertex *router, const struct devi
 	return false;
 }
 
-/* Whether the neighbour, or every router on the LAN, advertises one of the device's subnets. */
-static bool shares_subnet(const struct tpi_topology *topology, const struct tpi_vertex *router,
-			  struct tpi_vertex_id neighbour, const struct device *device)
+/* How many routers advertise one of the device's subnets: the neighbour, or all on a LAN, or 0. */
+static size_t count_sharers(const struct tpi_topology *topology, const struct tpi_vertex *router,
+			    struct tpi_vertex_id neighbour, const struct device *device)
 {
 	const struct tpi_vertex *far = tpi_topology_find(topology, router->protocol, neighbour);
 	size_t others = 0;
@@ -128,28 +128,64 @@ static bool shares_subnet(const struct tpi_topology *topology, const struct tpi_
 		if (!member || member == router)
 			continue;
 		if (!advertises_subnet(member, device))
-			return false;
+			return 0;
 		others++;
 	}
 	return others;
 }
 
-/* IS-IS names a link's interface only where traffic engineering is on, hence the second way. */
-static const struct tpi_link_id *match(const struct tpi_topology *topology,
-				       const struct tpi_vertex *router, const struct device *device)
+/*
+ * How well a link fits a device, or 0. IS-IS names a link's interface only where traffic
+ * engineering is on. Elsewhere the subnet has to tell, and a LAN's fits its members' links too.
+ */
+static size_t fit(const struct tpi_topology *topology, const struct tpi_vertex *router,
+		  const struct tpi_igp_link *link, const struct device *device)
 {
+	if (link->kind != TPI_ADJACENCY || !device->index)
+		return 0;
+	if (names_device(router->protocol, &link->id, device))
+		return SIZE_MAX;
+	if (router->protocol != TPI_ISIS || link->id.addr4 || !tpi_addr_is_zero(&link->id.addr6))
+		return 0;
+	return count_sharers(topology, router, link->id.neighbour, device);
+}
+
+static const struct tpi_igp_link *match(const struct tpi_topology *topology,
+					const struct tpi_vertex *router,
+					const struct device *device)
+{
+	const struct tpi_igp_link *best = NULL;
+	size_t best_fit = 0;
+
+	vec_for_each(link, &router->links) {
+		size_t this_fit = fit(topology, router, link, device);
+
+		if (this_fit > best_fit) {
+			best = link;
+			best_fit = this_fit;
+		}
+	}
+	return best;
+}
+
+int tpi_device_neighbours(const struct tpi_topology *topology, const struct tpi_vertex *router,
+			  const char *dev, struct tpi_neighbours *found, struct tpi_error *err)
+{
+	const struct tpi_igp_link *best;
+	struct device device;
+	size_t best_fit;
+
+	found->len = 0;
+	if (read_device(&device, dev, err))
+		return -1;
+	best = match(topology, router, &device);
+	best_fit = best ? fit(topology, router, best, &device) : 0;
 	vec_for_each(link, &router->links)
-		if (link->kind == TPI_ADJACENCY &&
-		    names_device(router->protocol, &link->id, device))
-			return &link->id;
-	if (router->protocol != TPI_ISIS)
-		return NULL;
-	vec_for_each(link, &router->links)
-		if (link->kind == TPI_ADJACENCY && !link->id.addr4 &&
-		    tpi_addr_is_zero(&link->id.addr6) &&
-		    shares_subnet(topology, router, link->id.neighbour, device))
-			return &link->id;
-	return NULL;
+		if (best && found->len < ARRAY_SIZE(found->at) &&
+		    fit(topology, router, link, &device) == best_fit)
+			found->at[found->len++] = link->id.neighbour;
+	vec_free(&device.addresses);
+	return 0;
 }
 
 /* Returns 1 if the router advertises no link for the device. */
@@ -158,14 +194,14 @@ static int add_device(struct tpi_origin *origin, const struct tpi_topology *topo
 {
 	const struct tpi_vertex *router = tpi_topology_find(
 		topology, origin->protocol, (struct tpi_vertex_id){ .number = origin->router });
-	const struct tpi_link_id *advertised;
+	const struct tpi_igp_link *advertised;
 	struct tpi_origin_link *link;
 	struct device device;
 	struct tpi_link_id own;
 
 	if (read_device(&device, dev, err))
 		return -1;
-	advertised = router && device.index ? match(topology, router, &device) : NULL;
+	advertised = router ? match(topology, router, &device) : NULL;
 	own = id_of(&device);
 	vec_free(&device.addresses);
 	if (!advertised && (origin->role != TPI_AS_ROUTER || !device.index))
@@ -174,7 +210,7 @@ static int add_device(struct tpi_origin *origin, const struct tpi_topology *topo
 	if (!link)
 		return tpi_no_memory(err);
 	memcpy(link->dev, dev, sizeof(link->dev));
-	link->id = advertised ? *advertised : own;
+	link->id = advertised ? advertised->id : own;
 	return !advertised;
 }
 

@@ -20,7 +20,7 @@ enum tpi_role {
 
 /* The flooding scope of OSPF's Router Information. */
 enum tpi_scope {
-	TPI_SCOPE_DEFAULT, /* the AS for services, and the area for the rest */
+	TPI_SCOPE_DEFAULT, /* the AS for services and their SIDs, and the area for the rest */
 	TPI_SCOPE_AREA,
 	TPI_SCOPE_AS,
 };
@@ -46,6 +46,16 @@ struct tpi_origin {
 
 /* Names a link by its device's index and addresses. Fails if there is no such device. */
 int tpi_link_id_of_device(struct tpi_link_id *id, const char *dev, struct tpi_error *err);
+
+struct tpi_neighbours {
+	struct tpi_vertex_id at[TPI_MAX_PARALLEL];
+	size_t len;
+};
+
+/* The routers or LANs that a device may lead to, by the links that this node's router advertises.
+ */
+int tpi_device_neighbours(const struct tpi_topology *topology, const struct tpi_vertex *router,
+			  const char *dev, struct tpi_neighbours *found, struct tpi_error *err);
 
 /*
  * Adds to `links` each device that has values of its own and is not there yet, matched to the link

@@ -7,6 +7,7 @@
 
 #define ID_END		 8 /* a series counts in the last three bytes of the Link State ID */
 #define MAX_HOSTNAME_LEN 255
+#define ROUTER_IS_ASBR	 (0x02 << 24) /* the E bit, in the first word of a Router-LSA */
 #define PREFIX_IS_LOCAL	 0x02
 
 static bool is_v2(const struct tpi_originating *job)
@@ -19,6 +20,20 @@ static uint32_t options_of(const struct tpi_originating *job)
 	return job->origin->options
 		       ?: LSA_OPTION_EXTERNAL |
 				  (is_v2(job) ? 0 : LSA_OPTION_V6 | LSA_OPTION_ROUTER);
+}
+
+static enum tpi_scope scope_of(const struct tpi_origin *origin, bool service)
+{
+	return origin->scope ?: service ? TPI_SCOPE_AS : TPI_SCOPE_AREA;
+}
+
+/* Other areas trust an LSA of AS scope only while they have a route to an ASBR (RFC 5250, 5). */
+static bool is_asbr(const struct tpi_originating *job)
+{
+	vec_for_each(value, &job->values.list)
+		if (!value->dev[0] && scope_of(job->origin, value->of_service) == TPI_SCOPE_AS)
+			return true;
+	return false;
 }
 
 /* Stamping fills in the age, the sequence number, the checksum and the length. */
@@ -64,7 +79,7 @@ static void add_v2_router(struct tpi_originating *job, const struct tpi_origin_l
 	struct tpi_writer *out = &lsa.current;
 	uint16_t written = 0;
 
-	tpi_write(out, 4, 0);
+	tpi_write(out, 4, is_asbr(job) ? ROUTER_IS_ASBR : 0);
 	for (size_t i = 0; i < count; i++) {
 		if (!links[i].metric)
 			continue;
@@ -81,7 +96,9 @@ static struct tpi_series begin_v3_router(const struct tpi_originating *job, uint
 {
 	struct tpi_series series = begin(job, LSA3_AREA_SCOPE | type, 0);
 
-	tpi_write(&series.current, 4, options_of(job));
+	/* A border router passes on no route to an ASBR whose R bit is clear. */
+	tpi_write(&series.current, 4,
+		  options_of(job) | (is_asbr(job) ? ROUTER_IS_ASBR | LSA_OPTION_ROUTER : 0));
 	series.head_len += 4;
 	return series;
 }
@@ -156,11 +173,6 @@ static void add_v3_link_values(struct tpi_originating *job)
 	tpi_series_end(job, &lsas, false);
 }
 
-static enum tpi_scope scope_of(const struct tpi_origin *origin, bool service)
-{
-	return origin->scope ?: service ? TPI_SCOPE_AS : TPI_SCOPE_AREA;
-}
-
 /* Each of a companion's instances says whom it speaks for, as they may arrive one by one. */
 static struct tpi_series begin_information(const struct tpi_originating *job, bool whole_as)
 {
@@ -190,7 +202,7 @@ static void add_information(struct tpi_originating *job, enum tpi_scope scope)
 		tpi_write_tlv(&lsas.current, TPI_STYLE_OSPF, LSA_TLV_HOSTNAME, origin->hostname,
 			      strnlen(origin->hostname, MAX_HOSTNAME_LEN));
 	vec_for_each(value, &job->values.list) {
-		if (value->dev[0] || scope_of(origin, value->kind == TPI_VALUE_SERVICE) != scope)
+		if (value->dev[0] || scope_of(origin, value->of_service) != scope)
 			continue;
 		tpi_write_bytes(&job->piece, job->values.tlvs.bytes.at + value->start, value->len);
 		tpi_series_add(job, &lsas);

@@ -67,17 +67,29 @@ void tpi_search_explain(const struct tpi_request *request, struct tpi_error *why
 	struct tpi_path path;
 
 	memset(request->marks, 0, request->network->edges.len);
-	relaxed.everywhere = 0;
+	relaxed.everywhere = relaxed.hop_by_hop_len = 0;
 	if (tpi_search(&relaxed, &path, &ignored)) {
 		tpi_error_set(
 			why, ENETUNREACH,
-			"no path to router %s passes all of the services and routers asked for",
-			tpi_vertex_name(&vertices[request->target.vertex]).s);
+			request->wanted->services.len || request->waypoint_count
+				? "no path to %s passes all of the services and routers asked for"
+				: "the routes do not lead to %s",
+			tpi_destination_text(request).s);
 		return;
 	}
 	tpi_request_mark(request);
 	edge = culprit(request, &path);
 	vec_free(&path.edges);
+	if (path.unseen && tpi_needs_every_link(request)) {
+		tpi_error_set(why, ENETUNREACH,
+			      "the path to %s crosses an area whose links this node does not know",
+			      tpi_destination_text(request).s);
+		return;
+	}
+	if (!edge && path.hops < TPI_MAX_SEGMENTS)
+		tpi_error_set(why, ENETUNREACH,
+			      "no SIDs lead to %s by way of routers that all process the TLVs",
+			      tpi_destination_text(request).s);
 	if (!edge)
 		return;
 	tpi_edge_objection(request, edge, why);

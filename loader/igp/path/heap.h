@@ -14,7 +14,8 @@ struct tpi_key {
 
 static inline bool key_less(struct tpi_key a, struct tpi_key b)
 {
-	return a.major < b.major || (a.major == b.major && a.minor < b.minor);
+	/* With no branch, as which child in a heap is the lesser cannot be predicted. */
+	return (a.major < b.major) | ((a.major == b.major) & (a.minor < b.minor));
 }
 
 static inline struct tpi_key key_add(struct tpi_key a, struct tpi_key b)

@@ -11,8 +11,10 @@
 struct tpi_segment {
 	uint32_t vertex;
 	struct tpi_sid sid;
-	uint64_t takes; /* a bit for each of the tunnel's items that it processes */
-	bool serves;	/* the next of the tunnel's services */
+	uint64_t takes;	   /* a bit for each of the tunnel's items that it processes */
+	bool serves;	   /* the next of the tunnel's services */
+	bool anycast;	   /* other routers with this SID get some of the packets */
+	uint8_t container; /* its place in the segment list, which compressed SIDs share */
 };
 
 struct tpi_path {
@@ -21,8 +23,11 @@ struct tpi_path {
 	struct tpi_segment segments[TPI_MAX_SEGMENTS];
 	size_t len;
 	VEC(uint32_t) edges; /* of every equal-cost branch */
+	size_t first_edges;  /* how many of them lead to the first segment */
 	unsigned int hops;   /* routers after the source, on the branches that have most */
 	bool hurried;	     /* it is the cheapest, but another may need fewer segments */
+	bool unseen;	     /* part of it lies in an area whose links we do not know */
+	const char *caveat;  /* what it cannot promise, or NULL */
 };
 
 /* {"protocol", "from", "to", "cost", "segments": [{"sid", "router", ...}], "links"} */

@@ -38,16 +38,18 @@ json_t *tpi_path_json(const struct tpi_network *network, const struct tpi_tunnel
 	json_t *segments = json_array();
 
 	for (const struct tpi_segment *at = path->segments; at < path->segments + path->len; at++)
-		json_array_append_new(
-			segments,
-			json_pack("{ss so ss? so}", "sid", tpi_addr_text(&at->sid.prefix.addr).s,
-				  "router", vertex_json(network, at->vertex), "hostname",
-				  vertices[at->vertex].hostname, "service",
-				  at->serves ? json_integer(*service++) : json_null()));
-	return json_pack("{ss so so sI sb so so}", "protocol",
+		json_array_append_new(segments,
+				      json_pack("{ss so ss? so sb}", "sid",
+						tpi_addr_text(&at->sid.prefix.addr).s, "router",
+						vertex_json(network, at->vertex), "hostname",
+						vertices[at->vertex].hostname, "service",
+						at->serves ? json_integer(*service++) : json_null(),
+						"anycast", at->anycast));
+	return json_pack("{ss so so sI sb so so sb ss?}", "protocol",
 			 tpi_name_of(tpi_protocol_names, vertices[path->source].protocol), "from",
 			 vertex_json(network, path->source), "to",
 			 vertex_json(network, path->segments[path->len - 1].vertex), "cost",
 			 (json_int_t)path->cost, "fewest_segments", !path->hurried, "segments",
-			 segments, "links", edges_json(network, path));
+			 segments, "links", edges_json(network, path), "leaves_area", path->unseen,
+			 "caveat", path->caveat);
 }

@@ -3,10 +3,15 @@
 #ifndef TPI_IGP_PATH_REQUEST_H
 #define TPI_IGP_PATH_REQUEST_H
 
+#include <errno.h>
+
 #include "loader/igp/path/heap.h"
 #include "loader/igp/path/path.h"
 
 #define TPI_NO_WAYPOINT (-1)
+#define TPI_MAX_SHUNNED 8
+
+#define no_path(why, ...) tpi_fail(why, ENETUNREACH, __VA_ARGS__)
 
 /* A router that has to be a segment, to process some items. */
 struct tpi_waypoint {
@@ -26,20 +31,66 @@ struct tpi_request {
 	uint64_t items;	     /* those that are not given up */
 	uint64_t everywhere; /* `at all`: if there is one, every router on the way is a segment */
 	uint32_t source;
-	struct tpi_waypoint target;
+	struct tpi_routers ends; /* the destination, or all owners of an anycast address */
+	bool outside; /* the destination is in another area, and `ends` are the ways out to it */
+	uint64_t end_takes;	 /* the items that the destination processes */
 	union tpi_addr last_sid; /* if `to` names one that can end the tunnel; else zero */
 	struct tpi_waypoint waypoints[TPI_MAX_PATH_ROUTERS];
 	size_t waypoint_count;
 	bool keeps_srh;	       /* the target may need the SRH, which rules PSP out */
 	size_t hop_by_hop_len; /* in bytes; 0 with no such header */
 	uint8_t *marks;	       /* for each edge */
+	const char *caveat;    /* for the path */
+
+	/* For a further search, after a path was too deep for a router. */
+	bool fewest_segments;		   /* come before the lowest metric */
+	uint32_t shunned[TPI_MAX_SHUNNED]; /* routers that may only be the last segment */
+	size_t shunned_count;
 };
+
+static inline bool tpi_is_end(const struct tpi_request *request, uint32_t vertex)
+{
+	for (size_t i = 0; i < request->ends.len; i++)
+		if (request->ends.at[i] == tpi_vertex_at(request->network, vertex))
+			return true;
+	return false;
+}
+
+static inline enum tpi_protocol tpi_request_protocol(const struct tpi_request *request)
+{
+	return tpi_vertex_at(request->network, request->source)->protocol;
+}
+
+/* Whether a constraint bears on every link, so that the path has to stay where we know them. */
+static inline bool tpi_needs_every_link(const struct tpi_request *request)
+{
+	return request->hop_by_hop_len || request->everywhere;
+}
+
+/* Fills in `source`, `ends`, `outside` and `last_sid`. */
+int tpi_request_find_ends(struct tpi_request *request, struct tpi_error *why);
+
+/* "router NAME", or the address that `to` gave if that is no one router's. */
+struct tpi_text tpi_destination_text(const struct tpi_request *request);
 
 /* Resolves the names, and fails on what no choice of links could mend. It allocates nothing. */
 int tpi_request_resolve(struct tpi_request *request, struct tpi_error *why);
 
+/* The first telemetry item of a set whose option is not served: on `link`, or if NULL at all. */
+const struct tpi_item *tpi_unserved_item(const struct tpi_request *request, uint64_t items,
+					 const struct tpi_vertex *router,
+					 const struct tpi_igp_link *link);
+struct tpi_text tpi_option_text(const struct tpi_item *item);
+
+/* Fails unless a SID processes a waypoint's items, on its own or while it serves. */
+int tpi_check_sid(const struct tpi_request *request, const struct tpi_waypoint *waypoint, bool last,
+		  struct tpi_error *why);
+
 /* Fills in `marks`. */
 void tpi_request_mark(const struct tpi_request *request);
+
+/* Fails if the marks matter, but the protocol does not tell which links the packets take. */
+int tpi_request_check_sight(const struct tpi_request *request, struct tpi_error *why);
 
 /* The marks that an edge deserves. Unless `why` is NULL, it gets the reason. */
 uint8_t tpi_edge_objection(const struct tpi_request *request, const struct tpi_edge *edge,
@@ -59,6 +110,9 @@ struct tpi_instruction {
 bool tpi_choose_sid(const struct tpi_request *request, const struct tpi_vertex *router,
 		    struct tpi_instruction instruction, struct tpi_sid *chosen,
 		    struct tpi_error *why);
+
+/* Whether an End.X SID asks for nothing that a segment which only steers does not bring. */
+bool tpi_may_steer(const struct tpi_request *request, const struct tpi_sid *sid);
 
 /*
  * False if the address is the router's own, lies apart from its SIDs, or is a SID that is known not
@@ -81,6 +135,8 @@ struct tpi_spf_vertex {
 struct tpi_spf {
 	const struct tpi_request *request;
 	struct tpi_spf_vertex *vertices;
+	bool heedless; /* of the marks: it then finds lower bounds */
+	uint32_t area; /* to which it keeps, or TPI_ANY_AREA */
 	struct tpi_heap heap;
 	uint32_t round, origin;
 	uint64_t settled; /* in all rounds: the measure of a search's work */

@@ -1,266 +1,12 @@
 // SPDX-License-Identifier: MIT
-/*
- * Finds the cheapest list of segments with A*. A state is a router that has just been a segment,
- * in a layer that tells which services and waypoints are done. A step leads to the next segment,
- * and takes an SPF run to check. The estimate is the cost if a packet could be sent along any links
- * that are not blocked. It is exact unless the path needs steering, so SPF seldom runs.
- */
-#include <errno.h>
+/* Runs the search, by each method that suits the network until one finds a path. */
+#include "loader/igp/path/search.h"
+
 #include <string.h>
-
-#include "loader/igp/path/request.h"
-
-/*
- * A cost's major part is the metric and then the segments. Its minor part adds up how far the
- * packet travels before each service, so that a tie goes to the nearer instance.
- */
-#define METRIC_SHIFT  16
-#define SEGMENTS_MASK ((1 << METRIC_SHIFT) - 1)
-#define NEVER	      UINT64_MAX
 
 #define MAX_STATES  (2 << 20)
 #define FEWEST_WORK 200000 /* settled vertices, after which any of the cheapest paths will do */
 #define MAX_WORK    4000000
-
-/* What a segment does, as bits. With none it only steers. */
-enum move {
-	MOVE_SERVE = 1 << 0,
-	MOVE_TAKE = 1 << 1,
-	MOVE_END = 1 << 2,
-	MOVES = 1 << 3,
-};
-
-/* The segments that one router has in a row, and the state that they lead to. */
-struct stay {
-	uint32_t moves; /* digits to the base of MOVES, the first lowest */
-	uint8_t count;
-	uint8_t against; /* edge marks that rule it out */
-	uint32_t next;
-};
-
-struct state {
-	struct tpi_key cost; /* its major part is 0 until the state is reached, but for the first */
-	struct tpi_key due;  /* its place in the queue */
-	uint32_t previous;
-	uint32_t moves; /* as in a stay */
-};
-
-struct search {
-	const struct tpi_request *request;
-	const struct tpi_vertex *vertices;
-	const struct tpi_traits *traits;
-	uint32_t count, layers, goal;
-	struct tpi_key *estimates; /* of the rest of the way, for each state */
-	struct state *states;	   /* and the goal after them */
-	struct tpi_heap queue;
-	struct tpi_spf spf;
-	bool hurried;
-
-	uint32_t layer; /* that is being worked on */
-
-	/* The state that is being expanded, up to a bound on the metric of the whole path. */
-	uint32_t from;
-	uint64_t bound;
-	struct tpi_key beyond; /* the best of what the bound left out */
-};
-
-static uint64_t metric_of(struct tpi_key cost)
-{
-	return cost.major >> METRIC_SHIFT;
-}
-
-static size_t served_in(const struct search *s, uint32_t layer)
-{
-	return layer >> s->request->waypoint_count;
-}
-
-static struct tpi_key travel(const struct search *s, uint64_t metric, unsigned int segments)
-{
-	size_t waiting = s->request->wanted->services.len - served_in(s, s->layer);
-
-	return (struct tpi_key){ (metric << METRIC_SHIFT) + segments, metric * waiting };
-}
-
-/* Works out a move's segment and the state that it leads to. False if it is not possible. */
-static bool make_move(const struct search *s, uint32_t layer, uint32_t vertex, unsigned int move,
-		      struct tpi_segment *segment, uint32_t *next)
-{
-	const struct tpi_request *request = s->request;
-	struct tpi_instruction instruction = { .takes = request->everywhere,
-					       .last = move & MOVE_END };
-
-	if (move & MOVE_SERVE) {
-		if (served_in(s, layer) == request->wanted->services.len)
-			return false;
-		instruction.service = &request->wanted->services.at[served_in(s, layer)];
-		layer += 1U << request->waypoint_count;
-	}
-	if (move & MOVE_TAKE) {
-		int index = tpi_waypoint_at(request, vertex);
-
-		if (index == TPI_NO_WAYPOINT || layer & 1U << index)
-			return false;
-		instruction.takes |= request->waypoints[index].takes;
-		layer |= 1U << index;
-	}
-	if (instruction.last && (vertex != request->target.vertex || layer != s->layers - 1))
-		return false;
-	instruction.takes |= instruction.last ? request->target.takes : 0;
-	*next = instruction.last ? s->goal : layer * s->count + vertex;
-	*segment = (struct tpi_segment){ vertex, .takes = instruction.takes,
-					 .serves = instruction.service };
-	return (move || !s->traits[vertex].overloaded) &&
-	       tpi_choose_sid(request, &s->vertices[vertex], instruction, &segment->sid, NULL);
-}
-
-/* The moves that are worth trying at a vertex lie below this. */
-static unsigned int moves_at(const struct search *s, uint32_t vertex)
-{
-	if (s->traits[vertex].lan)
-		return 0;
-	if (vertex == s->request->target.vertex)
-		return MOVES;
-	if (tpi_waypoint_at(s->request, vertex) != TPI_NO_WAYPOINT)
-		return MOVE_END;
-	return s->traits[vertex].serves ? MOVE_TAKE : MOVE_SERVE;
-}
-
-/* Calls `found` for each way to go on from `so_far`. Steering is a stay of its own. */
-/* NOLINTNEXTLINE(misc-no-recursion): at most TPI_MAX_LOCAL_SIDS deep. */
-static void each_stay(struct search *s, uint32_t vertex, struct stay so_far,
-		      void (*found)(struct search *s, uint32_t vertex, struct stay stay))
-{
-	uint32_t layer = so_far.count ? so_far.next / s->count : s->layer;
-	struct tpi_segment segment;
-
-	for (unsigned int move = 1, end = moves_at(s, vertex); move < end; move++) {
-		struct stay stay = { .moves = so_far.moves | move << 3 * so_far.count,
-				     .count = so_far.count + 1,
-				     .against = so_far.against | TPI_EDGE_BLOCKED };
-
-		if (!make_move(s, layer, vertex, move, &segment, &stay.next))
-			continue;
-		if (move & (MOVE_TAKE | MOVE_END))
-			stay.against |= TPI_EDGE_UNFIT;
-		found(s, vertex, stay);
-		if (stay.next != s->goal && stay.count < TPI_MAX_LOCAL_SIDS)
-			each_stay(s, vertex, stay, found);
-	}
-}
-
-/* Offers the cost from `vertex` on to the vertices that have an edge to it. */
-static void estimate_arrivals(struct search *s, uint32_t vertex, struct stay stay)
-{
-	const struct tpi_network *network = s->request->network;
-	struct tpi_key *estimates = &s->estimates[(size_t)s->layer * s->count];
-	struct tpi_key rest = s->estimates[stay.next];
-
-	if (rest.major == NEVER)
-		return;
-	for (uint32_t i = network->first_in.at[vertex]; i < network->first_in.at[vertex + 1]; i++) {
-		const struct tpi_edge *edge = &network->edges.at[network->incoming.at[i]];
-		struct tpi_key cost = key_add(rest, travel(s, edge->metric, stay.count));
-
-		if (s->request->marks[network->incoming.at[i]] & stay.against ||
-		    !key_less(cost, estimates[edge->from]))
-			continue;
-		estimates[edge->from] = cost;
-		heap_push(&s->queue, cost, edge->from);
-	}
-}
-
-/* Runs Dijkstra's algorithm backwards, from the segments that lead into later layers. */
-static void estimate_layer(struct search *s)
-{
-	uint32_t first = s->layer * s->count;
-	struct tpi_heap_entry least;
-
-	memset(&s->estimates[first], 0xff, s->count * sizeof(*s->estimates));
-	for (uint32_t vertex = 0; vertex < s->count; vertex++)
-		each_stay(s, vertex, (struct stay){}, estimate_arrivals);
-	while (heap_pop(&s->queue, &least)) {
-		struct tpi_traits vertex = s->traits[least.value];
-		struct stay passing = { .count = s->request->everywhere && !vertex.lan,
-					.against = TPI_EDGE_BLOCKED,
-					.next = first + least.value };
-
-		if (!key_less(s->estimates[passing.next], least.key) && !vertex.overloaded)
-			estimate_arrivals(s, least.value, passing);
-	}
-}
-
-/* In a hurry, of the states on equally cheap paths the one nearest the end goes first. */
-static void enqueue(struct search *s, uint32_t state, struct tpi_key total)
-{
-	if (s->hurried)
-		total = (struct tpi_key){ metric_of(total) << METRIC_SHIFT,
-					  metric_of(s->estimates[state]) };
-	s->states[state].due = total;
-	heap_push(&s->queue, total, state);
-}
-
-static bool is_reached(const struct search *s, uint32_t state)
-{
-	return s->states[state].cost.major || state == s->request->source;
-}
-
-/* The cost of SPF's arrival at a vertex, with so many segments there. */
-static struct tpi_key cost_at(const struct search *s, uint32_t vertex, unsigned int segments)
-{
-	return key_add(s->states[s->from].cost,
-		       travel(s, s->spf.vertices[vertex].distance, segments));
-}
-
-static void offer(struct search *s, uint32_t vertex, struct stay stay)
-{
-	struct tpi_key cost = cost_at(s, vertex, stay.count), rest = s->estimates[stay.next];
-
-	if (s->spf.vertices[vertex].flags & stay.against || rest.major == NEVER ||
-	    (cost.major & SEGMENTS_MASK) > TPI_MAX_SEGMENTS ||
-	    (is_reached(s, stay.next) && !key_less(cost, s->states[stay.next].cost)))
-		return;
-	s->states[stay.next] = (struct state){ cost, .previous = s->from, .moves = stay.moves };
-	enqueue(s, stay.next, key_add(cost, rest));
-}
-
-/* Tries each stay at a vertex that SPF has reached, and tells whether to look beyond it. */
-static bool visit(void *context, uint32_t vertex)
-{
-	struct search *s = context;
-	uint32_t here = s->layer * s->count + vertex;
-	struct tpi_key passing = cost_at(s, vertex, 0),
-		       total = key_add(passing, s->estimates[here]);
-	struct stay steering = { .count = 1 };
-	struct tpi_segment segment;
-
-	if (moves_at(s, vertex) && make_move(s, s->layer, vertex, 0, &segment, &steering.next))
-		offer(s, vertex, steering);
-	each_stay(s, vertex, (struct stay){}, offer);
-
-	/* Part of a good shortest path is a good one, so a cheaper segment here makes passing
-	 * useless. */
-	if (s->estimates[here].major == NEVER ||
-	    (is_reached(s, here) && !key_less(passing, s->states[here].cost)))
-		return false;
-	if (metric_of(total) <= s->bound)
-		return true;
-	if (key_less(total, s->beyond))
-		s->beyond = total;
-	return false;
-}
-
-/* The bound doubles its distance from the first estimate, so a state comes back seldom. */
-static void expand(struct search *s, uint32_t state)
-{
-	s->from = state;
-	s->layer = state / s->count;
-	s->bound =
-		2 * metric_of(s->states[state].due) - metric_of(s->estimates[s->request->source]);
-	s->beyond.major = s->states[state].due.major = NEVER;
-	tpi_spf_walk(&s->spf, state % s->count, visit, s);
-	if (s->beyond.major != NEVER)
-		enqueue(s, state, s->beyond);
-}
 
 /* False if the work ran out first. */
 static bool run(struct search *s, uint64_t work)
@@ -268,36 +14,20 @@ static bool run(struct search *s, uint64_t work)
 	uint32_t start = s->request->source;
 	struct tpi_heap_entry least;
 
+	s->most_work = s->spf.settled + s->walker.work + work;
 	s->queue.entries.len = 0;
 	if (s->estimates[start].major != NEVER)
-		enqueue(s, start, s->estimates[start]);
+		tpi_enqueue(s, start, s->estimates[start]);
 	while (heap_pop(&s->queue, &least)) {
 		if (is_reached(s, s->goal) && !key_less(least.key, s->states[s->goal].due))
 			break;
-		if (s->spf.settled > work)
-			return false;
+
 		if (!memcmp(&least.key, &s->states[least.value].due, sizeof(least.key)))
-			expand(s, least.value);
+			tpi_expand(s, least.value);
+		if (is_overworked(s))
+			return false;
 	}
 	return true;
-}
-
-/* Appends the links and the segments that led to a state. Returns 0 or an errno value. */
-static int append_stay(struct search *s, uint32_t state, struct tpi_path *path)
-{
-	uint32_t vertex = state == s->goal ? s->request->target.vertex : state % s->count;
-	uint32_t at = s->states[state].previous, moves = s->states[state].moves;
-
-	if (tpi_spf_trace(&s->spf, at % s->count, vertex, path) || s->spf.heap.failed)
-		return ENOMEM;
-	do {
-		if (path->len == TPI_MAX_SEGMENTS)
-			return ENETUNREACH;
-		make_move(s, at / s->count, vertex, moves % MOVES, &path->segments[path->len++],
-			  &at);
-		moves /= MOVES;
-	} while (moves);
-	return 0;
 }
 
 static int extract(struct search *s, struct tpi_path *path)
@@ -310,30 +40,150 @@ static int extract(struct search *s, struct tpi_path *path)
 	     state = s->states[state].previous)
 		backwards[len++] = state;
 	code = state == s->request->source ? 0 : ENETUNREACH;
-	*path = (struct tpi_path){ .source = state, .hurried = s->hurried };
+	*path = (struct tpi_path){ .source = state,
+				   .hurried = s->hurried,
+				   .unseen = s->request->outside };
 	while (len && !code)
-		code = append_stay(s, backwards[--len], path);
+		code = tpi_append_step(s, backwards[--len], path);
 	if (code)
 		vec_free(&path->edges);
 	return code;
 }
 
-/* Returns 0 or an errno value. */
-static int solve(struct search *s, struct tpi_path *path)
+static void forget_states(struct search *s)
 {
-	if (!s->estimates || !s->states || !s->spf.vertices)
-		return ENOMEM;
-	for (s->layer = s->layers; s->layer--;)
-		estimate_layer(s);
+	if (s->spf.round)
+		memset(s->states, 0, (s->goal + 1) * sizeof(*s->states));
+}
+
+/* Returns 0 or an errno value. */
+static int solve(struct search *s, struct method method, struct tpi_path *path)
+{
+	forget_states(s);
+	s->method = method;
+	s->spf.heedless = method.by_routes;
+	s->spf.area = method.in_one_area ? method.area : TPI_ANY_AREA;
+	s->hurried = false;
+	tpi_estimate(s);
 	if (!run(s, FEWEST_WORK)) {
 		s->hurried = true;
-		memset(s->states, 0, (s->goal + 1) * sizeof(*s->states));
+		forget_states(s);
 		if (!run(s, MAX_WORK))
 			return E2BIG;
 	}
-	if (s->queue.failed || s->spf.heap.failed)
+	if (s->failed || s->queue.failed || s->spf.heap.failed)
 		return ENOMEM;
 	return is_reached(s, s->goal) ? extract(s, path) : ENETUNREACH;
+}
+
+/* A state that holds a group may hide a better way on from one of its routers. */
+static int solve_by_routes(struct search *s, struct tpi_path *path)
+{
+	int code = solve(s, (struct method){ .by_routes = true, .steers = true, .groups = true },
+			 path);
+	struct tpi_key cost = s->states[s->goal].cost;
+	struct tpi_path other;
+
+	if (!s->groups.len || (code && code != ENETUNREACH) ||
+	    solve(s, (struct method){ .by_routes = true, .steers = true }, &other))
+		return code;
+	if (!code && !key_less(s->states[s->goal].cost, cost)) {
+		vec_free(&other.edges);
+		return 0;
+	}
+	if (!code)
+		vec_free(&path->edges);
+	*path = other;
+	return 0;
+}
+
+/* Tries each of the headend's areas, the lowest number first. */
+static int solve_in_one_area(struct search *s, struct tpi_path *path)
+{
+	struct method method = { .in_one_area = true, .steers = true };
+	int code = ENETUNREACH;
+
+	for (uint32_t least = 0; code == ENETUNREACH; least = method.area + 1) {
+		method.area = TPI_ANY_AREA;
+		vec_for_each(link, &s->vertices[s->request->source].links)
+			if (link->usable && link->area >= least && link->area < method.area)
+				method.area = link->area;
+		if (method.area == TPI_ANY_AREA)
+			break;
+		code = solve(s, method, path);
+	}
+	return code;
+}
+
+static bool has_indirect_end(const struct tpi_request *request)
+{
+	uint32_t end = tpi_vertex_index(request->network, request->ends.at[0]);
+
+	return request->outside || request->ends.len > 1 ||
+	       (!tpi_addr_is_zero(&request->last_sid) &&
+		tpi_network_routing(request->network, end, &request->last_sid) == TPI_SID_INDIRECT);
+}
+
+static bool has_indirect_service(const struct tpi_request *request)
+{
+	vec_for_each(router, &request->network->topology.vertices)
+		vec_for_each(service, &router->services) {
+			const struct tpi_sid *sid = tpi_vertex_sid(router, &service->sid);
+
+			vec_for_each(id, &request->wanted->services)
+				if (service->id == *id &&
+				    (sid ? sid->routing : service->routing) == TPI_SID_INDIRECT)
+					return true;
+		}
+	return false;
+}
+
+/*
+ * Within one area, one SPF tells the way to every unicast SID, which is far quicker than following
+ * the routes to each. With several, the routers' own choice may not be the cheapest, and a path
+ * overrules it only if it must, and then inside one area if it can.
+ */
+static int try_methods(struct search *s, struct tpi_path *path)
+{
+	const struct tpi_request *request = s->request;
+	const struct tpi_domain *domain = &request->network->domains[tpi_request_protocol(request)];
+	bool areas = domain->has_routes && domain->several_areas;
+	bool by_spf = !areas && !has_indirect_end(request) &&
+		      !(domain->indirect_sids && has_indirect_service(request));
+	int code = by_spf ? solve(s, (struct method){ .steers = true }, path) : ENETUNREACH;
+
+	if (code != ENETUNREACH || (by_spf && !domain->indirect_sids))
+		return code;
+	s->routes = calloc(s->count, sizeof(struct tpi_routes *));
+	s->walker.visits = calloc(s->count, sizeof(*s->walker.visits));
+	if (!s->routes || !s->walker.visits)
+		return ENOMEM;
+	if (areas && !request->everywhere)
+		code = solve(s, (struct method){ .by_routes = true, .groups = true }, path);
+	if (areas && code == ENETUNREACH)
+		code = solve_in_one_area(s, path);
+	if (code == ENETUNREACH)
+		code = solve_by_routes(s, path);
+	return by_spf && code == E2BIG ? ENETUNREACH : code;
+}
+
+static void release(struct search *s)
+{
+	for (uint32_t vertex = 0; s->routes && vertex < s->count; vertex++)
+		for (struct tpi_routes *routes = s->routes[vertex], *next; routes; routes = next) {
+			next = routes->next;
+			tpi_routes_free(routes);
+		}
+	free(s->routes);
+	free(s->walker.visits);
+	free(s->moves);
+	free(s->estimates);
+	free(s->states);
+	free(s->details);
+	free(s->spf.vertices);
+	vec_free(&s->groups);
+	vec_free(&s->queue.entries);
+	vec_free(&s->spf.heap.entries);
 }
 
 int tpi_search(const struct tpi_request *request, struct tpi_path *path, struct tpi_error *why)
@@ -344,26 +194,30 @@ int tpi_search(const struct tpi_request *request, struct tpi_path *path, struct 
 		.traits = request->network->traits.at,
 		.count = request->network->topology.vertices.len,
 		.layers = (request->wanted->services.len + 1) << request->waypoint_count,
+		.segment_cost = 1 + (request->fewest_segments ? SEGMENT_TOLL << METRIC_SHIFT : 0),
 		.spf.request = request,
+		.walker.request = request,
 	};
 	int code = E2BIG;
 
 	if ((uint64_t)s.layers * s.count <= MAX_STATES) {
 		s.goal = s.layers * s.count;
+		s.moves = malloc(s.count);
 		s.estimates = calloc(s.goal + 1, sizeof(*s.estimates));
 		s.states = calloc(s.goal + 1, sizeof(*s.states));
+		s.details = malloc((s.goal + 1) * sizeof(*s.details));
 		s.spf.vertices = calloc(s.count, sizeof(*s.spf.vertices));
-		code = solve(&s, path);
+		code = s.moves && s.estimates && s.states && s.details && s.spf.vertices ? 0
+											 : ENOMEM;
 	}
-	free(s.estimates);
-	free(s.states);
-	free(s.spf.vertices);
-	vec_free(&s.queue.entries);
-	vec_free(&s.spf.heap.entries);
+	if (!code) {
+		tpi_list_moves(&s);
+		code = try_methods(&s, path);
+	}
+	release(&s);
 	if (code == ENETUNREACH)
-		return tpi_fail(why, code, "no path to router %s fits in %d segments",
-				tpi_vertex_name(&s.vertices[request->target.vertex]).s,
-				TPI_MAX_SEGMENTS);
+		return no_path(why, "no path to %s fits in %d segments",
+			       tpi_destination_text(request).s, TPI_MAX_SEGMENTS);
 	if (code == E2BIG)
 		return tpi_fail(why, code,
 				"the constraints are too many for a network of this size");

@@ -10,6 +10,7 @@
 enum flaw {
 	FLAW_BEHAVIOUR,
 	FLAW_UNROUTABLE,
+	FLAW_UNROUTED,
 	FLAW_NO_TPI,
 	FLAW_FIREWALL,
 	FLAW_HMAC,
@@ -19,6 +20,7 @@ enum flaw {
 
 static const char *const flaw_texts[] = {
 	[FLAW_UNROUTABLE] = "is not routable",
+	[FLAW_UNROUTED] = "lies in no prefix that is routed to it",
 	[FLAW_NO_TPI] = "lacks the tpi flavor",
 	[FLAW_FIREWALL] = "requires the class TLVs of a firewall",
 	[FLAW_HMAC] = "requires an HMAC, which the policy does not carry",
@@ -55,13 +57,21 @@ static bool holds_a_sid(const struct tpi_vertex *router, const struct tpi_prefix
 	return false;
 }
 
+/* Behind a uN of another make, an address may be a function that the IGP does not tell of. */
+static const struct tpi_sid *sid_for(const struct tpi_vertex *router, const union tpi_addr *addr)
+{
+	const struct tpi_sid *sid = tpi_vertex_match(router, addr);
+
+	return sid && tpi_prefix_contains(&sid->prefix, addr) ? sid : NULL;
+}
+
 bool tpi_may_end_at(const struct tpi_vertex *router, const union tpi_addr *addr, uint8_t version)
 {
+	const struct tpi_sid *sid = sid_for(router, addr);
 	bool among_sids = !router->sids.len;
 
-	vec_for_each(sid, &router->sids)
-		if (tpi_prefix_contains(&sid->prefix, addr))
-			return !sid->behaviour || ending_rank(sid, version) >= 0;
+	if (sid)
+		return !sid->behaviour || ending_rank(sid, version) >= 0;
 	vec_for_each(owned, &router->prefixes) {
 		if (!tpi_prefix_contains(&owned->prefix, addr))
 			continue;
@@ -100,10 +110,10 @@ static enum flaw flaw_of(const struct tpi_request *request, const struct tpi_sid
 {
 	bool firewall = sid->flags & TPI_REQUIRE_FIREWALL;
 
-	if (!behaves(request, sid, instruction))
-		return FLAW_BEHAVIOUR;
 	if (!tpi_addr_is_routable(&sid->prefix.addr))
 		return FLAW_UNROUTABLE;
+	if (sid->routing == TPI_SID_UNROUTED)
+		return FLAW_UNROUTED;
 	if ((instruction.takes || (firewall && instruction.service)) &&
 	    !can_process(request, sid, instruction))
 		return FLAW_NO_TPI;
@@ -115,6 +125,12 @@ static enum flaw flaw_of(const struct tpi_request *request, const struct tpi_sid
 		return FLAW_HMAC;
 	return sid->flags & TPI_FLAVOR_PSP && !instruction.last && request->keeps_srh ? FLAW_PSP
 										      : FLAW_NONE;
+}
+
+bool tpi_may_steer(const struct tpi_request *request, const struct tpi_sid *sid)
+{
+	return sid->behaviour == TPI_END_X &&
+	       flaw_of(request, sid, (struct tpi_instruction){}) == FLAW_NONE;
 }
 
 static bool is_service(const struct tpi_vertex *router, const struct tpi_sid *sid)
@@ -131,15 +147,18 @@ struct choice {
 	int rank;
 };
 
-/* Of the SIDs that would do, the best does least beside its instruction. */
+/* Of the SIDs that would do, the best is the router's alone and does nothing else. */
 static void consider(const struct tpi_request *request, const struct tpi_vertex *router,
 		     struct tpi_instruction instruction, struct tpi_sid sid, struct choice *best)
 {
 	const uint16_t extras = TPI_TLVS_ALL | TPI_REQUIRE_HMAC | TPI_REQUIRE_FIREWALL;
-	struct choice this = { sid, flaw_of(request, &sid, instruction), 0 };
+	struct choice this = { sid, FLAW_BEHAVIOUR, 0 };
 
+	if (behaves(request, &sid, instruction))
+		this.flaw = flaw_of(request, &sid, instruction);
 	if (this.flaw == FLAW_NONE)
-		this.rank = 16 * (!instruction.service && is_service(router, &sid)) +
+		this.rank = 32 * (sid.routing != TPI_SID_UNICAST) +
+			    16 * (!instruction.service && is_service(router, &sid)) +
 			    8 * ((sid.flags & extras) != 0) +
 			    (instruction.last ? ending_rank(&sid, request->wanted->version) : 0);
 	if (this.flaw > best->flaw || (this.flaw == best->flaw && this.rank < best->rank))
@@ -147,11 +166,26 @@ static void consider(const struct tpi_request *request, const struct tpi_vertex 
 }
 
 /* A SID whose owner does not describe it is taken for a plain End. */
-static struct tpi_sid described(const struct tpi_vertex *router, const union tpi_addr *addr)
+static struct tpi_sid described(const struct tpi_sid *sid, const union tpi_addr *addr,
+				enum tpi_sid_routing routing)
 {
-	const struct tpi_sid *sid = tpi_vertex_sid(router, addr);
+	return sid ? *sid
+		   : (struct tpi_sid){ { *addr, 6, 128 },
+				       .behaviour = TPI_END,
+				       .routing = routing };
+}
 
-	return sid ? *sid : (struct tpi_sid){ .prefix = { *addr, 6, 128 }, .behaviour = TPI_END };
+static struct tpi_sid named_sid(const struct tpi_request *request, const struct tpi_vertex *router)
+{
+	const union tpi_addr *addr = &request->last_sid;
+	struct tpi_sid sid = described(request->outside ? NULL : sid_for(router, addr), addr, 0);
+
+	sid.routing =
+		request->outside
+			? TPI_SID_INDIRECT
+			: tpi_network_routing(request->network,
+					      tpi_vertex_index(request->network, router), addr);
+	return sid;
 }
 
 static void explain(const struct tpi_request *request, const struct tpi_vertex *router,
@@ -186,18 +220,21 @@ bool tpi_choose_sid(const struct tpi_request *request, const struct tpi_vertex *
 		vec_for_each(service, &router->services)
 			if (service->id == *instruction.service && !tpi_addr_is_zero(&service->sid))
 				consider(request, router, instruction,
-					 described(router, &service->sid), &best);
+					 described(tpi_vertex_sid(router, &service->sid),
+						   &service->sid, service->routing),
+					 &best);
+	} else if (named) {
+		consider(request, router, instruction, named_sid(request, router), &best);
 	} else {
 		vec_for_each(sid, &router->sids)
 			consider(request, router, instruction, *sid, &best);
-		if (named && best.flaw == FLAW_BEHAVIOUR)
-			consider(request, router, instruction,
-				 described(router, &request->last_sid), &best);
 	}
 	if (best.flaw != FLAW_NONE && why)
 		explain(request, router, instruction, &best, why);
 	*chosen = best.sid;
-	if (named)
+	if (named && !tpi_addr_equal(&chosen->prefix.addr, &request->last_sid)) {
 		chosen->prefix.addr = request->last_sid;
+		chosen->csid_len = 0; /* it has an argument, for which a container has no room */
+	}
 	return best.flaw == FLAW_NONE;
 }

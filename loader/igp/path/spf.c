@@ -13,7 +13,8 @@ static bool is_hopeful(uint8_t flags)
 
 static bool carries_transit(const struct tpi_spf *spf, uint32_t vertex)
 {
-	return vertex == spf->origin || !spf->request->network->traits.at[vertex].overloaded;
+	return vertex == spf->origin ||
+	       tpi_carries_transit(spf->request->network, vertex, spf->area);
 }
 
 /* Returns the change in the number of hopeful vertices. */
@@ -42,14 +43,17 @@ static int spread(struct tpi_spf *spf, uint32_t vertex, uint8_t flags)
 {
 	const struct tpi_request *request = spf->request;
 	const struct tpi_network *network = request->network;
+	uint8_t heeded = spf->heedless ? 0 : UINT8_MAX;
 	int hopeful = 0;
 
 	if (!carries_transit(spf, vertex))
 		return 0;
 	if (request->everywhere && vertex != spf->origin && !network->traits.at[vertex].lan)
-		flags |= TPI_EDGE_BLOCKED;
+		flags |= TPI_EDGE_BLOCKED & heeded;
 	for (uint32_t e = network->first_out.at[vertex]; e < network->first_out.at[vertex + 1]; e++)
-		hopeful += relax(spf, &network->edges.at[e], flags | request->marks[e]);
+		if (tpi_edge_in_area(&network->edges.at[e], spf->area))
+			hopeful += relax(spf, &network->edges.at[e],
+					 flags | (request->marks[e] & heeded));
 	return hopeful;
 }
 
@@ -103,7 +107,8 @@ static int trace_arrivals(struct tpi_spf *spf, uint32_t vertex, struct tpi_path 
 		const struct tpi_edge *edge = &network->edges.at[network->incoming.at[i]];
 		const struct tpi_spf_vertex *from = &spf->vertices[edge->from];
 
-		if (from->round != spf->round || !carries_transit(spf, edge->from) ||
+		if (from->round != spf->round || !tpi_edge_in_area(edge, spf->area) ||
+		    !carries_transit(spf, edge->from) ||
 		    from->distance + edge->metric != spf->vertices[vertex].distance)
 			continue;
 		if (!vec_push(&path->edges))

@@ -5,13 +5,17 @@
 #include "loader/bytes.h"
 #include "loader/igp/codec/numbers.h"
 
-/* A router that has a topology for IPv6 (RFC 5120) routes SIDs by it. */
-static uint16_t topology_of(const struct tpi_vertex *vertex)
+uint16_t tpi_vertex_topology(const struct tpi_vertex *vertex)
 {
-	vec_for_each(link, &vertex->links)
-		if (link->kind == TPI_ADJACENCY && link->topology == LSP_IPV6_TOPOLOGY)
-			return LSP_IPV6_TOPOLOGY;
-	return 0;
+	return vertex->multi_topology ? LSP_IPV6_TOPOLOGY : 0;
+}
+
+bool tpi_vertex_in_backbone(const struct tpi_vertex *router)
+{
+	vec_for_each(link, &router->links)
+		if (link->usable && link->area == (router->protocol == TPI_ISIS ? 2 : 0))
+			return true;
+	return false;
 }
 
 static int common_bits(uint64_t a, uint64_t b)
@@ -71,6 +75,83 @@ static int connect_link(struct tpi_network *network, const struct tpi_vertex *ve
 	return 0;
 }
 
+/* A summary leads to a router whose own links we do not know. It stands in for the way there. */
+static int connect_summary(struct tpi_network *network, const struct tpi_vertex *vertex,
+			   const struct tpi_igp_link *link)
+{
+	const struct tpi_vertex *far =
+		tpi_topology_find(&network->topology, vertex->protocol, link->id.neighbour);
+
+	if (!far || far->lists_links == vertex->lists_links)
+		return 0;
+	if (!vec_push(&network->edges))
+		return -1;
+	network->edges.at[network->edges.len - 1] =
+		(struct tpi_edge){ tpi_vertex_index(network, vertex),
+				   tpi_vertex_index(network, far), link->metric ?: 1, link };
+	return 0;
+}
+
+static bool is_for_link(const struct tpi_end_x_sid *adjacency, const struct tpi_igp_link *link)
+{
+	const struct tpi_igp_link *own = &adjacency->link;
+
+	return link->usable && own->area == link->area && tpi_link_ids_agree(&own->id, &link->id) &&
+	       (own->kind != TPI_ADJACENCY || own->topology != link->topology ||
+		own->metric == link->metric);
+}
+
+/* An End.X SID that fits several parallel links gets the edges of them all. */
+static void connect_adjacency(const struct tpi_vertex *vertex, struct tpi_end_x_sid *adjacency,
+			      const uint32_t *first_edges)
+{
+	struct tpi_link_run run = tpi_vertex_links_to(vertex, adjacency->link.id.neighbour);
+
+	vec_for_each(link, &run) {
+		const uint32_t *first = &first_edges[link - vertex->links.at];
+
+		if (!is_for_link(adjacency, link))
+			continue;
+		if (!adjacency->edges)
+			adjacency->first_edge = first[0];
+		adjacency->edges = first[1] - adjacency->first_edge;
+	}
+}
+
+/* `first_edges` has room for an entry for each link, and one more. */
+static int connect_vertex(struct tpi_network *network, struct tpi_vertex *vertex,
+			  uint32_t *first_edges)
+{
+	first_edges[0] = network->edges.len;
+	vec_for_each(link, &vertex->links) {
+		if (link->kind == TPI_ADJACENCY && link->topology == tpi_vertex_topology(vertex) &&
+		    link->metric != LSP_UNUSABLE_METRIC && connect_link(network, vertex, link))
+			return -1;
+		first_edges[link - vertex->links.at + 1] = network->edges.len;
+	}
+	vec_for_each(adjacency, &vertex->adjacencies)
+		connect_adjacency(vertex, adjacency, first_edges);
+	vec_for_each(link, &vertex->summaries)
+		if (connect_summary(network, vertex, link))
+			return -1;
+	return 0;
+}
+
+static void count_areas(struct tpi_network *network)
+{
+	const struct tpi_igp_link *first[TPI_PROTOCOLS] = {};
+
+	vec_for_each(vertex, &network->topology.vertices)
+		vec_for_each(link, &vertex->links) {
+			const struct tpi_igp_link **other = &first[vertex->protocol];
+
+			if (link->usable && !*other)
+				*other = link;
+			else if (link->usable && link->area != (*other)->area)
+				network->domains[vertex->protocol].several_areas = true;
+		}
+}
+
 static int index_incoming(struct tpi_network *network)
 {
 	size_t count = network->topology.vertices.len;
@@ -92,22 +173,28 @@ int tpi_graph_connect(struct tpi_network *network)
 	size_t count = network->topology.vertices.len;
 	uint32_t *first = vec_extend(&network->first_out, count + 1);
 	struct tpi_traits *traits = vec_extend(&network->traits, count + 1);
+	VEC(uint32_t) first_edges = {};
+	bool failed = false;
 
 	if (!first || !traits)
 		return -1;
 	vec_for_each(vertex, &network->topology.vertices) {
-		uint16_t topology = topology_of(vertex);
-
-		vec_for_each(link, &vertex->links)
-			if (link->kind == TPI_ADJACENCY && link->topology == topology &&
-			    link->metric != LSP_UNUSABLE_METRIC &&
-			    connect_link(network, vertex, link))
-				return -1;
+		first_edges.len = 0;
+		failed |= !vec_extend(&first_edges, vertex->links.len + 1) ||
+			  connect_vertex(network, vertex, first_edges.at);
 		*++first = network->edges.len;
-		*traits++ = (struct tpi_traits){ vertex->id.lan, vertex->overloaded,
-						 vertex->services.len };
+		*traits++ = (struct tpi_traits){
+			.lan = vertex->id.lan,
+			.no_transit = vertex->no_transit[vertex->multi_topology] ||
+				      tpi_vertex_is_remote(vertex),
+			.overloaded = vertex->overloaded,
+			.serves = vertex->services.len,
+			.has_adjacencies = vertex->adjacencies.len,
+		};
 	}
-	return index_incoming(network);
+	vec_free(&first_edges);
+	count_areas(network);
+	return failed ? -1 : index_incoming(network);
 }
 
 /* A router that has died leaves advertisements behind, which all of its neighbours contradict. */
@@ -137,18 +224,6 @@ static bool has_adjacencies(const struct tpi_network *network, enum tpi_protocol
 	return false;
 }
 
-static void reach_beyond(const struct tpi_topology *topology, const struct tpi_vertex *border)
-{
-	vec_for_each(id, &border->beyond) {
-		struct tpi_vertex *router = tpi_topology_find(topology, border->protocol,
-							      (struct tpi_vertex_id){ *id, false });
-
-		/* One that has links of its own here is judged by those. */
-		if (router && !router->lists_links)
-			router->reach = TPI_REACHABLE;
-	}
-}
-
 static void flood(struct tpi_network *network, uint32_t start, uint32_t *queue)
 {
 	struct tpi_vertex *vertices = network->topology.vertices.at;
@@ -159,9 +234,8 @@ static void flood(struct tpi_network *network, uint32_t start, uint32_t *queue)
 	for (size_t i = 0; i < len; i++) {
 		uint32_t at = queue[i];
 
-		if (at != start && vertices[at].overloaded)
+		if (at != start && network->traits.at[at].no_transit)
 			continue;
-		reach_beyond(&network->topology, &vertices[at]);
 		for (uint32_t e = network->first_out.at[at]; e < network->first_out.at[at + 1];
 		     e++) {
 			uint32_t next = network->edges.at[e].to;

@@ -3,10 +3,14 @@
 #ifndef TPI_IGP_TOPOLOGY_GRAPH_H
 #define TPI_IGP_TOPOLOGY_GRAPH_H
 
+#include "loader/igp/topology/claims.h"
 #include "loader/igp/topology/network.h"
 #include "loader/igp/topology/topology.h"
 
-/* One direction of a link that both ends advertise. The ends are indexes of vertices. */
+#define TPI_ANY_AREA UINT32_MAX
+
+/* One direction of a link that both ends advertise, or of a summary. The ends are vertex indexes.
+ */
 struct tpi_edge {
 	uint32_t from, to;
 	uint32_t metric;
@@ -15,18 +19,29 @@ struct tpi_edge {
 
 /* What a search asks of every vertex that it passes. The vertices are too big to stay cached. */
 struct tpi_traits {
-	bool lan : 1, overloaded : 1, serves : 1;
+	bool lan : 1, no_transit : 1, overloaded : 1, serves : 1, has_adjacencies : 1;
 };
 
-struct tpi_owner {
-	struct tpi_prefix prefix;
-	uint8_t rank; /* of claims to one prefix: a SID first, then a locator, then a route */
-	uint32_t vertex;
+/* The ranks of owners. */
+enum tpi_ownership {
+	TPI_OWNS_SID,
+	TPI_OWNS_SERVICE, /* whose SID nothing else describes */
+	TPI_OWNS_LOCATOR,
+	TPI_OWNS_PREFIX,
+};
+
+/* What holds for all routers of one protocol. */
+struct tpi_domain {
+	bool has_routes;    /* without any, each SID is taken to be routed to its router */
+	bool several_areas; /* or levels, have links that we know */
+	bool indirect_sids;
 };
 
 struct tpi_network {
 	struct tpi_topology topology;
 	const struct tpi_vertex *self[TPI_PROTOCOLS]; /* NULL where this node is not found */
+	bool elsewhere;				      /* `self` was named, and may be any router */
+	struct tpi_domain domains[TPI_PROTOCOLS];
 
 	VEC(struct tpi_traits) traits; /* of each vertex */
 
@@ -35,8 +50,8 @@ struct tpi_network {
 	VEC(uint32_t) first_out, first_in;
 	VEC(uint32_t) incoming; /* indexes of `edges`, by their `to` */
 
-	VEC(struct tpi_owner) owners; /* sorted */
-	bool owned_lengths[129];
+	struct tpi_claims owners;
+	struct tpi_claims routes; /* ranked by their type */
 };
 
 /* `config` may be NULL. The network keeps no pointer into it, or into the database. */
@@ -52,13 +67,42 @@ uint64_t tpi_config_router(const struct tpi_config *config, enum tpi_protocol pr
 /* Takes the router with this name for this node, in each protocol that has one. */
 int tpi_network_set_self(struct tpi_network *network, const char *name, struct tpi_error *err);
 
+/* Some routers of one protocol, such as the owners of an anycast SID. */
+struct tpi_routers {
+	const struct tpi_vertex *at[TPI_MAX_PARALLEL];
+	size_t len;
+	unsigned int strength; /* of their claim to an address: 4 times its length, and its rank */
+};
+
 /*
- * The router that a system ID, router ID, hostname or IPv6 address names in one protocol. Fails
- * with ENOENT if there is none, and with ENOTUNIQ if there are several.
+ * The routers that a system ID, router ID, hostname or IPv6 address names in one protocol. Those
+ * that are unreachable count only if all are.
  */
+void tpi_network_routers(const struct tpi_network *network, enum tpi_protocol protocol,
+			 const char *name, struct tpi_routers *found);
+
+/* The same for one router. Fails with ENOENT if there is none, and with ENOTUNIQ for several. */
 const struct tpi_vertex *tpi_network_router(const struct tpi_network *network,
 					    enum tpi_protocol protocol, const char *name,
 					    struct tpi_error *err);
+
+/* The routers of one protocol with the best claim to an address. */
+void tpi_network_owners(const struct tpi_network *network, enum tpi_protocol protocol,
+			const union tpi_addr *addr, struct tpi_routers *found);
+
+/* The SID by which a router would process a packet for an address, or NULL. */
+const struct tpi_sid *tpi_vertex_match(const struct tpi_vertex *router, const union tpi_addr *addr);
+
+/* How the routes lead to an address, if it is a SID of this router. */
+enum tpi_sid_routing tpi_network_routing(const struct tpi_network *network, uint32_t vertex,
+					 const union tpi_addr *addr);
+
+/* Whether every router of an area reaches a SID by the shortest path in it to this router. */
+bool tpi_sid_is_homed(const struct tpi_network *network, uint32_t vertex,
+		      const union tpi_addr *addr, uint32_t area);
+
+/* Fills in `owners`, `routes` and each SID's `routing`. Fails only for want of memory. */
+int tpi_network_index(struct tpi_network *network);
 
 /* Fills in the edges and traits. Fails only for want of memory, like the next. */
 int tpi_graph_connect(struct tpi_network *network);
@@ -71,5 +115,39 @@ static inline uint32_t tpi_vertex_index(const struct tpi_network *network,
 {
 	return vertex - network->topology.vertices.at;
 }
+
+static inline const struct tpi_vertex *tpi_vertex_at(const struct tpi_network *network,
+						     uint32_t index)
+{
+	return &network->topology.vertices.at[index];
+}
+
+static inline const struct tpi_igp_route *tpi_route_of(const struct tpi_network *network,
+						       const struct tpi_claim *claim)
+{
+	return &tpi_vertex_at(network, claim->vertex)->routes.at[claim->item];
+}
+
+static inline bool tpi_edge_in_area(const struct tpi_edge *edge, uint32_t area)
+{
+	return area == TPI_ANY_AREA ||
+	       (edge->receiver->area == area && edge->receiver->kind == TPI_ADJACENCY);
+}
+
+static inline bool tpi_carries_transit(const struct tpi_network *network, uint32_t index,
+				       uint32_t area)
+{
+	const struct tpi_vertex *vertex = tpi_vertex_at(network, index);
+
+	return !network->traits.at[index].no_transit ||
+	       (area != TPI_ANY_AREA &&
+		!(vertex->no_transit[vertex->multi_topology] & TPI_LEVEL_BIT(area)));
+}
+
+/* Whether a router has links in IS-IS's level 2 or OSPF's area 0. */
+bool tpi_vertex_in_backbone(const struct tpi_vertex *router);
+
+/* The multi-topology ID by which a router routes IPv6. */
+uint16_t tpi_vertex_topology(const struct tpi_vertex *vertex);
 
 #endif

@@ -69,15 +69,18 @@ static bool may_be_equal(uint32_t a, uint32_t b)
 	return !a || !b || a == b;
 }
 
+bool tpi_link_ids_agree(const struct tpi_link_id *a, const struct tpi_link_id *b)
+{
+	return may_be_equal(a->local_id, b->local_id) && may_be_equal(a->addr4, b->addr4) &&
+	       (tpi_addr_is_zero(&a->addr6) || tpi_addr_is_zero(&b->addr6) ||
+		tpi_addr_equal(&a->addr6, &b->addr6));
+}
+
 /* Whether `record` may be about `link`, which has the same neighbour. */
 static bool describes(const struct tpi_igp_link *record, const struct tpi_igp_link *link)
 {
-	const struct tpi_link_id *a = &record->id, *b = &link->id;
-
 	return link->kind < record->kind && link->kind != TPI_ATTRIBUTES &&
-	       may_be_equal(a->local_id, b->local_id) && may_be_equal(a->addr4, b->addr4) &&
-	       (tpi_addr_is_zero(&a->addr6) || tpi_addr_is_zero(&b->addr6) ||
-		tpi_addr_equal(&a->addr6, &b->addr6));
+	       tpi_link_ids_agree(&record->id, &link->id);
 }
 
 /* Keeps what holds whichever of two sets of values a packet meets. */

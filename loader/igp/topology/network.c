@@ -7,112 +7,12 @@
 #include "loader/bytes.h"
 #include "loader/igp/topology/graph.h"
 
-enum rank {
-	RANK_SID,
-	RANK_LOCATOR,
-	RANK_ROUTE,
-};
-
-static int compare_owners(const void *a, const void *b)
-{
-	const struct tpi_owner *x = a, *y = b;
-
-	return tpi_prefix_compare(&x->prefix, &y->prefix)
-		       ?: TPI_ORDER(x->rank, y->rank) ?: TPI_ORDER(x->vertex, y->vertex);
-}
-
-static int add_owner(struct tpi_network *network, const struct tpi_vertex *vertex,
-		     struct tpi_prefix prefix, enum rank rank)
-{
-	struct tpi_owner *owner;
-
-	if (prefix.version != 6 || tpi_addr_is_zero(&prefix.addr) || vertex->id.lan)
-		return 0;
-	owner = vec_push(&network->owners);
-	if (!owner)
-		return -1;
-	*owner = (struct tpi_owner){ prefix, rank, tpi_vertex_index(network, vertex) };
-	network->owned_lengths[prefix.len] = true;
-	return 0;
-}
-
-static int index_owners(struct tpi_network *network)
-{
-	int failed = 0;
-
-	vec_for_each(vertex, &network->topology.vertices) {
-		vec_for_each(sid, &vertex->sids)
-			failed |= add_owner(network, vertex, sid->prefix, RANK_SID);
-		vec_for_each(service, &vertex->services)
-			if (!tpi_vertex_sid(vertex, &service->sid))
-				failed |= add_owner(network, vertex,
-						    (struct tpi_prefix){ service->sid, 6, 128 },
-						    RANK_SID);
-		vec_for_each(owned, &vertex->prefixes)
-			failed |= add_owner(network, vertex, owned->prefix,
-					    owned->locator ? RANK_LOCATOR : RANK_ROUTE);
-	}
-	if (network->owners.len)
-		qsort(network->owners.at, network->owners.len, sizeof(*network->owners.at),
-		      compare_owners);
-	return failed;
-}
-
-/* The routers of one protocol with the best claim to an address. An anycast SID has several. */
-struct claimants {
-	const struct tpi_vertex *at[TPI_MAX_PARALLEL];
-	size_t len;
-	unsigned int strength; /* by the prefix's length, and then its rank */
-};
-
-static size_t first_owner(const struct tpi_network *network, const struct tpi_prefix *prefix)
-{
-	size_t low = 0, high = network->owners.len;
-
-	while (low < high) {
-		size_t middle = (low + high) / 2;
-
-		if (tpi_prefix_compare(&network->owners.at[middle].prefix, prefix) < 0)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
-}
-
-static void find_claimants(const struct tpi_network *network, enum tpi_protocol protocol,
-			   const union tpi_addr *addr, struct claimants *found)
-{
-	found->len = found->strength = 0;
-	for (unsigned int len = 128; len && !found->len; len--) {
-		struct tpi_prefix prefix = { .version = 6, .len = len };
-
-		if (!network->owned_lengths[len])
-			continue;
-		prefix.addr = tpi_addr_masked(addr, len);
-		for (size_t i = first_owner(network, &prefix); i < network->owners.len; i++) {
-			const struct tpi_owner *owner = &network->owners.at[i];
-			const struct tpi_vertex *vertex =
-				&network->topology.vertices.at[owner->vertex];
-			unsigned int strength = len << 2 | (RANK_ROUTE - owner->rank);
-
-			if (tpi_prefix_compare(&owner->prefix, &prefix) ||
-			    strength < found->strength || found->len == ARRAY_SIZE(found->at))
-				break;
-			if (vertex->protocol != protocol)
-				continue;
-			found->at[found->len++] = vertex;
-			found->strength = strength;
-		}
-	}
-}
-
 static const struct tpi_vertex *sole_owner(const struct tpi_network *network,
 					   enum tpi_protocol protocol, const union tpi_addr *addr)
 {
-	struct claimants found;
+	struct tpi_routers found;
 
-	find_claimants(network, protocol, addr, &found);
+	tpi_network_owners(network, protocol, addr, &found);
 	return found.len == 1 ? found.at[0] : NULL;
 }
 
@@ -147,7 +47,7 @@ static const struct tpi_vertex *find_self(const struct tpi_network *network,
 static int build(struct tpi_network *network, const struct tpi_lsdb *db,
 		 const struct tpi_config *config)
 {
-	if (index_owners(network) || tpi_graph_connect(network))
+	if (tpi_network_index(network) || tpi_graph_connect(network))
 		return -1;
 	for (int protocol = 0; protocol < TPI_PROTOCOLS; protocol++)
 		network->self[protocol] = find_self(network, protocol, db, config);
@@ -198,18 +98,19 @@ void tpi_network_free(struct tpi_network *network)
 	vec_free(&network->first_in);
 	vec_free(&network->incoming);
 	vec_free(&network->owners);
+	vec_free(&network->routes);
 	free(network);
 }
 
 static void find_named(const struct tpi_network *network, enum tpi_protocol protocol,
-		       const char *name, struct claimants *found)
+		       const char *name, struct tpi_routers *found)
 {
 	struct tpi_vertex_id id = {};
 	union tpi_addr addr;
 
-	found->len = 0;
+	found->len = found->strength = 0;
 	if (tpi_addr_parse(&addr, name)) {
-		find_claimants(network, protocol, &addr, found);
+		tpi_network_owners(network, protocol, &addr, found);
 	} else if (tpi_router_id_parse(protocol, name, &id.number)) {
 		found->at[0] = tpi_topology_find(&network->topology, protocol, id);
 		found->len = found->at[0] != NULL;
@@ -222,23 +123,31 @@ static void find_named(const struct tpi_network *network, enum tpi_protocol prot
 	}
 }
 
+void tpi_network_routers(const struct tpi_network *network, enum tpi_protocol protocol,
+			 const char *name, struct tpi_routers *found)
+{
+	size_t alive = 0;
+
+	find_named(network, protocol, name, found);
+	/* A router that was given a new ID has a dead twin until its advertisements expire. */
+	for (size_t i = 0; i < found->len; i++)
+		if (found->at[i]->reach != TPI_UNREACHABLE)
+			found->at[alive++] = found->at[i];
+	found->len = alive ?: found->len > 0;
+}
+
 const struct tpi_vertex *tpi_network_router(const struct tpi_network *network,
 					    enum tpi_protocol protocol, const char *name,
 					    struct tpi_error *err)
 {
-	struct claimants found;
-	size_t alive = 0;
+	struct tpi_routers found;
 
-	find_named(network, protocol, name, &found);
+	tpi_network_routers(network, protocol, name, &found);
 	if (!found.len) {
 		tpi_error_set(err, ENOENT, "no router \"%s\" is known", name);
 		return NULL;
 	}
-	/* A router that was given a new ID has a dead twin until its advertisements expire. */
-	for (size_t i = 0; i < found.len; i++)
-		if (found.at[i]->reach != TPI_UNREACHABLE)
-			found.at[alive++] = found.at[i];
-	if (alive < 2)
+	if (found.len == 1)
 		return found.at[0];
 	tpi_error_set(err, ENOTUNIQ, "\"%s\" names both %s and %s", name,
 		      tpi_vertex_id_text(protocol, found.at[0]->id).s,
@@ -258,6 +167,7 @@ int tpi_network_set_self(struct tpi_network *network, const char *name, struct t
 	}
 	if (!found)
 		return -1;
+	network->elsewhere = true;
 	return tpi_graph_explore(network) ? tpi_no_memory(err) : 0;
 }
 
@@ -265,16 +175,16 @@ int tpi_network_set_self(struct tpi_network *network, const char *name, struct t
 int tpi_network_ifit(const struct tpi_network *network, const union tpi_addr *sid,
 		     uint16_t namespace_id)
 {
-	struct claimants found[TPI_PROTOCOLS];
+	struct tpi_routers found[TPI_PROTOCOLS];
 	unsigned int strongest = 0;
 	int options = -1;
 
 	for (int protocol = 0; protocol < TPI_PROTOCOLS; protocol++) {
-		find_claimants(network, protocol, sid, &found[protocol]);
+		tpi_network_owners(network, protocol, sid, &found[protocol]);
 		if (found[protocol].strength > strongest)
 			strongest = found[protocol].strength;
 	}
-	for (const struct claimants *owners = found; owners < found + TPI_PROTOCOLS; owners++) {
+	for (const struct tpi_routers *owners = found; owners < found + TPI_PROTOCOLS; owners++) {
 		bool any_told = false;
 		int common = TPI_IFIT_ALL;
 

@@ -29,4 +29,10 @@ void tpi_network_free(struct tpi_network *network);
 int tpi_network_ifit(const struct tpi_network *network, const union tpi_addr *sid,
 		     uint16_t namespace_id);
 
+/*
+ * Shifts a container as its routers will, up to the last CSID. False if their advertisements do not
+ * show it to be a container.
+ */
+bool tpi_network_last_csid(const struct tpi_network *network, union tpi_addr *container);
+
 #endif

@@ -3,24 +3,32 @@
 #include "loader/igp/codec/numbers.h"
 #include "loader/igp/topology/parser.h"
 
-#define LSP_OVERLOAD	  0x04
-#define TOPOLOGY_MASK	  0x0fff
-#define NARROW_METRIC	  0x3f
-#define LEAKED_DOWN	  0x80 /* in a prefix's or a locator's flags */
-#define IPV4_HAS_SUB_TLVS 0x40
-#define IPV4_LEN	  0x3f
-#define IPV6_HAS_SUB_TLVS 0x20
-#define IPV6_EXTERNAL	  0x40
-#define NOT_ORIGINATED	  0xc0 /* the X and R flags of RFC 7794 */
-#define BUNDLE_PARALLEL	  0x80
-#define CAPABILITY_DOMAIN 0x01
-#define CAPABILITY_DOWN	  0x02
+#define LSP_OVERLOAD	    0x04
+#define LSP_ATTACHED	    0x08
+#define TOPOLOGY_OVERLOAD   0x8000
+#define TOPOLOGY_ATTACHED   0x4000
+#define MAX_PATH_METRIC	    0xfe000000 /* a prefix past it is not for routing (RFC 5308, 2) */
+#define TOPOLOGY_MASK	    0x0fff
+#define NARROW_METRIC	    0x3f
+#define LEAKED_DOWN	    0x80 /* in a prefix's or a locator's flags */
+#define IPV4_HAS_SUB_TLVS   0x40
+#define IPV4_LEN	    0x3f
+#define IPV6_HAS_SUB_TLVS   0x20
+#define IPV6_EXTERNAL	    0x40
+#define PREFIX_EXTERNAL	    0x80 /* RFC 7794, like the next */
+#define PREFIX_READVERTISED 0x40
+#define BUNDLE_PARALLEL	    0x80
+#define CAPABILITY_DOMAIN   0x01
+#define CAPABILITY_DOWN	    0x02
+
+static const struct tpi_sid_syntax sid_syntax = { TPI_STYLE_ISIS, LSP_SID_STRUCTURE };
 
 /* The TLV that is being read. */
 struct place {
 	struct tpi_parser *parser;
 	struct tpi_vertex *vertex;
 	struct tpi_igp_link link; /* the level, topology and kind that its links have */
+	bool first;		  /* it is in LSP number zero */
 };
 
 static struct tpi_vertex_id read_neighbour(struct tpi_reader *in)
@@ -44,13 +52,32 @@ static void read_link_sub_tlv(struct place *at, struct tpi_igp_link *link, struc
 		link->id.addr4 = tpi_read(&sub.value, 4);
 	} else if (sub.type == LSP_LINK_ADDR6 && sub.value.left == sizeof(link->id.addr6)) {
 		tpi_read_bytes(&sub.value, &link->id.addr6, sizeof(link->id.addr6));
+	} else if (sub.type == LSP_LINK_MSD) {
+		tpi_read_msd(at->parser, at->vertex, sub.value);
 	} else {
 		tpi_read_link_value(at->parser, &link->caps, sub);
 	}
 }
 
+/* RFC 9352, 8. Like an End SID, one of another algorithm is of no use. */
+static void read_end_x(struct place *at, const struct tpi_igp_link *link, struct tpi_igp_tlv sub)
+{
+	struct tpi_end_x_sid adjacency = { .link = *link };
+	uint8_t algorithm;
+	struct tpi_sid sid;
+	uint16_t code;
+
+	if (sub.type == LSP_LINK_LAN_END_X)
+		adjacency.neighbour = tpi_read(&sub.value, 6);
+	algorithm = tpi_read(&sub.value, 3) >> 8; /* between the flags and the weight */
+	code = tpi_read(&sub.value, 2);
+	if (tpi_read_sid(at->parser, sid_syntax, code, sub.value, &sid) && !algorithm)
+		tpi_add_adjacency(at->parser, at->vertex, adjacency, sid);
+}
+
 static void add_link(struct place *at, struct tpi_igp_link link, struct tpi_reader subs)
 {
+	struct tpi_reader again = subs;
 	struct tpi_igp_tlv sub;
 
 	if (subs.failed)
@@ -58,6 +85,10 @@ static void add_link(struct place *at, struct tpi_igp_link link, struct tpi_read
 	while (tpi_read_tlv(&subs, TPI_STYLE_ISIS, &sub))
 		read_link_sub_tlv(at, &link, sub);
 	tpi_read_well(at->parser, &subs);
+	/* The link's identifiers may come after its SIDs. */
+	while (again.left && tpi_read_tlv(&again, TPI_STYLE_ISIS, &sub))
+		if (sub.type == LSP_LINK_END_X || sub.type == LSP_LINK_LAN_END_X)
+			read_end_x(at, &link, sub);
 	tpi_add_link(at->parser, at->vertex, link);
 }
 
@@ -139,30 +170,48 @@ static void read_narrow_prefixes(struct place *at, struct tpi_reader *in)
 	}
 }
 
-/* Whether a prefix's sub-TLVs say that it comes from another level or protocol. */
-static bool is_passed_on(struct tpi_reader subs)
+/* Where a prefix's flags and sub-TLVs say that it comes from. */
+static enum tpi_route_source source_of(bool down, bool external, struct tpi_reader subs)
 {
 	struct tpi_igp_tlv sub;
+	uint8_t attributes = 0;
 
-	while (tpi_read_tlv(&subs, TPI_STYLE_ISIS, &sub))
+	while (!attributes && tpi_read_tlv(&subs, TPI_STYLE_ISIS, &sub))
 		if (sub.type == LSP_PREFIX_ATTRIBUTES)
-			return tpi_read(&sub.value, 1) & NOT_ORIGINATED;
-	return false;
+			attributes = tpi_read(&sub.value, 1);
+	if (down || attributes & PREFIX_READVERTISED)
+		return TPI_FROM_OTHER_AREA;
+	return external || attributes & PREFIX_EXTERNAL ? TPI_FROM_OTHER_PROTOCOL : TPI_FROM_ROUTER;
+}
+
+static void add_route(struct place *at, struct tpi_igp_route route, bool down)
+{
+	route.area = at->link.area;
+	route.topology = at->link.topology;
+	route.type = route.area == 2 ? TPI_LEVEL_2 : down ? TPI_INTER_AREA : TPI_INTRA_AREA;
+	if (route.metric <= MAX_PATH_METRIC)
+		tpi_add_route(at->parser, at->vertex, route);
 }
 
 /* A router that only passes a prefix on does not own it, and must not answer for the egress. */
 static void read_prefixes(struct place *at, struct tpi_reader *in, uint8_t version)
 {
 	while (in->left) {
-		uint8_t flags = tpi_read(in, 5); /* after the metric */
+		struct tpi_igp_route route = { .metric = tpi_read(in, 4) };
+		uint8_t flags = tpi_read(in, 1);
 		unsigned int len = version == 4 ? flags & IPV4_LEN : tpi_read(in, 1);
-		struct tpi_prefix prefix = tpi_read_prefix(in, version, len, 1);
-		bool foreign = flags & (version == 4 ? LEAKED_DOWN : LEAKED_DOWN | IPV6_EXTERNAL);
+		struct tpi_reader subs = {};
 
+		route.prefix = tpi_read_prefix(in, version, len, 1);
 		if (flags & (version == 4 ? IPV4_HAS_SUB_TLVS : IPV6_HAS_SUB_TLVS))
-			foreign |= is_passed_on(read_sized(in));
-		if (!foreign && !in->failed)
-			tpi_add_prefix(at->parser, at->vertex, prefix, false);
+			subs = read_sized(in);
+		if (in->failed)
+			return;
+		route.source =
+			source_of(flags & LEAKED_DOWN, version == 6 && flags & IPV6_EXTERNAL, subs);
+		add_route(at, route, flags & LEAKED_DOWN);
+		if (route.source == TPI_FROM_ROUTER)
+			tpi_add_prefix(at->parser, at->vertex, route.prefix, false);
 	}
 }
 
@@ -180,21 +229,59 @@ static void read_ipv6_prefixes(struct place *at, struct tpi_reader *in)
 static void read_locators(struct place *at, struct tpi_reader *in)
 {
 	while (in->left) {
-		uint8_t flags = tpi_read(in, 5); /* after the metric */
+		struct tpi_igp_route route = { .metric = tpi_read(in, 4) };
+		bool down = tpi_read(in, 1) & LEAKED_DOWN;
 		uint8_t algorithm = tpi_read(in, 1);
-		struct tpi_prefix locator = tpi_read_prefix(in, 6, tpi_read(in, 1), 1);
-		struct tpi_reader subs = read_sized(in);
+		struct tpi_reader subs;
 		struct tpi_igp_tlv sub;
 
-		if (in->failed || flags & LEAKED_DOWN || is_passed_on(subs))
+		route.prefix = tpi_read_prefix(in, 6, tpi_read(in, 1), 1);
+		subs = read_sized(in);
+		if (in->failed)
+			return;
+		route.source = source_of(down, false, subs);
+		if (!algorithm)
+			add_route(at, route, down);
+		if (route.source != TPI_FROM_ROUTER)
 			continue;
-		tpi_add_prefix(at->parser, at->vertex, locator, true);
+		tpi_add_prefix(at->parser, at->vertex, route.prefix, true);
 		while (!algorithm && tpi_read_tlv(&subs, TPI_STYLE_ISIS, &sub)) {
 			tpi_skip(&sub.value, 1);
 			if (sub.type == LSP_LOCATOR_END_SID)
-				tpi_read_end_sid(at->parser, at->vertex, &locator, sub.value);
+				tpi_read_end_sid(at->parser, at->vertex, sid_syntax, &route.prefix,
+						 sub.value);
 		}
 		tpi_read_well(at->parser, &subs);
+	}
+}
+
+/* Each topology has its own overload bit (RFC 5120, 7.1). isisd has one attached bit for all. */
+static void read_state(struct place *at, bool ipv6_topology, bool overloaded, bool attached)
+{
+	struct tpi_igp_route way_out = { .prefix.version = 6, .source = TPI_FROM_OTHER_AREA };
+
+	if (!at->first || at->vertex->id.lan)
+		return;
+	at->vertex->multi_topology |= ipv6_topology;
+	at->vertex->overloaded |= overloaded;
+	if (overloaded)
+		at->vertex->no_transit[ipv6_topology] |= TPI_LEVEL_BIT(at->link.area);
+	if (!attached || at->link.area != 1)
+		return;
+	at->link.topology = LSP_IPV6_TOPOLOGY;
+	add_route(at, way_out, true);
+	at->link.topology = 0;
+	if (!ipv6_topology)
+		add_route(at, way_out, true);
+}
+
+static void read_topologies(struct place *at, struct tpi_reader *in)
+{
+	while (in->left) {
+		uint16_t entry = tpi_read(in, 2);
+
+		if ((entry & TOPOLOGY_MASK) == LSP_IPV6_TOPOLOGY)
+			read_state(at, true, entry & TOPOLOGY_OVERLOAD, entry & TOPOLOGY_ATTACHED);
 	}
 }
 
@@ -261,6 +348,8 @@ static void read_capability(struct place *at, struct tpi_reader *in)
 		if (sub.type == LSP_CAPABILITY_ADDR6 && sub.value.left == sizeof(union tpi_addr))
 			tpi_add_prefix(at->parser, vertex, tpi_read_prefix(&sub.value, 6, 128, 1),
 				       false);
+		else if (sub.type == LSP_CAPABILITY_MSD)
+			tpi_read_msd(at->parser, vertex, sub.value);
 		else
 			tpi_read_node_value(at->parser, vertex, sub);
 }
@@ -282,6 +371,7 @@ static const struct handler {
 	[LSP_INTER_AS] = { read_inter_as, TPI_INTER_AS_LINK },
 	[LSP_MT_NEIGHBOURS] = { read_neighbours, TPI_ADJACENCY, true },
 	[LSP_MT_NEIGHBOUR_ATTRIBUTES] = { read_neighbours, TPI_ATTRIBUTES, true },
+	[LSP_TOPOLOGIES] = { read_topologies },
 	[LSP_IPV6_PREFIXES] = { read_ipv6_prefixes },
 	[LSP_MT_IPV6_PREFIXES] = { read_ipv6_prefixes, .has_topology = true },
 	[LSP_CAPABILITY] = { read_capability },
@@ -290,22 +380,23 @@ static const struct handler {
 void tpi_read_lsp(struct tpi_parser *parser, struct tpi_vertex *vertex, const struct tpi_lsa *lsp)
 {
 	struct tpi_reader in = tpi_reader_of(lsp->bytes, lsp->header.len);
+	struct place at = { parser, vertex, .link.area = lsp->header.key.area,
+			    .first = !lsp->header.key.id };
 	struct tpi_igp_tlv tlv;
+	uint8_t flags;
 
 	tpi_skip(&in, ISIS_LSP_HEADER_LEN - 1);
-	if (tpi_read(&in, 1) & LSP_OVERLOAD && !lsp->header.key.id && !vertex->id.lan)
-		vertex->overloaded = true;
+	flags = tpi_read(&in, 1);
+	read_state(&at, false, flags & LSP_OVERLOAD, flags & LSP_ATTACHED);
 	vertex->lists_links = true;
 	while (tpi_read_tlv(&in, TPI_STYLE_ISIS, &tlv)) {
 		const struct handler *handler = &handlers[tlv.type];
-		struct place at = { parser, vertex,
-				    .link = { .area = lsp->header.key.area,
-					      .kind = handler->kind } };
 
 		if (!handler->read)
 			continue;
-		if (handler->has_topology)
-			at.link.topology = tpi_read(&tlv.value, 2) & TOPOLOGY_MASK;
+		at.link.kind = handler->kind;
+		at.link.topology =
+			handler->has_topology ? tpi_read(&tlv.value, 2) & TOPOLOGY_MASK : 0;
 		handler->read(&at, &tlv.value);
 		tpi_read_well(parser, &tlv.value);
 	}

@@ -124,15 +124,10 @@ void tpi_add_prefix(struct tpi_parser *parser, struct tpi_vertex *vertex, struct
 		parser_append(parser, &vertex->prefixes, owned);
 }
 
-void tpi_read_end_sid(struct tpi_parser *parser, struct tpi_vertex *vertex,
-		      const struct tpi_prefix *locator, struct tpi_reader value)
+void tpi_add_route(struct tpi_parser *parser, struct tpi_vertex *vertex, struct tpi_igp_route route)
 {
-	uint16_t code = tpi_read(&value, 2);
-	union tpi_addr addr;
-
-	tpi_read_bytes(&value, &addr, sizeof(addr));
-	if (tpi_read_well(parser, &value) && tpi_prefix_contains(locator, &addr))
-		parser_append(parser, &vertex->sids, tpi_sid_of(&addr, code));
+	if (route.prefix.version == 6)
+		parser_append(parser, &vertex->routes, route);
 }
 
 void tpi_add_link(struct tpi_parser *parser, struct tpi_vertex *vertex, struct tpi_igp_link link)
@@ -166,7 +161,9 @@ void tpi_vertex_free(struct tpi_vertex *vertex)
 	vec_free(&vertex->sids);
 	vec_free(&vertex->services);
 	vec_free(&vertex->prefixes);
-	vec_free(&vertex->beyond);
+	vec_free(&vertex->routes);
+	vec_free(&vertex->adjacencies);
+	vec_free(&vertex->summaries);
 	free(vertex->hostname);
 	vertex->hostname = NULL;
 }

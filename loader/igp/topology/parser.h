@@ -46,10 +46,31 @@ struct tpi_prefix tpi_read_prefix(struct tpi_reader *in, uint8_t version, unsign
 				  size_t unit);
 void tpi_add_prefix(struct tpi_parser *parser, struct tpi_vertex *vertex, struct tpi_prefix prefix,
 		    bool locator);
+void tpi_add_route(struct tpi_parser *parser, struct tpi_vertex *vertex,
+		   struct tpi_igp_route route);
+
+/* How a protocol writes what follows a SID (RFC 9352, 9 and RFC 9513, 10). */
+struct tpi_sid_syntax {
+	enum tpi_tlv_style style;
+	uint16_t structure; /* the type of the SID Structure */
+};
+
+/* Reads a SID and its sub-TLVs. False if they are malformed. */
+bool tpi_read_sid(struct tpi_parser *parser, struct tpi_sid_syntax syntax, uint16_t code,
+		  struct tpi_reader value, struct tpi_sid *sid);
 
 /* An End SID sub-TLV from its behaviour on, which is the same in RFC 9352 and RFC 9513. */
 void tpi_read_end_sid(struct tpi_parser *parser, struct tpi_vertex *vertex,
-		      const struct tpi_prefix *locator, struct tpi_reader value);
+		      struct tpi_sid_syntax syntax, const struct tpi_prefix *locator,
+		      struct tpi_reader value);
+
+/* Adds a SID from an End.X sub-TLV. The caller has filled in `link` and `neighbour`. */
+void tpi_add_adjacency(struct tpi_parser *parser, struct tpi_vertex *vertex,
+		       struct tpi_end_x_sid adjacency, struct tpi_sid sid);
+
+/* Takes a Node MSD or a Link MSD. Of several values for one depth, the lowest holds. */
+void tpi_read_msd(struct tpi_parser *parser, struct tpi_vertex *vertex, struct tpi_reader value);
+void tpi_add_msd(struct tpi_vertex *vertex, enum tpi_msd msd, uint8_t depth);
 
 /* Takes over the memory of a link, or of a vertex. */
 void tpi_add_link(struct tpi_parser *parser, struct tpi_vertex *vertex, struct tpi_igp_link link);

@@ -57,12 +57,12 @@ static json_t *services_json(const struct tpi_vertex *router)
 
 static json_t *sid_json(const struct tpi_sid *sid)
 {
-	return json_pack("{ss ss si so so sb sb}", "sid", tpi_sid_text(&sid->prefix).s, "action",
+	return json_pack("{ss ss si so so sb sb sb}", "sid", tpi_sid_text(&sid->prefix).s, "action",
 			 tpi_name_of(tpi_behaviour_names, sid->behaviour) ?: "unknown", "code",
 			 sid->code, "flavors", tpi_bits_json(tpi_flavor_names, sid->flags),
 			 "require", tpi_bits_json(tpi_guard_names, sid->flags), "tlvs_all",
-			 sid->flags & TPI_TLVS_ALL, "other_table",
-			 sid->flags & TPI_SID_OTHER_TABLE);
+			 sid->flags & TPI_TLVS_ALL, "other_table", sid->flags & TPI_SID_OTHER_TABLE,
+			 "routed", sid->routing != TPI_SID_UNROUTED);
 }
 
 static json_t *sids_json(const struct tpi_vertex *router)
@@ -119,11 +119,22 @@ static json_t *links_json(const struct tpi_vertex *router)
 	return list;
 }
 
+static json_t *msd_json(const struct tpi_vertex *router)
+{
+	const uint8_t *msd = router->msd;
+
+	if (!router->has_msd)
+		return json_null();
+	return json_pack("{si si si si}", "segments_left", msd[TPI_MSD_SEGMENTS_LEFT], "end_pop",
+			 msd[TPI_MSD_END_POP], "h_encaps", msd[TPI_MSD_H_ENCAPS], "end_d",
+			 msd[TPI_MSD_END_D]);
+}
+
 json_t *tpi_router_json(const struct tpi_network *network, const struct tpi_vertex *router)
 {
 	enum tpi_protocol protocol = router->protocol;
 
-	return json_pack("{ss ss ss? sb so sb so so so so so so so so}", "router",
+	return json_pack("{ss ss ss? sb so sb so so so so so so so so so}", "router",
 			 tpi_vertex_id_text(protocol, router->id).s, "protocol",
 			 tpi_name_of(tpi_protocol_names, protocol), "hostname", router->hostname,
 			 "self", router == network->self[protocol], "reachable",
@@ -133,7 +144,7 @@ json_t *tpi_router_json(const struct tpi_network *network, const struct tpi_vert
 			 "hbh", hbh_json(&router->caps), "ifit", ifit_json(&router->caps),
 			 "services", services_json(router), "sids", sids_json(router), "locators",
 			 prefixes_json(router, true), "prefixes", prefixes_json(router, false),
-			 "links", links_json(router));
+			 "links", links_json(router), "msd", msd_json(router));
 }
 
 json_t *tpi_network_json(const struct tpi_network *network)

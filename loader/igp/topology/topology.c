@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "loader/igp/codec/numbers.h"
 #include "loader/igp/topology/parser.h"
 
 /* Sorts a VEC and drops what repeats the element before it, by the second comparison. */
@@ -44,7 +45,7 @@ static int order_sids(const void *a, const void *b)
 {
 	const struct tpi_sid *x = a, *y = b;
 
-	return compare_addresses(a, b) ?: TPI_ORDER(y->flags, x->flags);
+	return compare_addresses(a, b) ?: y->local - x->local ?: TPI_ORDER(y->flags, x->flags);
 }
 
 static int compare_prefixes(const void *a, const void *b)
@@ -174,6 +175,13 @@ static void absorb(struct tpi_parser *parser, struct tpi_vertex *into, struct tp
 		parser_append(parser, &into->services, *service);
 	vec_for_each(prefix, &from->prefixes)
 		parser_append(parser, &into->prefixes, *prefix);
+	vec_for_each(route, &from->routes)
+		parser_append(parser, &into->routes, *route);
+	vec_for_each(adjacency, &from->adjacencies)
+		parser_append(parser, &into->adjacencies, *adjacency);
+	for (int msd = 0; msd < TPI_MSDS; msd++)
+		if (from->has_msd & 1 << msd)
+			tpi_add_msd(into, msd, from->msd[msd]);
 	vec_for_each(link, &from->links)
 		if (all_links || link->kind == TPI_ATTRIBUTES) {
 			tpi_add_link(parser, into, *link);
@@ -189,7 +197,7 @@ static int order_vertices(const void *a, const void *b)
 	return compare_vertices(a, b)
 		       ?: y->lists_links - x->lists_links
 		       ?: TPI_ORDER(y->speaks_for, x->speaks_for)
-		       ?: y->overloaded - x->overloaded ?: TPI_ORDER(y->beyond.len, x->beyond.len);
+		       ?: y->overloaded - x->overloaded ?: TPI_ORDER(y->summaries.len, x->summaries.len);
 }
 
 static void join_twins(struct tpi_parser *parser)
@@ -237,25 +245,67 @@ static void drop_links_to_companions(const struct tpi_topology *topology, struct
 	router->links.len = kept;
 }
 
-/* A companion's advertisements outlive it, so they count only while its adjacency stands. */
+static void mark_summarised(const struct tpi_topology *topology)
+{
+	vec_for_each(border, &topology->vertices)
+		vec_for_each(link, &border->summaries) {
+			struct tpi_vertex *far =
+				tpi_topology_find(topology, border->protocol, link->id.neighbour);
+
+			if (far)
+				far->summarised = true;
+		}
+}
+
+/* The way to a companion ends at its router. From a remote router, it leads back as well. */
+static void settle_summaries(struct tpi_parser *parser, struct tpi_vertex *border)
+{
+	for (size_t i = 0; border->lists_links && i < border->summaries.len; i++) {
+		struct tpi_igp_link *link = &border->summaries.at[i], back;
+		struct tpi_vertex *far =
+			tpi_topology_find(parser->topology, border->protocol, link->id.neighbour);
+
+		if (far && far->speaks_for) {
+			link->id.neighbour.number = far->speaks_for;
+			link->metric -= link->metric > LSA_MAX_METRIC ? LSA_MAX_METRIC : 0;
+			far = tpi_topology_find(parser->topology, border->protocol,
+						link->id.neighbour);
+		}
+		if (!far || far->lists_links)
+			continue;
+		back = *link;
+		back.id.neighbour = border->id;
+		far->summarised = true;
+		parser_append(parser, &far->summaries, back);
+	}
+}
+
+/*
+ * A companion's advertisements outlive it, so they count only while its adjacency stands. From
+ * another area, that shows in the summaries.
+ */
 static void attribute_companions(struct tpi_parser *parser)
 {
 	struct tpi_topology *topology = parser->topology;
 	size_t kept = 0;
 
+	mark_summarised(topology);
 	vec_for_each(companion, &topology->vertices) {
 		struct tpi_vertex_id id = { .number = companion->speaks_for };
 		struct tpi_vertex *router =
 			id.number ? tpi_topology_find(topology, companion->protocol, id) : NULL;
 
 		if (!router || router->speaks_for || disowns(router, companion) ||
-		    disowns(companion, router))
+		    disowns(companion, router) ||
+		    (tpi_vertex_is_remote(router) && !companion->summarised))
 			continue;
 		absorb(parser, router, companion, false);
 		router->companion = companion->id.number;
 	}
-	vec_for_each(vertex, &topology->vertices)
+	vec_for_each(vertex, &topology->vertices) {
+		settle_summaries(parser, vertex);
 		drop_links_to_companions(topology, vertex);
+	}
 	vec_for_each(vertex, &topology->vertices)
 		if (vertex->speaks_for)
 			tpi_vertex_free(vertex);
@@ -283,6 +333,9 @@ int tpi_topology_read(struct tpi_topology *topology, struct tpi_lsdb *db,
 	attribute_companions(&parser);
 	vec_for_each(vertex, &topology->vertices) {
 		tpi_settle_links(&parser, vertex);
+		vec_for_each(link, &vertex->links)
+			vertex->multi_topology |=
+				link->kind == TPI_ADJACENCY && link->topology == LSP_IPV6_TOPOLOGY;
 		sort_unique(&vertex->sids, order_sids, compare_addresses);
 		sort_unique(&vertex->services, compare_services, compare_services);
 		sort_unique(&vertex->prefixes, order_prefixes, compare_prefixes);

@@ -115,6 +115,8 @@ static int report(const struct job *job, json_t *result, struct tpi_error *err)
 	if (job->path.hurried)
 		print_warning(
 			"the search was cut short: a path of this cost may have fewer segments");
+	if (job->path.caveat)
+		print_warning("%s", job->path.caveat);
 	if (!job->dot) {
 		print_result(json_incref(result), print_statement);
 		return 0;
