@@ -91,7 +91,7 @@ json_t *tpi_node_doctor(struct tpi_node *node, struct tpi_error *err)
 		tpi_examine_kernel(&exam);
 		review_config(&exam);
 		tpi_examine_mirror(&exam);
-		status = tpi_examine_devices(&exam, err) ?: tpi_examine_policies(&exam, err);
+		status = tpi_examine_devices(&exam, err) ?: tpi_examine_policies(&exam, err) ?: tpi_examine_first_hops(&exam, err);
 	}
 	if (!status)
 		result = json_pack("{si sO}", "problems", exam.problems, "findings", exam.findings);

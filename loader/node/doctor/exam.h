@@ -23,5 +23,6 @@ void tpi_examine_kernel(struct exam *exam);
 void tpi_examine_mirror(struct exam *exam);
 int tpi_examine_devices(struct exam *exam, struct tpi_error *err);
 int tpi_examine_policies(struct exam *exam, struct tpi_error *err);
+int tpi_examine_first_hops(struct exam *exam, struct tpi_error *err);
 
 #endif
