@@ -116,7 +116,8 @@ enum tpi_link_flag {
 	TPI_LINK_XMIT = 1 << 1,	   /* its port takes frames that native XDP redirects */
 	TPI_LINK_GENERIC = 1 << 2, /* its port runs generic XDP, so a frame may be a GSO batch */
 	TPI_LINK_VIRTUAL = 1 << 3, /* its port is a veth: checksums may arrive unfinished */
-	TPI_LINK_VRF = 1 << 4,	   /* it belongs to a VRF */
+	TPI_LINK_VRF = 1 << 4,	   /* it belongs to a VRF, or is one */
+	TPI_LINK_IS_VRF = 1 << 5,
 };
 
 /* Every device is stored under {its ifindex, 0}, and an 802.1Q device also under {port, VID}. */
@@ -136,7 +137,9 @@ struct tpi_link {
 	__u16 id;
 	__u32 wide_id;
 	struct tpi_hbh hbh;
-	__be32 addr4;	      /* sources for ICMP errors: its own or else the node's, or zero */
+	__u32 vrf;	      /* the ifindex of its VRF's device, or 0 */
+	__u32 table;	      /* that VRF's */
+	__be32 addr4;	      /* sources for ICMP errors: its own or one of its VRF, or zero */
 	union tpi_addr addr6; /* of global scope */
 	struct tpi_namespace namespaces[TPI_MAX_NAMESPACES];
 };
@@ -171,11 +174,12 @@ struct tpi_settings {
 	X(tpi_locals, LPM_TRIE, struct tpi_prefix_key, __u32, TPI_MAX_LOCALS)                      \
 	X(tpi_sid_routes, LPM_TRIE, struct tpi_prefix_key, struct tpi_kernel_route, TPI_MAX_LOCALS)
 
-#define TPI_PREFIX_KEY_BITS 32 /* of the version, which always matches whole */
+#define TPI_PREFIX_KEY_BITS 96 /* of all before the address, which matches whole */
 
 struct tpi_prefix_key {
 	__u32 bits;    /* TPI_PREFIX_KEY_BITS plus the prefix's length */
 	__u32 version; /* 4 or 6 */
+	__u64 vrf;     /* as in tpi_link */
 	union tpi_addr addr;
 };
 
@@ -194,13 +198,23 @@ struct tpi_bank_head {
 	__u32 used;
 	__u32 sids; /* of tpi_entry, like the policies */
 	__u32 policies[TPI_FAMILIES];
-	__u32 link_policies;	     /* a directory by ifindex. `value` is a root for each family */
+	__u32 link_policies;	     /* a directory of tpi_policy_scope by ifindex */
 	__u32 classes[TPI_FAMILIES]; /* TPI_LEAF_VALUE is the class */
 	__u32 rules; /* by the two classes in network order. TPI_LEAF_VALUE is whether it permits */
 	/* All SIDs have these bits, which spares most other addresses a search. */
 	union tpi_addr sid_prefix, sid_mask;
-	__u64 has_short_sids; /* some SID is a prefix */
+	__u32 has_short_sids; /* some SID is a prefix */
+	__u32 scopes;	      /* the first tpi_policy_scope */
 };
+
+/* The policies of one link or VRF. leaf.value is a root for each family. */
+struct tpi_policy_scope {
+	struct tpi_leaf leaf;
+	__u32 ifindex; /* of the link or of the VRF's device, or TPI_DEFAULT_VRF */
+	__u32 next;
+};
+
+#define TPI_DEFAULT_VRF 0x7ffffffe
 
 /* The two values of a statement's leaf. */
 #define TPI_LEAF_COUNTER 0

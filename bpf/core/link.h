@@ -16,16 +16,17 @@ static __always_inline const struct tpi_link *find_link(const struct packet *p, 
 	return table_lookup(p, &tpi_links, &key);
 }
 
-STAGE(view_policies)
+STAGE2(view_policies, scope, ifindex)
 {
 	const struct tpi_leaf *leaf;
 	struct heap bank;
 
 	if (!open_bank(p, &bank))
 		return CARRY_ON;
-	leaf = search_directory(ctx, p, &bank, p->bank.link_policies, p->link.ifindex);
+	leaf = search_directory(ctx, p, &bank, p->bank.link_policies, ifindex);
 	if (leaf)
-		__builtin_memcpy(p->view.policies, leaf->value, sizeof(leaf->value));
+		__builtin_memcpy(p->view.policies[bounded_index(scope, SCOPE_NODE)], leaf->value,
+				 sizeof(leaf->value));
 	return CARRY_ON;
 }
 
@@ -67,8 +68,11 @@ STAGE2(load_link, port, vlan)
 	p->view = (struct link_view){
 		.main_ifindex = p->link.flags & TPI_LINK_VRF ? LOOPBACK : p->link.ifindex,
 	};
-	if (p->bank.link_policies)
-		view_policies(ctx, p);
+	__builtin_memcpy(p->view.policies[SCOPE_NODE], p->bank.policies, sizeof(p->bank.policies));
+	if (p->bank.link_policies) {
+		view_policies(ctx, p, SCOPE_LINK, p->link.ifindex);
+		view_policies(ctx, p, SCOPE_VRF, p->link.vrf ?: TPI_DEFAULT_VRF);
+	}
 	if (p->mirrored)
 		view_mirror(ctx, p, p->link.ifindex);
 	if (p->mirrored && p->link.flags & TPI_LINK_VRF)

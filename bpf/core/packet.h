@@ -39,12 +39,20 @@ enum walk_flag {
 	WALK_RULE = 1 << 5,   /* a firewall rule decided, and has yet to be counted */
 };
 
+/* Whom a policy serves. A match in one scope wins over any in the next. */
+enum scope {
+	SCOPE_LINK,
+	SCOPE_VRF,
+	SCOPE_NODE,
+	SCOPES,
+};
+
 /* Where the packets of a link are looked up. In the mirror, 0 stands for asking the kernel. */
 struct link_view {
-	__u32 policies[TPI_FAMILIES];	     /* the roots of those that name the link */
-	__u32 own_table[TPI_FAMILIES];	     /* where the root of its table is, in the mirror */
-	bool main_is_mirrored[TPI_FAMILIES]; /* no rule leads away from the main table */
-	bool forwards[TPI_FAMILIES];	     /* as the mirror knows */
+	__u32 policies[SCOPES][TPI_FAMILIES]; /* their roots */
+	__u32 own_table[TPI_FAMILIES];	      /* where the root of its table is, in the mirror */
+	bool main_is_mirrored[TPI_FAMILIES];  /* no rule leads away from the main table */
+	bool forwards[TPI_FAMILIES];	      /* as the mirror knows */
 	__u32 main_ifindex; /* a device from which the kernel routes by the main table */
 };
 
@@ -139,6 +147,7 @@ struct packet {
 	union tpi_group group;
 	struct flow flow;   /* for the stages that route */
 	union tpi_addr key; /* for the one that searches a trie */
+	struct tpi_prefix_key local;
 	union tpi_addr probed;
 	__u32 probed_version;
 	bool last_probed_had_no_route;
@@ -149,6 +158,7 @@ struct packet {
 	__u32 trace_type; /* the last one, and its NodeLen */
 	__u32 node_len;
 	__u32 icmp_value; /* the pointer or MTU of the error that a verdict asks for */
+	__u32 scope;	  /* the next in a walk through all tpi_policy_scope */
 	__u32 resume;	  /* see serve_before() */
 	__u32 removes;
 	__u32 next_handoff;

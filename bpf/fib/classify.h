@@ -111,16 +111,27 @@ find_sid(CONTEXT *ctx, struct packet *p, const struct heap *bank, const union tp
 	return sid && !kernel_outmatches(ctx, p, &sid->leaf, addr) ? sid : NULL;
 }
 
-/* What the node itself sends has no receiving link, and so meets none of a link's policies. */
+STAGE1(count_bypass, counter)
+{
+	count_packet(ctx, counter, packet_len(p));
+	return CARRY_ON;
+}
+
+/* The policy that steers the packet, or NULL if there is none or it says `bypass`. */
 static __always_inline const struct tpi_entry *find_policy(CONTEXT *ctx, struct packet *p,
 							   const struct heap *bank)
 {
-	__u32 family = TPI_FAMILY(p->version), of_link = p->view.policies[family];
 	const struct tpi_entry *policy = NULL;
+	__u32 family = TPI_FAMILY(p->version);
 
-	if (of_link && !(p->flags & (PACKET_FROM_STACK | PACKET_OWN)))
-		policy = search(ctx, p, bank, of_link, &p->destination);
-	return policy ?: search(ctx, p, bank, p->bank.policies[family], &p->destination);
+#pragma nounroll
+	for (__u32 scope = p->bank.link_policies ? SCOPE_LINK : SCOPE_NODE;
+	     !policy && scope < SCOPES; scope++)
+		policy = search(ctx, p, bank, p->view.policies[scope][family], &p->destination);
+	if (!policy || likely(policy->action.behaviour != TPI_NOT_OURS))
+		return policy;
+	count_bypass(ctx, p, policy->leaf.value[TPI_LEAF_COUNTER]);
+	return NULL;
 }
 
 static __always_inline __u32 use_entry(struct packet *p, const struct tpi_entry *entry)

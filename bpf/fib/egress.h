@@ -51,6 +51,17 @@ static __always_inline void leave_inside(struct packet *p, enum hop_kind kind, _
 	};
 }
 
+/* After leave_by(), for a hop that XDP cannot send to. */
+static __always_inline void leave_by_tc(struct packet *p)
+{
+	p->hop.kind = HOP_VIA_TC;
+	if (egress_slot(p, p->hop.link.ifindex)->flags & TPI_LINK_IS_VRF)
+		p->hop.kind = HOP_DEVICE;
+	/* The FIB reports an MTU in 16 bits, which that of a VRF or of the loopback overflows. */
+	if (p->hop.kind == HOP_DEVICE || p->hop.mtu < IP4_MIN_MTU)
+		p->hop.mtu = 0xffff;
+}
+
 static __always_inline bool follows_rules(enum route_mode mode)
 {
 	return mode == ROUTE_MAIN || mode == ROUTE_TUNNEL || mode == ROUTE_TRANSIT;
@@ -66,7 +77,7 @@ static __always_inline bool is_pinned(enum route_mode mode)
 /* The kernel can take a tunnel route or one of its addresses, in a table that it would use. */
 static __always_inline int leave_to_kernel(struct packet *p, enum route_mode mode)
 {
-	if (!IN_XDP || (!follows_rules(mode) && mode != ROUTE_VRF))
+	if (mode != ROUTE_VRF && (!IN_XDP || !follows_rules(mode)))
 		return no_route();
 	leave_inside(p, mode == ROUTE_VRF ? HOP_DEVICE : HOP_KERNEL, p->action.ifindex);
 	return CARRY_ON;

@@ -167,8 +167,8 @@ static __always_inline int route_to_device(CONTEXT *ctx, struct packet *p, __u32
 		return drop(NO_DEVICE);
 	p->gateway = (struct gateway){ p->flow.source, ifindex, family };
 	p->hop.mtu = mtu < 0xffff ? mtu : 0xffff;
-	p->hop.kind = HOP_VIA_TC;
 	leave_by(ctx, p, ifindex);
+	leave_by_tc(p);
 	return CARRY_ON;
 }
 
@@ -204,11 +204,13 @@ static __always_inline int route_if_local(CONTEXT *ctx, struct packet *p, enum r
 	if (mode != ROUTE_VRF && !follows_rules(mode))
 		return no_route();
 	if (mode == ROUTE_VRF)
-		for_kernel = is_listed_as_local(p, &p->flow.destination, version);
+		for_kernel =
+			is_listed_as_local(p, &p->flow.destination, version, p->action.ifindex);
 	else if (version == 4)
 		for_kernel = is_local(ctx, p, &p->flow.destination, 4);
 	else
-		for_kernel = p->has_ip6_rules || is_listed_as_local(p, &p->flow.destination, 6) ||
+		for_kernel = p->has_ip6_rules ||
+			     is_listed_as_local(p, &p->flow.destination, 6, 0) ||
 			     ask_fib_again(ctx, p, HOW(ROUTE_NO_RULES, 6, 1), p->flow.label) !=
 				     BPF_FIB_LKUP_RET_NOT_FWDED;
 	return for_kernel ? leave_to_kernel(p, mode) : no_route();
@@ -240,10 +242,10 @@ static __always_inline int resolve(CONTEXT *ctx, struct packet *p, enum route_mo
 	if (unlikely(answer == BPF_FIB_LKUP_RET_NO_NEIGH))
 		ask_fib_again(ctx, p, HOW(mode, version, 0xffff), p->flow.label);
 	p->hop.mtu = p->fib.mtu_result;
-	p->hop.kind = leave_by(ctx, p, p->gateway.ifindex) && answer == BPF_FIB_LKUP_RET_SUCCESS &&
-				      !refresh_is_due(p)
-			      ? HOP_DIRECT
-			      : HOP_VIA_TC;
+	p->hop.kind = HOP_DIRECT;
+	if (!leave_by(ctx, p, p->gateway.ifindex) || answer != BPF_FIB_LKUP_RET_SUCCESS ||
+	    refresh_is_due(p))
+		leave_by_tc(p);
 	return CARRY_ON;
 }
 

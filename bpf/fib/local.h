@@ -52,12 +52,12 @@ STAGE2(probe_fib, flip, flags)
 	}
 }
 
-static __always_inline bool is_listed_as_local(const struct packet *p, const union tpi_addr *addr,
-					       __u32 version)
+static __always_inline bool is_listed_as_local(struct packet *p, const union tpi_addr *addr,
+					       __u32 version, __u32 vrf)
 {
-	struct tpi_prefix_key key = prefix_key(addr, version);
-
-	return table_lookup(p, &tpi_locals, &key);
+	p->local = prefix_key(addr, version);
+	p->local.vrf = vrf;
+	return table_lookup(p, &tpi_locals, &p->local);
 }
 
 /*
@@ -68,7 +68,7 @@ static __always_inline bool is_listed_as_local(const struct packet *p, const uni
  */
 STAGE(probed_is_local)
 {
-	bool listed = is_listed_as_local(p, &p->probed, p->probed_version);
+	bool listed = is_listed_as_local(p, &p->probed, p->probed_version, p->link.vrf);
 	int reach, routed = 0, on_link = 0;
 
 	/* Either of IPv6's two probes can rule an address out. The one that last did goes first. */
@@ -113,7 +113,7 @@ STAGE(probed_is_on_subnet)
 {
 	__u32 ifindex;
 
-	if (probe_fib(ctx, p, 0, 0) != REACH_ON_LINK)
+	if (probe_fib(ctx, p, 0, 0) != REACH_ON_LINK || p->fib.ifindex == p->link.vrf)
 		return false;
 	ifindex = p->fib.ifindex;
 	return probe_fib(ctx, p, FAR_AWAY, 0) != REACH_ON_LINK || p->fib.ifindex != ifindex;

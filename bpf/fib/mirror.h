@@ -109,7 +109,9 @@ STAGE2(route_to_adjacency, offset, version)
 		return NOT_OURS;
 	p->gateway.ifindex = adjacency->ifindex;
 	p->gateway.family = adjacency->version == 4 ? AF_INET : AF_INET6;
-	p->hop.kind = use_adjacency(ctx, p, adjacency, version) ? HOP_DIRECT : HOP_VIA_TC;
+	p->hop.kind = HOP_DIRECT;
+	if (!use_adjacency(ctx, p, adjacency, version))
+		leave_by_tc(p);
 	if (p->refresh_time > adjacency->refresh_due)
 		adjacency->refresh_due = p->refresh_time + refresh_interval(p);
 	return CARRY_ON;

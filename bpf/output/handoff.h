@@ -33,6 +33,7 @@ struct handoff {
 	struct macs macs;
 	struct gateway gateway;
 	struct hop hop;
+	struct tpi_action sid;
 };
 
 struct claim {
@@ -61,6 +62,7 @@ static __always_inline bool begin_handoff(struct packet *p, enum handoff_action 
 	handoff->macs = p->macs;
 	handoff->gateway = p->gateway;
 	handoff->hop = p->hop;
+	handoff->sid = p->action;
 	*claim = (struct claim){ CLAIM_MAGIC, handoff->secret, bpf_get_smp_processor_id(), slot };
 	return true;
 }
@@ -87,6 +89,7 @@ static __always_inline int resume_handoff(CONTEXT *ctx, struct packet *p)
 	p->macs = handoff->macs;
 	p->gateway = handoff->gateway;
 	p->hop = handoff->hop;
+	p->action = handoff->sid;
 	return handoff->action;
 }
 

@@ -24,16 +24,31 @@ STAGE1(hand_to_tc, action)
 	return drop(NO_ROOM);
 }
 
+/* The VRF's device receives the packet, and the kernel delivers or forwards it from there. */
+static __always_inline int enter_vrf(CONTEXT *ctx, struct packet *p)
+{
+	const struct tpi_link *vrf = find_link(p, p->hop.link.ifindex, 0);
+
+	if (!vrf)
+		return drop(NO_DEVICE);
+	__builtin_memcpy(&p->macs, vrf->mac, ETH_ALEN);
+	if (write_ethernet(ctx, p))
+		return drop(NO_ROOM);
+	if (!(p->flags & PACKET_ENCAPSULATED))
+		ctx->tc_index = 0;
+	return sent(bpf_redirect(p->hop.link.ifindex, BPF_F_INGRESS));
+}
+
 STAGE(send_to_hop)
 {
 	struct bpf_redir_neigh next = { .nh_family = p->gateway.family };
 
+	if (p->hop.kind == HOP_DEVICE)
+		return enter_vrf(ctx, p);
 	/* The kernel refuses to redirect a frame that came to a multicast address. */
 	p->macs.words[0] &= bpf_htonl(0xfeffffff);
 	if (write_ethernet(ctx, p))
 		return drop(NO_ROOM);
-	if (p->hop.kind == HOP_DEVICE)
-		return sent(bpf_redirect(p->hop.link.ifindex, 0));
 	if (!next.nh_family)
 		return sent(bpf_redirect_neigh(p->hop.link.ifindex, NULL, 0, 0));
 	__builtin_memcpy(next.ipv6_nh, &p->gateway.addr, sizeof(next.ipv6_nh));

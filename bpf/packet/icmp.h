@@ -95,6 +95,9 @@ static __always_inline void choose_source6(const struct packet *p, union tpi_add
 	/* The node's own stack would take one of its own addresses for a forgery. */
 	if (p->flags & PACKET_FROM_STACK)
 		*source = p->destination;
+	/* A tenant has no way to the provider's address. */
+	else if (p->link.vrf && !addr_is_zero(&p->link.addr6))
+		*source = p->link.addr6;
 	else if (!addr_is_zero(&p->settings.source))
 		*source = p->settings.source;
 	else

@@ -26,11 +26,6 @@ STAGE(run_next_sid)
 	return run_sid(ctx, p, BY_CALLS);
 }
 
-STAGE(forward_to_hop)
-{
-	return forward(ctx, p);
-}
-
 STAGE(steer_again)
 {
 	return steer(ctx, p);
@@ -47,8 +42,16 @@ STAGE(steer_again)
 	X(RUN_SID, run_next_sid)                                                                   \
 	X(NEXT_SID, visit_next_sid)
 #else
-#define ENDPOINT_STEPS(X)
+#include "bpf/endpoint/behaviours/table.h"
+
+/* tc routes only the errors that it makes about packets out of a tunnel. */
+#define ENDPOINT_STEPS(X) X(FORWARD, forward_to_hop) X(BEHAVIOUR, route_by_table)
 #endif
+
+STAGE(forward_to_hop)
+{
+	return forward(ctx, p);
+}
 
 STAGE(transmit_to_hop)
 {

@@ -3,12 +3,13 @@
 #ifndef TPI_PROGRAMS_DROP_H
 #define TPI_PROGRAMS_DROP_H
 
+#include "bpf/fib/tenant.h"
 #include "bpf/headend/encap.h"
 #include "bpf/packet/icmp.h"
 
 /*
  * Sends an ICMP message that the packet has become. The previous hop knows the way back, unless the
- * packet came out of a tunnel: then a policy or the SID's table does.
+ * packet came out of a tunnel: then a policy of its tenant does, or else the tenant's table.
  */
 STAGE(answer)
 {
@@ -16,18 +17,40 @@ STAGE(answer)
 	int verdict;
 
 	p->flags |= PACKET_OWN;
-	if (!IN_XDP || !(p->flags & PACKET_DECAPSULATED)) {
+	if (!(p->flags & PACKET_DECAPSULATED)) {
 		swap_macs(p);
 		return reflect(ctx, p);
 	}
 	verdict = reparse(ctx, p, p->version);
 	if (verdict)
 		return verdict;
-	if (is_policy(classify_again(ctx, p)))
+	borrow_policies(ctx, p);
+	/* A table with no VRF does not tell whose it is, and the node's policy may be another's. */
+	if (!(table && !vrf && p->link.ifindex == LOOPBACK && p->bank.link_policies) &&
+	    is_policy(classify_again(ctx, p)))
 		return steer(ctx, p);
+	if (!table) {
+		table = p->link.table;
+		vrf = p->link.vrf;
+	}
 	p->action = (struct tpi_action){ .behaviour = TPI_END_T, .table = table, .ifindex = vrf };
 	p->flags |= PACKET_INNER;
 	return BEHAVIOUR;
+}
+
+/* An error about a packet out of a tunnel is as if it came back by the link that it was for. */
+STAGE1(adopt_tenant, reason)
+{
+	bool has_hop = p->flags & PACKET_ROUTED && reason != TPI_DROP_NO_ROUTE;
+	union tpi_addr addr6 = p->link.addr6;
+	__be32 addr4 = p->link.addr4;
+
+	adopt_link(ctx, p, (has_hop ? p->hop.link.ifindex : 0) ?: p->action.ifindex ?: LOOPBACK);
+	if (!p->link.vrf) {
+		p->link.addr6 = addr6;
+		p->link.addr4 = addr4;
+	}
+	return CARRY_ON;
 }
 
 /*
@@ -62,6 +85,8 @@ STAGE1(drop_packet, verdict)
 		count(TPI_COUNT_ICMP_LIMITED);
 		return sent(HOOK_DROP);
 	}
+	if (p->flags & PACKET_DECAPSULATED)
+		adopt_tenant(ctx, p, reason);
 	if (p->version == 6 ? make_icmp6_error(ctx, p, type, code) : make_icmp4_error(ctx, p, type))
 		return sent(HOOK_DROP);
 	count(TPI_COUNT_ICMP_SENT);

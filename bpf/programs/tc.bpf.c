@@ -41,6 +41,39 @@ STAGE(steer_if_matched)
 	return steer(ctx, p);
 }
 
+/* The VRF of the socket that sent the packet, which may leave by a link outside it, or 0. */
+static __always_inline __u32 senders_vrf(CONTEXT *ctx, const struct packet *p)
+{
+	const struct bpf_sock *socket = ctx->sk;
+	const struct tpi_link *bound;
+
+	if (!socket || !socket->bound_dev_if)
+		return 0;
+	bound = find_link(p, socket->bound_dev_if, 0);
+	return bound ? bound->vrf : 0;
+}
+
+/*
+ * What the node sends has no receiving link. It meets the policies of its VRF and of the node, and
+ * where a route leads into a VRF's device also those of that VRF's links.
+ */
+STAGE(view_as_sender)
+{
+	__u32 vrf = senders_vrf(ctx, p);
+
+	if (vrf && !p->link.vrf) {
+		adopt_link(ctx, p, vrf);
+		__builtin_memcpy((__u8 *)&p->macs + ETH_ALEN, p->link.mac, ETH_ALEN);
+	}
+	if (p->view.policies[SCOPE_LINK][TPI_FAMILY(p->version)]) {
+		p->view.policies[SCOPE_LINK][TPI_FAMILY(p->version)] = 0;
+		p->link_key = NO_LINK;
+	}
+	if (p->link.flags & TPI_LINK_IS_VRF)
+		borrow_policies(ctx, p);
+	return CARRY_ON;
+}
+
 static __always_inline int finish_handoff(CONTEXT *ctx, struct packet *p)
 {
 	int action = resume_handoff(ctx, p), verdict;
@@ -78,15 +111,18 @@ int tpi_tc_egress(struct __sk_buff *ctx)
 {
 	struct packet *p = begin_packet(ctx);
 	int verdict = NOT_OURS;
+	bool external;
 
 	if (!p || parse_skb(ctx, p))
 		return HOOK_PASS;
-	if (!ctx->ingress_ifindex && ctx->tc_index != SKB_STEERED &&
-	    ctx->priority != TPI_PROBE_PRIORITY) {
+	external = p->link.flags & TPI_LINK_EXTERNAL;
+	if ((!ctx->ingress_ifindex || p->link.flags & TPI_LINK_IS_VRF) &&
+	    ctx->tc_index != SKB_STEERED && ctx->priority != TPI_PROBE_PRIORITY) {
 		p->flags = PACKET_FROM_STACK;
+		view_as_sender(ctx, p);
 		verdict = steer_if_matched(ctx, p);
 	}
-	if (verdict == NOT_OURS && p->link.flags & TPI_LINK_EXTERNAL)
+	if (verdict == NOT_OURS && external)
 		verdict = guard_exit(ctx, p);
 	return dispatch(ctx, p, verdict);
 }

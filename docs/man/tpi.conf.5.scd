@@ -33,13 +33,18 @@ default, range and limit.
 	processes the TLVs that the headend selects for it, with *tlvs all* every
 	TLV, and with neither none.
 
-*policy* _PREFIX_ [*dev* _DEV_] *segs* _SID_,... [*mode* *encap*|*encap.red*] [*mtu* _N_] [*tlv* _TLV_ *at* _SID_,...|*all*]... [*hop-by-hop* _TELEMETRY_]...
+*policy* _PREFIX_ [*dev* _DEV_|*vrf* _NAME_] *segs* _SID_,... [*mode* *encap*|*encap.red*] [*mtu* _N_] [*tlv* _TLV_ *at* _SID_,...|*all*]... [*hop-by-hop* _TELEMETRY_]...
 	Encapsulate traffic to an IPv6 or IPv4 prefix. *tlv* carries a TLV for
 	the segments after *at* to process.
 
-*policy* _PREFIX_ [*dev* _DEV_] *to* _ROUTER_ [*service* _ID_]... ...
+*policy* _PREFIX_ [*dev* _DEV_|*vrf* _NAME_] *to* _ROUTER_ [*service* _ID_]... ...
 	The same, with segments computed from what the IGP advertises. *at* then
 	names routers.
+
+*policy* _PREFIX_ [*dev* _DEV_|*vrf* _NAME_] *bypass*
+	Leave a prefix to the kernel's routes. A link's policies win over its VRF's,
+	and those over the ones that name neither. *vrf default* is the links in no
+	VRF.
 
 *hmac* _KEYID_ *secret-file* _PATH_ [*compat linux*]
 	An HMAC key. A relative path counts from the file's folder.

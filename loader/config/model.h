@@ -230,9 +230,19 @@ struct tpi_sid_statement {
 struct tpi_policy_statement {
 	unsigned int line;
 	struct tpi_prefix prefix;
-	char dev[IFNAMSIZ];
+	char dev[IFNAMSIZ], vrf[IFNAMSIZ]; /* at most one of them is set */
+	bool bypass;			   /* then it has no tunnel */
 	struct tpi_tunnel tunnel;
 };
+
+/* What `vrf` calls the links that are in none. The kernel gives no device this name. */
+#define TPI_DEFAULT_VRF_NAME "default"
+
+/* The link or VRF that a policy serves, or "" for all. A VRF is the same after either word. */
+static inline const char *tpi_policy_serves(const struct tpi_policy_statement *policy)
+{
+	return *policy->vrf ? policy->vrf : policy->dev;
+}
 
 /* A zeroed one is empty. Once checked, each list is sorted by its statements' keys. */
 struct tpi_config {

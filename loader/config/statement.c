@@ -51,9 +51,14 @@ const char *tpi_statement_usage(enum tpi_statement_kind kind)
 const char *tpi_statement_device(enum tpi_statement_kind kind, const void *statement)
 {
 	for (const struct field *field = tpi_statement_types[kind]->grammar->fields; field->word;
-	     field++)
-		if (field->type == &tpi_device_value)
-			return (const char *)statement + field->offset;
+	     field++) {
+		const char *name = (const char *)statement + field->offset;
+
+		if (field->type != &tpi_device_value || !*name)
+			continue;
+		if (strcmp(field->word, "vrf") != 0 || strcmp(name, TPI_DEFAULT_VRF_NAME) != 0)
+			return name;
+	}
 	return "";
 }
 

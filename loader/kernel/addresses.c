@@ -8,15 +8,17 @@
 
 #include "loader/kernel/netlink.h"
 
-static int add_local(struct tpi_host *host, int family, const struct nlattr *addr, uint8_t len)
+static int add_local(struct tpi_host *host, uint32_t vrf, int family, const struct nlattr *addr,
+		     uint8_t len)
 {
-	struct tpi_prefix *local = vec_push(&host->locals);
+	struct tpi_local *local = vec_push(&host->locals);
 
 	if (!local)
 		return -NLE_NOMEM;
-	local->version = family == AF_INET ? 4 : 6;
-	local->len = len;
-	nla_memcpy(&local->addr, addr, sizeof(local->addr));
+	local->vrf = vrf;
+	local->prefix.version = family == AF_INET ? 4 : 6;
+	local->prefix.len = len;
+	nla_memcpy(&local->prefix.addr, addr, sizeof(local->prefix.addr));
 	return 0;
 }
 
@@ -28,6 +30,7 @@ static int add_address(struct nlmsghdr *message, void *context)
 		nlmsg_find_attr(message, sizeof(*header), IFA_LOCAL)
 			?: nlmsg_find_attr(message, sizeof(*header), IFA_ADDRESS);
 	struct tpi_device *dev = tpi_host_device(context, header->ifa_index);
+	const struct tpi_device *vrf = dev ? tpi_host_vrf_of(context, dev) : NULL;
 	bool ipv4 = header->ifa_family == AF_INET;
 
 	if (!addr || !dev || (!ipv4 && header->ifa_family != AF_INET6) ||
@@ -39,19 +42,21 @@ static int add_address(struct nlmsghdr *message, void *context)
 		if (!ipv4 && !dev->addr6.words[0])
 			nla_memcpy(&dev->addr6, addr, sizeof(dev->addr6));
 	}
-	return add_local(context, header->ifa_family, addr, ipv4 ? 32 : 128);
+	return add_local(context, vrf ? vrf->ifindex : 0, header->ifa_family, addr,
+			 ipv4 ? 32 : 128);
 }
 
 static int add_route(struct nlmsghdr *message, void *context)
 {
 	const struct rtmsg *header = nlmsg_data(message);
+	uint32_t table = tpi_attr_u32(nlmsg_find_attr(message, sizeof(*header), RTA_TABLE));
 
 	if (header->rtm_type != RTN_LOCAL && header->rtm_type != RTN_BROADCAST &&
 	    header->rtm_type != RTN_ANYCAST)
 		return 0;
 	if (header->rtm_family != AF_INET && header->rtm_family != AF_INET6)
 		return 0;
-	return add_local(context, header->rtm_family,
+	return add_local(context, tpi_host_vrf(context, table), header->rtm_family,
 			 nlmsg_find_attr(message, sizeof(*header), RTA_DST), header->rtm_dst_len);
 }
 

@@ -192,6 +192,13 @@ const struct tpi_device *tpi_host_port(const struct tpi_host *host, const struct
 	return parent && parent->kind != TPI_DEVICE_VLAN ? parent : dev;
 }
 
+const struct tpi_device *tpi_host_vrf_of(const struct tpi_host *host, const struct tpi_device *dev)
+{
+	if (dev->kind != TPI_DEVICE_VRF)
+		dev = tpi_host_device(host, dev->master);
+	return dev && dev->kind == TPI_DEVICE_VRF ? dev : NULL;
+}
+
 uint32_t tpi_host_vrf(const struct tpi_host *host, uint32_t table)
 {
 	vec_for_each(vrf, &host->vrfs)

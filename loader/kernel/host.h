@@ -69,13 +69,19 @@ struct tpi_vrf {
 	uint32_t table, ifindex;
 };
 
+/* Addresses of the node itself, in the VRF that has this ifindex or with 0 in none. */
+struct tpi_local {
+	struct tpi_prefix prefix;
+	uint32_t vrf;
+};
+
 /* A zeroed one is empty. */
 struct tpi_host {
 	VEC(struct tpi_device) devices; /* by ifindex */
 	VEC(struct tpi_device *) by_name;
 	VEC(struct tpi_vrf) vrfs;
-	VEC(struct tpi_prefix) locals; /* what is addressed to the node itself */
-	bool has_ip6_rules;	       /* that lead to other tables than the usual ones */
+	VEC(struct tpi_local) locals;
+	bool has_ip6_rules; /* that lead to other tables than the usual ones */
 };
 
 /* Reads the devices anew. Pointers to the earlier ones do not last. */
@@ -98,6 +104,9 @@ const struct tpi_device *tpi_host_port(const struct tpi_host *host, const struct
 
 /* The ifindex of the VRF device that has a routing table, or 0. */
 uint32_t tpi_host_vrf(const struct tpi_host *host, uint32_t table);
+
+/* The VRF that a device belongs to or is, or NULL. */
+const struct tpi_device *tpi_host_vrf_of(const struct tpi_host *host, const struct tpi_device *dev);
 
 /* Fills in what the kernel tells of a veth's other end, in whichever namespace it is. */
 bool tpi_host_peer(const struct tpi_device *veth, struct tpi_device *peer);

@@ -187,8 +187,8 @@ static int read_answer(struct nlmsghdr *message, void *context)
 	return 0;
 }
 
-bool tpi_route_get(struct nl_sock *socket, const union tpi_addr *to, int version,
-		   struct tpi_route_answer *answer)
+bool tpi_route_get_in(struct nl_sock *socket, uint32_t vrf, const union tpi_addr *to, int version,
+		      struct tpi_route_answer *answer)
 {
 	size_t len = version == 4 ? 4 : sizeof(*to);
 	const struct {
@@ -206,6 +206,7 @@ bool tpi_route_get(struct nl_sock *socket, const union tpi_addr *to, int version
 		.single = true,
 		.header = &question,
 		.header_len = sizeof(question) - sizeof(*to) + len,
+		.attribute = { vrf ? RTA_OIF : 0, vrf },
 	};
 
 	*answer = (struct tpi_route_answer){};

@@ -50,8 +50,15 @@ struct tpi_route_answer {
 };
 
 /* Asks how the kernel would send to an address, like `ip route get`. False if it would not. */
-bool tpi_route_get(struct nl_sock *socket, const union tpi_addr *to, int version,
-		   struct tpi_route_answer *answer);
+bool tpi_route_get_in(struct nl_sock *socket, uint32_t vrf, const union tpi_addr *to, int version,
+		      struct tpi_route_answer *answer);
+
+/* The same outside any VRF. */
+static inline bool tpi_route_get(struct nl_sock *socket, const union tpi_addr *to, int version,
+				 struct tpi_route_answer *answer)
+{
+	return tpi_route_get_in(socket, 0, to, version, answer);
+}
 
 /* Copies an address attribute of an IP version, and returns whether it has that version's length.
  */

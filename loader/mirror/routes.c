@@ -56,7 +56,15 @@ static bool is_inside_local_route(const struct tpi_mirror *mirror, const struct 
 	return false;
 }
 
-static uint8_t flags_of(const struct mirror_route *route)
+/* A route into a VRF's device names no gateway either. */
+static bool is_subnet(const struct tpi_mirror *mirror, const struct tpi_next_hop *path)
+{
+	const struct mirror_device *dev = mirror_device_find(mirror, path->ifindex);
+
+	return path->ifindex && !path->version && !(dev && dev->vrf_table);
+}
+
+static uint8_t flags_of(const struct tpi_mirror *mirror, const struct mirror_route *route)
 {
 	const struct mirror_group *group = route->group;
 	uint8_t flags = route->local ? TPI_ROUTE_IN_LOCAL : 0;
@@ -64,7 +72,7 @@ static uint8_t flags_of(const struct mirror_route *route)
 	if (group && !group->shown->buckets && group->shown->target == TPI_DELIVER)
 		flags |= TPI_ROUTE_LOCAL;
 	if (group && group->type == RTN_UNICAST && group->paths.len == 1 &&
-	    group->paths.at->ifindex && !group->paths.at->version)
+	    is_subnet(mirror, group->paths.at))
 		flags |= TPI_ROUTE_ON_LINK;
 	return flags;
 }
@@ -88,11 +96,12 @@ static int show(struct tpi_leaf *leaf, void *context)
 		if (route != best && rank(route) <= rank(best)) {
 			/* Each of two links may have the same address, and either delivers. */
 			tied = rank(route) == rank(best) &&
-			       !(flags_of(route) & flags_of(best) & TPI_ROUTE_LOCAL);
+			       !(flags_of(mirror, route) & flags_of(mirror, best) &
+				 TPI_ROUTE_LOCAL);
 			best = route;
 		}
 	}
-	flags = flags_of(best);
+	flags = flags_of(mirror, best);
 	if (!best->local && is_inside_local_route(mirror, leaf))
 		flags |= TPI_ROUTE_MAYBE_LOCAL;
 	shown = tied || selective || !best->group || best->unusual || flags & TPI_ROUTE_MAYBE_LOCAL

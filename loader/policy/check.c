@@ -18,7 +18,7 @@ static int check_policy(const struct tpi_config *config, const void *statement,
 {
 	const struct tpi_policy_statement *policy = statement;
 
-	return tpi_tunnel_check(config, &policy->tunnel, err);
+	return policy->bypass ? 0 : tpi_tunnel_check(config, &policy->tunnel, err);
 }
 
 /* Policies alone cannot fill the table of headers, so a binding SID takes the blame. */

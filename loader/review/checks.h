@@ -20,4 +20,8 @@ void tpi_review_link(struct tpi_review *review, const void *statement);
 void tpi_review_hbh(struct tpi_review *review, const void *statement);
 void tpi_review_policy_link(struct tpi_review *review, const void *statement);
 
+/* tenants.c */
+void tpi_review_policy_vrfs(struct tpi_review *review, const void *statement);
+void tpi_review_tenant_links(struct tpi_review *review);
+
 #endif

@@ -19,6 +19,7 @@ static const struct {
 	{ TPI_STATEMENT_SID, FILE_ALONE, tpi_review_sid },
 	{ TPI_STATEMENT_POLICY, FILE_ALONE, tpi_review_prefix },
 	{ TPI_STATEMENT_POLICY, HOST, tpi_review_policy_link },
+	{ TPI_STATEMENT_POLICY, HOST, tpi_review_policy_vrfs },
 };
 
 /* These compare statements, so an edit, which reads only one, does not run them. */
@@ -28,6 +29,7 @@ static const struct {
 } of_the_whole[] = {
 	{ HOST, tpi_review_emptiness },
 	{ FILE_ALONE, tpi_review_guards },
+	{ HOST, tpi_review_tenant_links },
 };
 
 static void begin(struct tpi_review *review)

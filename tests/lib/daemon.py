@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: MIT
 """tpid in a namespace, and its metrics."""
+import contextlib
 import http.client
 import re
 import signal
@@ -71,3 +72,13 @@ class Daemon:
 
     def __exit__(self, *exception):
         assert self.process.stop() == 0, self.log
+
+
+@contextlib.contextmanager
+def in_mode(mode, *nodes):
+    """Keeps the nodes' configurations, with tpid and its mirror running if `mode` is "tpid"."""
+    with contextlib.ExitStack() as stack:
+        for node in nodes if mode == "tpid" else []:
+            stack.enter_context(Daemon(node, node.tpictl("showconf").stdout))
+            wait_until(lambda: node.stats()["mirror"]["state"] == "on", "the mirror", timeout=60)
+        yield

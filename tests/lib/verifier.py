@@ -9,7 +9,8 @@ from tests.lib.paths import OBJECT
 
 BUDGET = 1_000_000
 LOG_STATS = 4
-CALL, PSEUDO_CALL = 0x85, 1
+# The opcode and source register of a call, and of loading a callback's address.
+CALLS = {(0x85, 1), (0x18, 4)}
 
 # Linux 6.1 charges a frame in these steps. Later kernels charge less.
 FRAME_STEP = 32
@@ -25,7 +26,7 @@ def callees(code):
     """For each function of a linked program, in order, the numbers of those that it calls."""
     calls = {at: at + 1 + distance
              for at, (opcode, registers, _, distance) in enumerate(struct.iter_unpack("BBhi", code))
-             if opcode == CALL and registers >> 4 == PSEUDO_CALL}
+             if (opcode, registers >> 4) in CALLS}
     starts = sorted({0, *calls.values()})
     return [{starts.index(target) for at, target in calls.items() if start <= at < end}
             for start, end in zip(starts, starts[1:] + [len(code)])]

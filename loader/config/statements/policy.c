@@ -8,6 +8,8 @@
 static const struct field fields[] = {
 	{ "prefix", &tpi_prefix_value, POLICY(prefix), FIELD_POSITIONAL | FIELD_KEY },
 	{ "dev", &tpi_device_value, POLICY(dev), FIELD_KEY },
+	{ "vrf", &tpi_device_value, POLICY(vrf), FIELD_KEY },
+	{ "bypass", &tpi_switch_value, POLICY(bypass), FIELD_SWITCH },
 	{},
 };
 
@@ -21,6 +23,12 @@ static int parse(struct words *words, void *statement)
 
 	if (tpi_parse_clauses(words, clauses, 2) || tpi_parse_end(words, clauses, 2))
 		return -1;
+	if (*policy->dev && *policy->vrf)
+		return refuse(words, "'vrf' does not go with 'dev': expected one of them");
+	if (policy->bypass && clauses[1].given)
+		return refuse(words, "'bypass' leaves the prefix to the kernel: expected no path");
+	if (policy->bypass)
+		return 0;
 	policy->tunnel.version = policy->prefix.version;
 	return tpi_tunnel_verify(words, &clauses[1]);
 }
@@ -30,14 +38,16 @@ static void print(struct output *out, const void *statement)
 	const struct tpi_policy_statement *policy = statement;
 
 	tpi_print_object(out, &grammar, policy);
-	tpi_print_object(out, &tpi_tunnel_grammar, &policy->tunnel);
+	if (!policy->bypass)
+		tpi_print_object(out, &tpi_tunnel_grammar, &policy->tunnel);
 }
 
 static int compare(const void *left, const void *right)
 {
 	const struct tpi_policy_statement *a = left, *b = right;
 
-	return tpi_prefix_compare(&a->prefix, &b->prefix) ?: strcmp(a->dev, b->dev);
+	return tpi_prefix_compare(&a->prefix, &b->prefix)
+		       ?: strcmp(tpi_policy_serves(a), tpi_policy_serves(b));
 }
 
 static void release(void *statement)
@@ -57,8 +67,9 @@ static void disown(void *statement)
 const struct statement_type tpi_policy_type = {
 	.summary = "policies that steer traffic into SRv6",
 	.usage =
-		"PREFIX [dev DEV] segs SID,... [mode encap|encap.red] [mtu N] [tlv TLV at SID,...|all]... [hop-by-hop TELEMETRY]...\n"
-		"PREFIX [dev DEV] to ROUTER [service ID]... [mode encap|encap.red] [mtu N] [tlv TLV at ROUTER,...|all]... [hop-by-hop TELEMETRY]...",
+		"PREFIX [dev DEV|vrf NAME] segs SID,... [mode encap|encap.red] [mtu N] [tlv TLV at SID,...|all]... [hop-by-hop TELEMETRY]...\n"
+		"PREFIX [dev DEV|vrf NAME] to ROUTER [service ID]... [mode encap|encap.red] [mtu N] [tlv TLV at ROUTER,...|all]... [hop-by-hop TELEMETRY]...\n"
+		"PREFIX [dev DEV|vrf NAME] bypass",
 	.grammar = &grammar,
 	.most = TPI_MAX_POLICIES,
 	.compare = compare,

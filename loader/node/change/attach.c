@@ -187,13 +187,16 @@ static int detach(struct tpi_node *node, char *const devs[], size_t count, struc
 	if (mark_leaving(node, devs, count, err) || hand_over(node, err) ||
 	    mark_leaving(node, devs, count, err))
 		return -1;
+	vec_for_each(dev, &node->host.devices)
+		remains |= !dev->leaving && dev->xdp.program;
 	vec_for_each(dev, &node->host.devices) {
-		if ((dev->leaving || (!dev->xdp.program && tpi_has_filters(dev))) &&
-		    tpi_unhook(dev, err))
+		bool stray = !dev->xdp.program && tpi_has_filters(dev) &&
+			     !(remains && dev->kind == TPI_DEVICE_VRF);
+
+		if ((dev->leaving || stray) && tpi_unhook(dev, err))
 			return -1;
 		if (dev->leaving)
 			warn_of_peer(node, dev);
-		remains |= !dev->leaving && dev->xdp.program;
 	}
 	if (!remains || !node->state)
 		return 0;

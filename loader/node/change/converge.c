@@ -217,6 +217,9 @@ static int bring_in_line(struct plan *plan, struct tpi_device *dev, struct tpi_e
 {
 	if (dev->joining)
 		return 0;
+	/* What the node sends in a VRF meets its policies on the VRF's own device. */
+	if (!dev->xdp.program && dev->kind == TPI_DEVICE_VRF && dev->qdisc != TPI_QDISC_OTHER)
+		return place_tc(plan, dev, err);
 	if (!dev->xdp.program) {
 		plan->changed |= tpi_has_filters(dev);
 		return tpi_has_filters(dev) ? tpi_tc_detach(dev, err) : 0;

@@ -11,7 +11,7 @@ static void examine_hooks(struct exam *exam, const struct tpi_device *dev)
 	const char *name = dev->name;
 
 	if (!dev->xdp.program) {
-		if (tpi_has_filters(dev))
+		if (tpi_has_filters(dev) && dev->kind != TPI_DEVICE_VRF)
 			report(exam, "tc", PROBLEM, name,
 			       say("%s has the tc programs, but no XDP program", name),
 			       say("tpictl attach %s, or tpictl detach %s", word(name),

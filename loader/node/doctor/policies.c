@@ -87,19 +87,28 @@ static void examine_own_traffic(const struct inquiry *inquiry)
 	const struct tpi_prefix *prefix = &inquiry->policy->prefix;
 	size_t last = prefix->version == 4 ? 3 : sizeof(prefix->addr) - 1;
 	union tpi_addr within = prefix->addr;
-	const struct tpi_device *dev;
+	const struct tpi_host *host = &inquiry->exam->node->host;
+	const struct tpi_device *vrf = tpi_host_named(host, tpi_policy_serves(inquiry->policy));
+	const struct tpi_device *dev = NULL;
 	struct tpi_route_answer route;
 
+	if (vrf ? vrf->kind != TPI_DEVICE_VRF : *inquiry->policy->dev)
+		return;
 	if (!prefix->len) /* the zero address is special, so ask for a documentation address */
 		within.words[0] = htonl(prefix->version == 4 ? 0xcb007100 : 0x20010db8);
 	within.bytes[last] |= prefix->len < 8 * (last + 1);
-	dev = ask_route(inquiry, &within, prefix->version, &route);
-	if (route.local || (dev && tpi_host_port(&inquiry->exam->node->host, dev)->xdp.program))
+	if (tpi_route_get_in(inquiry->socket, vrf ? vrf->ifindex : 0, &within, prefix->version,
+			     &route))
+		dev = tpi_host_device(host, route.ifindex);
+	if (route.local ||
+	    (dev && (dev->kind == TPI_DEVICE_VRF || tpi_host_port(host, dev)->xdp.program)))
 		return;
 	report(inquiry->exam, "policy-route", NOTE, NULL,
 	       say("the kernel has no route to %s through an attached device, so what this node itself sends there misses the policy",
 		   inquiry->name.s),
-	       say("ip route add %s via NEXT-HOP, on an attached device", inquiry->name.s));
+	       vrf ? say("ip route add %s dev %s vrf %s", inquiry->name.s, word(vrf->name),
+			 word(vrf->name))
+		   : say("ip route add %s via NEXT-HOP, on an attached device", inquiry->name.s));
 }
 
 static void examine_policy(const struct inquiry *inquiry, const struct tpi_compiled *compiled)
@@ -115,8 +124,7 @@ static void examine_policy(const struct inquiry *inquiry, const struct tpi_compi
 		       say("policy %s leaves telemetry out", inquiry->name.s),
 		       say("tpictl policy show tells why; a \"peer\" statement can vouch for the egress"));
 	examine_first_segment(inquiry, compiled);
-	if (!*inquiry->policy->dev)
-		examine_own_traffic(inquiry);
+	examine_own_traffic(inquiry);
 }
 
 int tpi_examine_policies(struct exam *exam, struct tpi_error *err)
@@ -129,6 +137,8 @@ int tpi_examine_policies(struct exam *exam, struct tpi_error *err)
 		struct tpi_compiled compiled;
 
 		inquiry.policy = &exam->config.policies.at[i];
+		if (inquiry.policy->bypass)
+			continue;
 		inquiry.name = tpi_prefix_text(&inquiry.policy->prefix);
 		status = tpi_builder_compile(&builder, &inquiry.policy->tunnel, &compiled, err);
 		if (!status) {

@@ -118,6 +118,8 @@ static int add_statement(struct inventory *all, enum tpi_statement_kind kind, co
 		return tpi_no_memory(err);
 	if (kind == TPI_STATEMENT_SID)
 		json_object_set_new(row, "state", json_string("active"));
+	if (kind == TPI_STATEMENT_POLICY && !tunnel)
+		json_object_update_new(row, tpi_compiled_json(&(struct tpi_compiled){}));
 	if (tunnel && add_compiled(all, tunnel, row, err))
 		return -1;
 	if (kind >= TPI_FIRST_BULK_KIND)

@@ -71,6 +71,8 @@ static int compare_entries(const void *left, const void *right)
 /* The name in the statement, whatever the device is called by now. */
 static const char *bound_name(const struct tpi_bindings *bindings, uint32_t ifindex)
 {
+	if (ifindex == TPI_DEFAULT_VRF)
+		return TPI_DEFAULT_VRF_NAME;
 	vec_for_each(binding, &bindings->by_name)
 		if (binding->present && binding->ifindex == ifindex)
 			return binding->name;

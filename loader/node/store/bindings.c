@@ -108,6 +108,17 @@ static int table_fits(struct tpi_node *node, const struct tpi_sid_statement *sid
 	return 0;
 }
 
+static int vrf_fits(const struct tpi_node *node, const struct tpi_policy_statement *policy,
+		    struct tpi_error *err)
+{
+	const struct tpi_device *dev = tpi_host_named(&node->host, policy->vrf);
+
+	if (dev && dev->kind != TPI_DEVICE_VRF)
+		return tpi_fail(err, ENODEV, "\"%s\" is not a VRF device: name a link with dev",
+				dev->name);
+	return 0;
+}
+
 int tpi_statement_fits(struct tpi_node *node, enum tpi_statement_kind kind, const void *statement,
 		       struct tpi_error *err)
 {
@@ -115,5 +126,7 @@ int tpi_statement_fits(struct tpi_node *node, enum tpi_statement_kind kind, cons
 
 	if (*name && !tpi_host_require(&node->host, name, err))
 		return -1;
+	if (kind == TPI_STATEMENT_POLICY)
+		return vrf_fits(node, statement, err);
 	return kind == TPI_STATEMENT_SID ? table_fits(node, statement, err) : 0;
 }

@@ -75,13 +75,26 @@ static void widen_sid_prefix(struct tpi_bank_head *head, const struct tpi_leaf *
 	head->sid_mask = tpi_addr_masked(&all_ones, len);
 }
 
+static int add_scope(struct tpi_heap *bank, uint32_t ifindex, struct tpi_error *err)
+{
+	struct tpi_bank_head *head = head_of(bank);
+	struct tpi_policy_scope *scope =
+		tpi_directory_get(bank, &head->link_policies, ifindex, sizeof(*scope), err);
+
+	if (scope && !scope->ifindex) {
+		scope->ifindex = ifindex;
+		scope->next = head->scopes;
+		__atomic_store_n(&head->scopes, tpi_heap_offset(bank, scope), __ATOMIC_RELEASE);
+	}
+	return scope ? 0 : -1;
+}
+
 int tpi_bank_insert(struct tpi_heap *bank, const struct tpi_place *place, struct tpi_leaf *leaf,
 		    struct tpi_error *err)
 {
 	struct tpi_bank_head *head = head_of(bank);
 
-	if (place->ifindex &&
-	    !tpi_directory_get(bank, &head->link_policies, place->ifindex, sizeof(*leaf), err))
+	if (place->ifindex && add_scope(bank, place->ifindex, err))
 		return -1;
 	if (place->kind == TPI_STATEMENT_SID) {
 		widen_sid_prefix(head, leaf);

@@ -26,7 +26,9 @@ bool tpi_entry_place(struct tpi_place *place, const struct tpi_bindings *binding
 		place->prefix.len = TPI_RULE_BITS;
 	} else if (kind == TPI_STATEMENT_POLICY) {
 		place->prefix = policy->prefix;
-		place->ifindex = tpi_bindings_ifindex(bindings, policy->dev);
+		place->ifindex = strcmp(policy->vrf, TPI_DEFAULT_VRF_NAME) != 0
+					 ? tpi_bindings_ifindex(bindings, tpi_policy_serves(policy))
+					 : TPI_DEFAULT_VRF;
 	} else {
 		place->prefix = sid->prefix;
 	}
@@ -35,8 +37,10 @@ bool tpi_entry_place(struct tpi_place *place, const struct tpi_bindings *binding
 
 const struct tpi_tunnel *tpi_statement_tunnel(enum tpi_statement_kind kind, const void *statement)
 {
+	const struct tpi_policy_statement *policy = statement;
+
 	if (kind == TPI_STATEMENT_POLICY)
-		return &((const struct tpi_policy_statement *)statement)->tunnel;
+		return policy->bypass ? NULL : &policy->tunnel;
 	return kind == TPI_STATEMENT_SID ? ((const struct tpi_sid_statement *)statement)->tunnel
 					 : NULL;
 }
@@ -141,7 +145,7 @@ int tpi_builder_add(struct tpi_builder *builder, enum tpi_statement_kind kind,
 		entry->leaf.value[TPI_LEAF_VALUE] =
 			((const struct tpi_firewall_statement *)statement)->permit;
 	} else if (kind == TPI_STATEMENT_POLICY) {
-		entry->action.behaviour = TPI_H_ENCAPS;
+		entry->action.behaviour = tunnel ? TPI_H_ENCAPS : TPI_NOT_OURS;
 	} else {
 		tpi_compile_sid(statement, &entry->action);
 		bind_sid(builder, statement, &entry->action);

@@ -11,14 +11,34 @@
 #include "loader/kernel/sysctl.h"
 #include "loader/node/tables/sid_routes.h"
 
-/* A device of any name can lend its address. The loopback comes first, as it has ifindex 1. */
-static void find_node_addresses(const struct tpi_host *host, struct tpi_link *fallback)
+static void borrow_addresses(struct tpi_link *link, const struct tpi_device *dev)
 {
+	link->addr4 = link->addr4 ?: dev->addr4;
+	if (tpi_addr_is_zero(&link->addr6))
+		link->addr6 = dev->addr6;
+}
+
+/* Any device of the same VRF can lend its address. The VRF's own comes first, as does `lo`. */
+static void find_addresses(const struct tpi_host *host, const struct tpi_device *vrf,
+			   struct tpi_link *link)
+{
+	if (vrf)
+		borrow_addresses(link, vrf);
 	vec_for_each(dev, &host->devices) {
-		fallback->addr4 = fallback->addr4 ?: dev->addr4;
-		if (tpi_addr_is_zero(&fallback->addr6))
-			fallback->addr6 = dev->addr6;
+		if (link->addr4 && !tpi_addr_is_zero(&link->addr6))
+			return;
+		if (vrf ? dev->master == vrf->ifindex : !tpi_host_vrf_of(host, dev))
+			borrow_addresses(link, dev);
 	}
+}
+
+static void place_in_vrf(struct tpi_link *link, const struct tpi_host *host,
+			 const struct tpi_device *vrf)
+{
+	link->vrf = vrf->ifindex;
+	link->table = vrf->table;
+	link->flags |= TPI_LINK_VRF | (link->ifindex == vrf->ifindex ? TPI_LINK_IS_VRF : 0);
+	find_addresses(host, vrf, link);
 }
 
 /* Renaming a device must not open the domain's edge. */
@@ -96,43 +116,49 @@ static int add_links(struct tpi_rows tables[], const struct tpi_host *host,
 		     const struct tpi_config *config, const struct tpi_bindings *bindings,
 		     struct tpi_error *err)
 {
-	struct tpi_link fallback = {};
+	struct tpi_link node = {};
+	struct tpi_device fallback;
 
-	find_node_addresses(host, &fallback);
+	find_addresses(host, NULL, &node);
+	fallback = (struct tpi_device){ .addr4 = node.addr4, .addr6 = node.addr6 };
 	vec_for_each(dev, &host->devices) {
+		const struct tpi_device *vrf = tpi_host_vrf_of(host, dev);
 		struct tpi_link link;
 
 		memset(&link, 0, sizeof(link));
 		tpi_config_link(config, dev->name, &link);
 		link.ifindex = dev->ifindex;
 		memcpy(link.mac, dev->mac, sizeof(link.mac));
-		if (has_master(host, dev, TPI_DEVICE_VRF))
-			link.flags |= TPI_LINK_VRF;
 		if (was_external(host, config, bindings, dev))
 			link.flags |= TPI_LINK_EXTERNAL;
-		link.addr4 = dev->addr4 ?: fallback.addr4;
-		link.addr6 = tpi_addr_is_zero(&dev->addr6) ? fallback.addr6 : dev->addr6;
+		borrow_addresses(&link, dev);
+		if (vrf)
+			place_in_vrf(&link, host, vrf);
+		else
+			borrow_addresses(&link, &fallback);
 		if (add_rows(tables, host, dev, &link, err))
 			return -1;
 	}
 	return 0;
 }
 
-static int compare_prefixes(const void *a, const void *b)
+static int compare_locals(const void *left, const void *right)
 {
-	return tpi_prefix_compare(a, b);
+	const struct tpi_local *a = left, *b = right;
+
+	return tpi_prefix_compare(&a->prefix, &b->prefix) ?: (a->vrf > b->vrf) - (a->vrf < b->vrf);
 }
 
 /* Sorted and without repeats, so that the digest changes only when the set does. */
 static int add_locals(struct tpi_rows tables[], struct tpi_host *host, struct tpi_error *err)
 {
 	if (host->locals.len)
-		qsort(host->locals.at, host->locals.len, sizeof(struct tpi_prefix),
-		      compare_prefixes);
+		qsort(host->locals.at, host->locals.len, sizeof(struct tpi_local), compare_locals);
 	vec_for_each(local, &host->locals) {
-		struct tpi_prefix_key key = tpi_prefix_key(local);
+		struct tpi_prefix_key key = tpi_prefix_key(&local->prefix);
 
-		if (local > host->locals.at && !tpi_prefix_compare(local - 1, local))
+		key.vrf = local->vrf;
+		if (local > host->locals.at && !compare_locals(local - 1, local))
 			continue;
 		if (tpi_rows_add(tables, TABLE_tpi_locals, &key, &(uint32_t){ 1 }, err))
 			return -1;

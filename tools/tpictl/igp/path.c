@@ -152,6 +152,7 @@ static int compute(struct job *job, struct tpi_error *err)
 		return -1;
 	found->prefix = job->wanted.policy.prefix;
 	memcpy(found->dev, job->wanted.policy.dev, sizeof(found->dev));
+	memcpy(found->vrf, job->wanted.policy.vrf, sizeof(found->vrf));
 
 	/* Installing takes the statement's memory, so the result is made first. */
 	result = describe(job);
