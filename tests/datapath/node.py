@@ -2,14 +2,18 @@
 """The node under test: configured by tpictl, fed by test runs, and observed through its maps."""
 import contextlib
 import mmap
+import os
 import re
 import socket
 import struct
+import time
 import zlib
 from collections import Counter, namedtuple
 
+from tests.lib.daemon import Daemon
 from tests.lib.frames import Capture, send_frames
 from tests.lib.paths import ROOT
+from tests.lib.process import wait_until
 
 from . import topology
 from .kernel import Program, Ring
@@ -33,6 +37,7 @@ EVENT_KINDS = "drop", "punt", "sid", "ioam", "altmark"
 Event = namedtuple("Event", "time source destination ifindex path kind code flags segments_left"
                             " tpi_left data")
 
+MIRRORED = "TPI_DATAPATH_MIRRORED" in os.environ  # see tests/long/test_datapath_mirrored.py
 SETTINGS = {"id": 0x0A0B0C, "wide-id": 0x11223344556677, "source": SOURCE,
             "neighbour-refresh": "off", "icmp-rate": 1000000, "punt-rate": 1000000}
 
@@ -56,6 +61,14 @@ class Node:
         self.ring = Ring()
         self.maps["tpi_rings"].store(READER, self.ring.fd)
         self.config = None
+        self.tpid = Daemon(self.namespace, "", "--listen", "off") if MIRRORED else None
+        self.settle()
+
+    def settle(self):
+        """Waits until the mirror, if there is one, has followed a change to the kernel."""
+        if self.tpid:
+            time.sleep(0.05)
+            wait_until(lambda: self.namespace.stats()["mirror"]["state"] == "on", "the mirror")
 
     def configure(self, *statements, **settings):
         """Keywords change the `node` statement: icmp_rate=5, or source=None to leave it out."""
@@ -76,10 +89,12 @@ class Node:
     def changed(self, change, undo):
         """An iproute2 command that holds for the length of a block."""
         self.namespace.ip(change)
+        self.settle()
         try:
             yield
         finally:
             self.namespace.ip(undo)
+            self.settle()
             self.config = None
 
     @contextlib.contextmanager
