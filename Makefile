@@ -41,6 +41,11 @@ $(BUILD)/obj/%.bpf.o: %.bpf.c | $(BUILD)/deps.ok
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF_OPTIONS) -MMD -MP -c $< -o $@
 
+# The example handlers, for the benchmarks and the fuzzer.
+$(BUILD)/handlers/%.o: examples/handlers/%.c bpf/srv6-tpi/handler.h | $(BUILD)/deps.ok
+	@mkdir -p $(@D)
+	$(CLANG) $(BPF_OPTIONS) -Ibpf -c $< -o $@
+
 # A header that includes all of a folder's, so that a new handler or behaviour is found by itself.
 $(BUILD)/every/%.h: bpf/%
 	@mkdir -p $(@D)

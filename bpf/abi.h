@@ -14,6 +14,7 @@
 #include "bpf/behaviours.h"
 #include "bpf/mirror.h"
 #include "bpf/reasons.h"
+#include "bpf/srv6-tpi/handler.h"
 #include "bpf/tlvs.h"
 
 /* The state map's name carries the version of everything in this file. */
@@ -26,6 +27,7 @@
 #define TPI_MAX_CLASSES	   65536
 #define TPI_MAX_RULES	   65536
 #define TPI_MAX_KEYS	   256
+#define TPI_MAX_HANDLERS   8
 #define TPI_MAX_LINKS	   8192
 #define TPI_MAX_LOCALS	   65536
 #define TPI_MAX_NAMESPACES 8	/* per link */
@@ -326,6 +328,17 @@ struct tpi_stats {
 	__u64 tlvs[256];
 	__u64 events_lost[TPI_READERS];
 };
+
+/* tpi_refusals: a per-CPU hash of the packets that operators' handlers have dropped. */
+#define TPI_MAX_HANDLER_DROPS 256
+
+struct tpi_handler_drop {
+	__u64 type;
+	struct tpi_reason reason;
+};
+
+/* The section of the constants that give each handler's type. */
+#define TPI_HANDLER_TYPES ".rodata.types"
 
 /* tpi_hbh_stats: a per-CPU hash by the ifindex of the receiving link. */
 struct tpi_hbh_stats {

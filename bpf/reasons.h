@@ -51,7 +51,8 @@
 	X(HANDOFF_LOST, "handoff-lost", "a packet's instructions from XDP did not reach tc")       \
 	X(STACKED_TAGS, "stacked-tags", "a priority tag comes with a second VLAN tag")             \
 	X(CONGESTED, "congested", "the tunnel met congestion, and the packet has no ECN")          \
-	X(INTERNAL, "internal", "the maps or the program contradict themselves")
+	X(INTERNAL, "internal", "the maps or the program contradict themselves")                   \
+	X(HANDLER, "handler", "one of the operator's handlers dropped it")
 
 #define TPI_COUNTERS(X)                                                                            \
 	X(PASSED, "passed", "packets that were not ours and went to the kernel untouched")         \

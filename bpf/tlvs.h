@@ -32,6 +32,7 @@ enum tpi_tlv_trait {
 enum tpi_tlv_kind {
 	TPI_TLV_UNKNOWN,
 	TPI_TLVS(TPI_AS_TLV_KIND) TPI_TLV_KINDS,
+	TPI_TLV_LOADED = TPI_TLV_KINDS, /* the operator has given it a handler */
 };
 
 #endif

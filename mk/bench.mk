@@ -13,6 +13,8 @@ $(BUILD)/tests/bench/%: $(BUILD)/obj/tests/bench/%.o $(BENCH_LIB) $(BUILD)/libtp
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
 
+$(BUILD)/tests/bench/packet: | $(BUILD)/handlers/hop-counter.o
+
 .PHONY: bench
 
 bench:

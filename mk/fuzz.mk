@@ -26,6 +26,11 @@ $(FUZZERS): $(FUZZ)/%: $(BUILD)/obj/fuzz/tests/fuzz/%.o $(FUZZ)/libtpi.a $(BUILD
 $(FUZZ)/http: $(BUILD)/obj/fuzz/tools/tpid/site.o
 $(FUZZ)/http: LDLIBS += -lmicrohttpd
 
+HANDLER_FUZZER := $(addprefix $(BUILD)/,obj/fuzz/tests/fuzz/handler.o obj/tests/fuzz/handler.o \
+				       tidy/tests/fuzz/handler.c.ok)
+$(HANDLER_FUZZER): $(BUILD)/handlers/meter.o
+$(HANDLER_FUZZER): private WARNINGS += -DSEED='"$(BUILD)/handlers/meter.o"'
+
 .PHONY: fuzz fuzzers
 
 fuzzers: $(FUZZERS)

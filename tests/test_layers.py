@@ -10,6 +10,7 @@ TREES = ("bpf", "loader", "tools")
 
 # From the bottom up.
 LAYERS = """
+    bpf/srv6-tpi
     bpf
     bpf/hook
     bpf/core
@@ -24,6 +25,7 @@ LAYERS = """
     bpf/endpoint
     bpf/programs
     loader
+    loader/handler
     loader/config
     loader/config/statements
     loader/igp/codec

@@ -4,12 +4,13 @@ import os
 import re
 import shutil
 import signal
+import textwrap
 
 import pytest
 
 from tests.lib.line import B, B_NET, configure, line
-from tests.lib.node import other_build, other_layout, state_map, xdp_program
-from tests.lib.paths import BUILD, ROOT
+from tests.lib.node import bpftool, maps_of, other_build, other_layout, state_map, xdp_program
+from tests.lib.paths import BUILD, CLANG, ROOT
 from tests.lib.process import run, tpictl, wait_until
 from tests.lib.traffic import UdpStream
 
@@ -62,6 +63,26 @@ def test_the_demo_runs_from_a_staging_folder(lab, tmp_path):
         staged / "lib/systemd/system/tpid.service").read_text()
     assert files(staged / "share/srv6-tpi/labs") == files(ROOT / "scripts/labs")
     run_demo(lab, staged)
+
+
+def test_a_handler_is_made_from_the_manual_alone(prefix, network):
+    manual = (prefix / "share/doc/srv6-tpi/docs/handlers.md").read_text()
+    source, build, load, send = map(textwrap.dedent,
+                                    re.findall(r"```(?:c|sh)\n(.*?) *```", manual, re.S))
+    a, head, middle, tail, _ = line(network, 3)
+    configure({head: "node source fc00:1::", middle: "", tail: "sid fc00:3::d action End.DT6"})
+    (network.directory / "colour.c").write_text(source)
+    shell = {"cwd": network.directory, "env": {"PATH": f"{prefix}/bin:{os.environ['PATH']}"}}
+    run("sh", "-ec", build.replace("clang", f"{CLANG} -I {prefix}/include"), **shell)
+    middle.run("sh -e", input=load, **shell)
+    head.run("sh -e", input=send, **shell)
+    assert not a.pings(B, wait=1)
+    assert middle.stats()["handler_drops"] == [
+        {"handler": 100, "reason": "bad-colour", "packets": 1}]
+    head.run("sh -e", input=send.replace(" add ", " replace ").replace(" 09 ", " 03 "), **shell)
+    assert a.pings(B)
+    seen = bpftool("map", "dump", "id", maps_of(middle, "to-n1")["h100_seen"]["id"])
+    assert [entry["formatted"]["value"] for entry in seen] == [0, 0, 0, 1, 0, 0, 0, 0]
 
 
 def test_uninstall_leaves_nothing_but_an_edited_config(tmp_path):

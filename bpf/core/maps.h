@@ -44,6 +44,8 @@ MAP(TPI_STATE_MAP, ARRAY, __u32, struct tpi_state, 1, BPF_F_MMAPABLE);
 MAP(tpi_settings, ARRAY, __u32, struct tpi_settings, TPI_BANKS, 0);
 MAP(tpi_stats, PERCPU_ARRAY, __u32, struct tpi_stats, 1, 0);
 MAP(tpi_hbh_stats, PERCPU_HASH, __u32, struct tpi_hbh_stats, TPI_MAX_LINKS, BPF_F_NO_PREALLOC);
+MAP(tpi_refusals, PERCPU_HASH, struct tpi_handler_drop, __u64, TPI_MAX_HANDLER_DROPS,
+    BPF_F_NO_PREALLOC);
 MAP(tpi_altmark, LRU_PERCPU_HASH, struct tpi_altmark_key, struct tpi_altmark_slice,
     TPI_ALTMARK_SLICES, 0);
 MAP_OF_MAPS(tpi_slices, TPI_SLICE_TABLES,
@@ -68,6 +70,7 @@ static __always_inline void keep_maps_alive(void)
 	NAME_MAP(tpi_settings)
 	NAME_MAP(tpi_stats)
 	NAME_MAP(tpi_hbh_stats)
+	NAME_MAP(tpi_refusals)
 	NAME_MAP(tpi_altmark)
 	NAME_MAP(tpi_slices)
 	NAME_MAP(tpi_slice_quota)

@@ -170,6 +170,7 @@ struct packet {
 	__be32 record[MAX_RECORD_WORDS];
 	struct cached_egress egresses[CACHED_EGRESSES];
 	struct note notes[MAX_NOTES];
+	struct tpi_tlv handled; /* what an operator's handler sees */
 	struct tpi_event event;
 	__u8 scratch[SCRATCH_LEN + 128] __attribute__((aligned(8)));
 };

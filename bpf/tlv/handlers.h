@@ -3,6 +3,8 @@
 #ifndef TPI_TLV_HANDLERS_H
 #define TPI_TLV_HANDLERS_H
 
+#include "bpf/tlv/loaded.h"
+
 /* The Makefile writes this, to include every file in handlers/. */
 #include "every/tlv/handlers.h"
 
@@ -22,6 +24,8 @@ static __always_inline int handle_tlv(CONTEXT *ctx, struct packet *p, __u32 kind
 {
 	switch (kind) {
 		TPI_TLVS(CALL_HANDLER)
+	case TPI_TLV_LOADED:
+		return needed ? CARRY_ON : call_handler(ctx, p, tlv, end);
 	default:
 		return CARRY_ON;
 	}

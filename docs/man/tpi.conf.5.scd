@@ -49,6 +49,10 @@ default, range and limit.
 *hmac* _KEYID_ *secret-file* _PATH_ [*compat linux*]
 	An HMAC key. A relative path counts from the file's folder.
 
+*handler* _TYPE_ *object* _FILE_
+	Your own code for the TLVs of one type, compiled with clang against
+	_srv6-tpi/handler.h_. _docs/handlers.md_ in the manual tells how.
+
 *class* _N_ *prefix* _PREFIX_
 	The class that a headend gives to the addresses of a prefix.
 

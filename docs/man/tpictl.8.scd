@@ -65,8 +65,8 @@ need root.
 _STATEMENT_ *add*|*replace*|*del*|*show* ...
 	Change or show one statement of *tpi.conf*(5). _STATEMENT_ is *node*,
 	*link*, *sid*, *policy*, *hmac*, *class*, *firewall*, *hbh*, *ifit*,
-	*peer*, *igp* or *codepoint*. *del* needs only the words that name the
-	entry, and *show* with no words lists all. *link show --all* includes
+	*peer*, *igp*, *handler* or *codepoint*. *del* needs only the words that
+	name the entry, and *show* with no words lists all. *link show --all* includes
 	devices with nothing attached.
 
 # OBSERVING

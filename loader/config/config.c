@@ -58,6 +58,17 @@ int tpi_config_blame(const struct tpi_config *config, unsigned int line, struct 
 	return -1;
 }
 
+int tpi_config_load_files(struct tpi_config *config, struct tpi_error *err)
+{
+	vec_for_each(hmac, &config->keys)
+		if (!hmac->loaded && tpi_config_load_secret(config, hmac, err))
+			return -1;
+	vec_for_each(handler, &config->handlers)
+		if (!handler->object && tpi_config_load_handler(config, handler, err))
+			return -1;
+	return 0;
+}
+
 /* ---- Checking ---- */
 
 static int compare_then_by_line(const void *a, const void *b, void *type)

@@ -26,10 +26,12 @@ int tpi_config_read_text(struct tpi_config *config, const char *name, const char
 ssize_t tpi_config_to_utf8(char *out, size_t size, const char *text, size_t len,
 			   struct tpi_error *err);
 
-/* Reads the secret of each key that is not yet `loaded`, or of one key. */
-int tpi_config_load_secrets(struct tpi_config *config, struct tpi_error *err);
+/* Reads each key's secret and each handler's object that the config lacks, or one of them. */
+int tpi_config_load_files(struct tpi_config *config, struct tpi_error *err);
 int tpi_config_load_secret(const struct tpi_config *config, struct tpi_hmac_statement *hmac,
 			   struct tpi_error *err);
+int tpi_config_load_handler(const struct tpi_config *config, struct tpi_handler_statement *handler,
+			    struct tpi_error *err);
 
 /* ---- One statement. As a `const void *`, it is the struct that model.h has for its kind. ---- */
 

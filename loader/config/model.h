@@ -22,6 +22,7 @@
 	X(HBH,       hbh,       hbhs) \
 	X(IFIT,      ifit,      ifits) \
 	X(HMAC,      hmac,      keys) \
+	X(HANDLER,   handler,   handlers) \
 	X(PEER,      peer,      peers) \
 	X(IGP,       igp,       igps)
 
@@ -123,6 +124,14 @@ struct tpi_hmac_statement {
 	char *path;
 	bool loaded; /* `key` holds the secret */
 	struct tpi_hmac_key key;
+};
+
+struct tpi_handler_statement {
+	unsigned int line;
+	uint8_t type;
+	char *path;
+	void *object; /* the file's contents, or NULL until they are loaded */
+	size_t len;
 };
 
 struct tpi_peer_statement {

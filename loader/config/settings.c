@@ -18,6 +18,8 @@ void tpi_compile_settings(const struct tpi_config *config, struct tpi_settings *
 	memset(settings, 0, sizeof(*settings));
 	for (size_t type = 0; type < ARRAY_SIZE(settings->tlv_kind); type++)
 		settings->tlv_kind[type] = tpi_tlv_kind_of(&codepoints, type);
+	vec_for_each(handler, &config->handlers)
+		settings->tlv_kind[handler->type] = TPI_TLV_LOADED;
 	settings->source = node->source;
 	settings->id = tpi_optional_or(node->id, NO_ID);
 	settings->wide_id = tpi_optional_or(node->wide_id, tpi_optional_or(node->id, NO_WIDE_ID));

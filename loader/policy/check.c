@@ -57,7 +57,7 @@ int tpi_config_load(struct tpi_config *config, const char *path, struct tpi_erro
 {
 	memset(config, 0, sizeof(*config));
 	if (!tpi_config_read_file(config, path, err) && !tpi_config_check(config, err) &&
-	    !tpi_config_load_secrets(config, err) &&
+	    !tpi_config_load_files(config, err) &&
 	    !tpi_config_check_each(config, TPI_STATEMENT_IGP, check_passwords, err))
 		return 0;
 	tpi_config_free(config);

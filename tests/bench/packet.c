@@ -41,6 +41,7 @@ struct bench_case {
 	struct frame frame;
 	double target;
 	const struct bench_case *unit; /* if the ratio is not to the reference */
+	const struct bench_case *less; /* if only what it costs beyond that one counts */
 	double net[ROUNDS];
 	uint32_t passes;
 };
@@ -62,6 +63,7 @@ static void configure(void)
 	      "sid fc00:0:2::/48 action End flavors next-csid\n"
 	      "hbh action skip\n",
 	      config);
+	fprintf(config, "handler 210 object %s/handlers/hop-counter.o\n", build_folder());
 	for (int i = 0; i < ENTRIES; i++) {
 		fprintf(config, "sid fc00:2::1:%x action End\n", i);
 		fprintf(config, "firewall s-class %d d-class %d permit\n", i / 100, i % 100);
@@ -151,6 +153,20 @@ static void add_tlv_series(const struct bench_case *end)
 	}
 }
 
+/* The built-in handler reads one class, and with no second one no rule is looked up. */
+static void add_handlers(void)
+{
+	struct bench_case *built_in = add("End with a built-in handler", NO_TARGET,
+					  "segs fc00:2::2" REST " tlv s-class at fc00:2::2", HOST);
+	struct bench_case *loaded =
+		add("a loaded handler, more than a built-in handler", 0.1,
+		    "segs fc00:2::2" REST " tlv raw 210 00ff at fc00:2::2", HOST);
+
+	built_in->counter = "125";
+	loaded->counter = "210";
+	loaded->less = built_in;
+}
+
 /* The longest signed text. The digest is of other segments, which costs the same to find out. */
 static void add_worst_hmac(void)
 {
@@ -231,6 +247,7 @@ static void add_cases(void)
 	bench = vary(add("not ours, over 65,536 destinations", NO_TARGET, NULL, HOST),
 		     DESTINATION + 14, 65536);
 	bench->counter = "passed";
+	add_handlers();
 	add_tlv_series(end);
 	add_worst_hmac();
 	add_worst_telemetry();
@@ -252,6 +269,8 @@ static void measure(struct bench_case *bench, int round)
 		die("%s: too few packets count as %s", bench->name, bench->counter);
 	runner_set_frame(&bench->frame, PROGRAM_NOTHING);
 	bench->net[round] = gross - runner_time(bench->dev, bench->passes / 2);
+	if (bench->less)
+		bench->net[round] -= bench->less->net[round];
 }
 
 static double ratio(const struct bench_case *bench, const struct bench_case *unit)

@@ -12,7 +12,7 @@ from tests.lib.process import run, tpictl
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 MAN_PAGES = sorted(ROOT.glob("docs/man/*.scd"))
-EXAMPLES = sorted([*ROOT.glob("examples/*"), ROOT / "dist/tpi.conf"])
+EXAMPLES = sorted([*ROOT.glob("examples/*.conf"), ROOT / "dist/tpi.conf"])
 FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.M | re.S)
 INDENTED = re.compile(r"(?<=\n\n)(?: {4}.*\n)+")
 MISUSE = 2
@@ -185,6 +185,7 @@ def test_completion_offers_every_command_and_statement():
     ("link add lo", "lo"),
     ("link show --", "--all"),
     ("hmac add 1 secret-file examples/he", "examples/headend.conf"),
+    ("handler add 200 object examples/he", "examples/headend.conf"),
     ("sid add fc00::1 action End.DT", "End.DT4 End.DT6 End.DT46"),
     ("sid add fc00::1 action End flavors tpi,p", "tpi,psp"),
     ("policy add ::/0 dev lo", "lo"),

@@ -49,18 +49,21 @@ def event(record):
 
 
 class Node:
-    def __init__(self, network):
+    def __init__(self, network, *statements):
+        """A change of handlers replaces the programs, so those must be among `statements`."""
         self.namespace, self.far = topology.build(network)
         # With no dispatcher in the way, a device's program is the data plane itself.
         self.namespace.tpictl("attach", *(link.name for link in LINKS),
                               env={"LIBXDP_SKIP_DISPATCHER": "1"})
+        self.config = self.tpid = None
+        if statements:
+            self.configure(*statements)
         with self.namespace.entered():
             self.ifindex = {link: socket.if_nametoindex(link.name) for link in LINKS}
             self.programs = {link: Program(self.ifindex[link]) for link in LINKS}
         self.maps = self.programs[IN].maps()
         self.ring = Ring()
         self.maps["tpi_rings"].store(READER, self.ring.fd)
-        self.config = None
         self.tpid = Daemon(self.namespace, "", "--listen", "off") if MIRRORED else None
         self.settle()
 

@@ -62,6 +62,9 @@ static int check_file(struct tpi_config *config, const char *path, struct tpi_er
 	vec_for_each(hmac, &config->keys)
 		if (check_secret(config, hmac, err))
 			return -1;
+	vec_for_each(handler, &config->handlers)
+		if (tpi_config_load_handler(config, handler, err) && excuse_absence(err))
+			return -1;
 	vec_for_each(igp, &config->igps)
 		if (check_passwords(config, igp, err))
 			return -1;

@@ -20,6 +20,7 @@ static const struct section {
 } sections[] = {
 	{ "counters", { "counter", "count", "meaning" } },
 	{ "drops", { "drop", "count", "meaning" } },
+	{ "handler_drops", { "handler", "reason", "packets" } },
 	{ "tlvs", { "tlv_type", "processed" } },
 	{ "hbh", { "dev", "drop", "punt", "skip", "ignore", "process", "too_long" } },
 	{ "sids", { "sid", "action", "packets", "bytes" } },

@@ -97,11 +97,3 @@ int tpi_config_load_secret(const struct tpi_config *config, struct tpi_hmac_stat
 	explicit_bzero(secret, sizeof(secret));
 	return result ? tpi_config_blame(config, hmac->line, err) : 0;
 }
-
-int tpi_config_load_secrets(struct tpi_config *config, struct tpi_error *err)
-{
-	vec_for_each(hmac, &config->keys)
-		if (!hmac->loaded && tpi_config_load_secret(config, hmac, err))
-			return -1;
-	return 0;
-}

@@ -101,7 +101,7 @@ int tpi_node_apply_unconfirmed(struct tpi_node *node, struct tpi_config *config,
 	struct tpi_wanted wanted = {};
 	int status;
 
-	if (tpi_config_load_secrets(config, err) ||
+	if (tpi_config_load_files(config, err) ||
 	    tpi_node_enter(node, TPI_WRITE | TPI_ANY_NODE, err))
 		return -1;
 	status = fit_to_kernel(node, config, &wanted, err)
@@ -125,7 +125,7 @@ int tpi_node_rehearse(struct tpi_node *node, struct tpi_config *config, struct t
 	int status;
 
 	*running = (struct tpi_config){};
-	if (tpi_config_load_secrets(config, err) ||
+	if (tpi_config_load_files(config, err) ||
 	    tpi_node_enter(node, TPI_READ | TPI_ANY_NODE, err))
 		return -1;
 	status = fit_to_kernel(node, config, &wanted, err);

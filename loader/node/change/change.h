@@ -3,7 +3,7 @@
 #ifndef TPI_NODE_CHANGE_H
 #define TPI_NODE_CHANGE_H
 
-#include "loader/node/store/bindings.h"
+#include "loader/node/store/journal.h"
 
 /* ---- attach.c and converge.c ---- */
 
@@ -29,6 +29,10 @@ int tpi_node_create(struct tpi_node *node, struct tpi_error *err);
  * clears the others. After a failure, no further device is attached.
  */
 int tpi_converge(struct tpi_node *node, const struct tpi_wanted *wanted, struct tpi_error *err);
+
+/* Gives the attached devices the handlers of a journal that is about to become the live one. */
+int tpi_converge_handlers(struct tpi_node *node, const struct tpi_journal *next,
+			  struct tpi_error *err);
 
 /* ---- rebuild.c ---- */
 

@@ -14,6 +14,7 @@
 struct plan {
 	struct tpi_node *node;
 	const struct tpi_wanted *wanted;
+	const struct tpi_handlers *handlers;
 	bool upgrade; /* every device gets programs that are loaded now */
 	int tc[TPI_DIRECTIONS];
 	struct tpi_xdp native, generic;
@@ -27,7 +28,7 @@ static int load_tc(struct tpi_node *node, struct tpi_error *err)
 
 	if (node->tc[TPI_EGRESS] >= 0)
 		return 0;
-	object = tpi_object_load(TPI_TC_PROGRAMS, &node->maps, err);
+	object = tpi_object_load(TPI_TC_PROGRAMS, NULL, &node->maps, err);
 	if (!object)
 		return -1;
 	node->tc[TPI_INGRESS] = tpi_object_program(object, TPI_INGRESS_PROGRAM);
@@ -249,16 +250,46 @@ static void undo_joins(struct tpi_node *node)
 	tpi_host_free(&now);
 }
 
+/* The handlers' maps are those of the running program, which another process may have replaced. */
+static int find_handler_maps(const struct plan *plan, struct tpi_error *err)
+{
+	struct tpi_node *node = plan->node;
+
+	vec_for_each(dev, &node->host.devices) {
+		if (dev->xdp.state != node->state_id)
+			continue;
+		tpi_handlers_forget_maps(&node->maps);
+		return plan->handlers->count
+			       ? tpi_maps_of_program(&node->maps, dev->xdp.program, err)
+			       : 0;
+	}
+	return 0;
+}
+
+/* The verifier has its say before any device changes. A new device must still try libxdp first. */
+static int try_handlers(struct plan *plan, struct tpi_error *err)
+{
+	if (tpi_xdp_load(&plan->native, err))
+		return -1;
+	if (plan->wanted->ifindexes.len)
+		tpi_xdp_close(&plan->native);
+	return 0;
+}
+
 static int carry_out(struct plan *plan, struct tpi_error *err)
 {
 	struct tpi_node *node = plan->node;
 
+	if (find_handler_maps(plan, err))
+		return -1;
 	/* Only maps that were made for this build have its tc programs loaded already. */
 	if (plan->upgrade && node->tc[TPI_EGRESS] < 0) {
 		tpi_object_forget_scratch(&node->maps);
 		if (load_tc(node, err))
 			return -1;
 	}
+	if (plan->upgrade && plan->handlers->count && try_handlers(plan, err))
+		return -1;
 	if (attach_wanted(plan, err))
 		return -1;
 	if (plan->upgrade)
@@ -268,20 +299,27 @@ static int carry_out(struct plan *plan, struct tpi_error *err)
 			return -1;
 	if (end_draining(plan, err))
 		return -1;
+	node->ledger->handlers = tpi_handlers_digest(plan->handlers);
 	if (plan->upgrade)
 		node->ledger->build = tpi_object_build();
 	return 0;
 }
 
-int tpi_converge(struct tpi_node *node, const struct tpi_wanted *wanted, struct tpi_error *err)
+static int converge(struct tpi_node *node, const struct tpi_wanted *wanted,
+		    const struct tpi_handlers *handlers, struct tpi_error *err)
 {
 	struct plan plan = {
 		.node = node,
 		.wanted = wanted,
-		.upgrade = must_upgrade(node, wanted),
+		.handlers = handlers,
+		.upgrade = must_upgrade(node, wanted) ||
+			   node->ledger->handlers != tpi_handlers_digest(handlers),
 		.tc = { -1, -1 },
-		.native = { .maps = &node->maps, .direct = -1 },
-		.generic = { .maps = &node->maps, .direct = -1, .generic = true },
+		.native = { .maps = &node->maps, .handlers = handlers, .direct = -1 },
+		.generic = { .maps = &node->maps,
+			     .handlers = handlers,
+			     .direct = -1,
+			     .generic = true },
 	};
 	int status = carry_out(&plan, err);
 
@@ -294,4 +332,25 @@ int tpi_converge(struct tpi_node *node, const struct tpi_wanted *wanted, struct 
 			close(plan.tc[way]);
 	tpi_node_drop_programs(node);
 	return status ?: (plan.changed ? tpi_discover(&node->host, err) : 0);
+}
+
+int tpi_converge(struct tpi_node *node, const struct tpi_wanted *wanted, struct tpi_error *err)
+{
+	struct tpi_journal live;
+	int status = tpi_journal_open(&live, node, err);
+	struct tpi_handlers handlers = tpi_journal_handlers(&live);
+
+	status = status ?: converge(node, wanted, &handlers, err);
+	tpi_journal_close(&live);
+	return status;
+}
+
+int tpi_converge_handlers(struct tpi_node *node, const struct tpi_journal *next,
+			  struct tpi_error *err)
+{
+	struct tpi_handlers handlers = tpi_journal_handlers(next);
+
+	if (node->ledger->handlers == tpi_handlers_digest(&handlers))
+		return 0;
+	return converge(node, &(struct tpi_wanted){}, &handlers, err);
 }

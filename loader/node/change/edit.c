@@ -46,7 +46,7 @@ static int by_rebuilding(struct edit *edit, struct tpi_error *err)
 
 	tpi_config_free(&edit->config);
 	status = tpi_journal_read(&edit->journal, &edit->config, err) ?: change_and_check(edit, err) ?:
-		 tpi_config_load_secrets(&edit->config, err);
+		 tpi_config_load_files(&edit->config, err);
 	if (!status && edit->statement->kind == TPI_STATEMENT_LINK && edit->verb != TPI_DELETE)
 		status = tpi_want_link(edit->node, &wanted, &edit->statement->link, err);
 	status = status ?: tpi_rebuild(edit->node, &edit->config, &wanted, err);

@@ -16,8 +16,8 @@
  * The programs of both layouts count in these maps, so nothing needs copying. A map whose contents
  * come to mean something else must leave this list, or take another name.
  */
-static const char *const lasting[] = { "tpi_stats", "tpi_hbh_stats", "tpi_altmark",
-				       "tpi_sequences" };
+static const char *const lasting[] = { "tpi_stats", "tpi_hbh_stats", "tpi_altmark", "tpi_sequences",
+				       "tpi_refusals" };
 
 static const enum tpi_statement_kind counted[] = { TPI_STATEMENT_FIREWALL, TPI_STATEMENT_SID,
 						   TPI_STATEMENT_POLICY };

@@ -9,6 +9,7 @@
 #include "loader/config/settings.h"
 #include "loader/hash.h"
 #include "loader/node/change/change.h"
+#include "loader/node/hooks/hooks.h"
 #include "loader/node/store/snapshot.h"
 #include "loader/node/tables/counters.h"
 #include "loader/node/tables/links.h"
@@ -160,21 +161,39 @@ static void empty_bank(struct tpi_node *node, uint32_t bank, uint32_t slots_in_u
 	tpi_swaps_free(&swaps);
 }
 
-/* Devices come after the switch, so that none runs for a moment without its guards. */
+/* Best effort: what is left undone, the next command makes good. */
+static int give_up(struct rebuild *job)
+{
+	struct tpi_node *node = job->builder.node;
+	struct tpi_journal live;
+	struct tpi_error ignored;
+
+	if (!tpi_journal_open(&live, node, &ignored) && !tpi_discover(&node->host, &ignored))
+		tpi_converge_handlers(node, &live, &ignored);
+	tpi_journal_close(&live);
+	empty_bank(node, job->bank, TPI_COUNTER_SLOTS);
+	return -1;
+}
+
+/*
+ * Handlers come before the switch and new devices after it, so that no SID runs for a moment
+ * without its handlers, and no device without its guards.
+ */
 static int switch_banks(struct rebuild *job, const struct tpi_wanted *wanted, struct tpi_error *err)
 {
 	struct tpi_node *node = job->builder.node;
 	bool was_configured = node->state->generation;
 	struct tpi_error later;
 
+	if (tpi_converge_handlers(node, &job->journal, err))
+		return give_up(job);
 	tpi_node_publish(node, job->bank);
 	if (tpi_converge(node, wanted, err)) {
 		if (was_configured)
 			tpi_node_publish(node, !job->bank);
 		else
 			node->state->generation = 0;
-		empty_bank(node, job->bank, TPI_COUNTER_SLOTS);
-		return -1;
+		return give_up(job);
 	}
 	node->ledger->dirty = false;
 	if (tpi_links_refresh(node, &later))

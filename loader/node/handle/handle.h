@@ -16,6 +16,7 @@ struct tpi_ledger {
 	uint32_t last_generation;
 	uint32_t dirty; /* the live tables may disagree with the store: a writer was at work */
 	uint32_t has_table_lookup; /* the kernel is known to have BPF_FIB_LOOKUP_TBID */
+	uint64_t handlers;	   /* the digest of those that `build` is linked with */
 };
 
 struct tpi_node {

@@ -4,7 +4,7 @@
 #define TPI_NODE_HOOKS_H
 
 #include "loader/kernel/host.h"
-#include "loader/node/maps/maps.h"
+#include "loader/node/maps/link.h"
 
 /* Scans the host, and notes on each device which of our programs it runs. */
 int tpi_discover(struct tpi_host *host, struct tpi_error *err);
@@ -41,6 +41,7 @@ int tpi_tc_detach(const struct tpi_device *dev, struct tpi_error *err);
  */
 struct tpi_xdp {
 	struct tpi_maps *maps;
+	const struct tpi_handlers *handlers;
 	bool generic;
 	int direct; /* a descriptor, or -1 */
 	struct xdp_program *member;

@@ -91,7 +91,7 @@ static int prepare_member(struct tpi_xdp *xdp, struct tpi_error *err)
 {
 	DECLARE_LIBXDP_OPTS(xdp_program_opts, options, .prog_name = program_of(xdp));
 
-	options.obj = xdp->object = tpi_object_open(program_of(xdp), xdp->maps, err);
+	options.obj = xdp->object = tpi_object_open(program_of(xdp), xdp->handlers, xdp->maps, err);
 	if (!xdp->object)
 		return -1;
 	xdp->member = xdp_program__create(&options);
@@ -166,7 +166,7 @@ int tpi_xdp_load(struct tpi_xdp *xdp, struct tpi_error *err)
 
 	if (xdp->direct >= 0)
 		return 0;
-	object = tpi_object_load(program_of(xdp), xdp->maps, err);
+	object = tpi_object_load(program_of(xdp), xdp->handlers, xdp->maps, err);
 	if (!object)
 		return -1;
 	xdp->direct = tpi_object_program(object, program_of(xdp));

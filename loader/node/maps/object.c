@@ -12,7 +12,8 @@
 #include "loader/hash.h"
 #include "tpi.skel.h"
 
-static __thread char remark[200];
+static __thread char remark[400];
+static __thread int suspect; /* the slot of the handler that the verifier stopped in, or -1 */
 
 /* The verifier's verdict is the last line before its statistics. */
 static const char *last_line_before(const char *text, const char *end)
@@ -20,6 +21,39 @@ static const char *last_line_before(const char *text, const char *end)
 	while (end > text && end[-1] != '\n')
 		end--;
 	return end;
+}
+
+static const char *last_of(const char *text, const char *wanted)
+{
+	const char *last = NULL;
+
+	for (; (text = strstr(text, wanted)); text++)
+		last = text;
+	return last ? last + strlen(wanted) : NULL;
+}
+
+/* The log names each global function as it comes to it, and quotes the source as it goes. */
+static void blame_handler(const char *log)
+{
+	const char *function = last_of(log, "Validating "), *source;
+	size_t len = strlen(remark);
+
+	if (!function || strncmp(function, TPI_HANDLER_SLOT, strlen(TPI_HANDLER_SLOT)) != 0 ||
+	    strstr(function, "is safe for any args"))
+		return;
+	suspect = function[strlen(TPI_HANDLER_SLOT)] - '0';
+	source = last_of(function, "\n; ");
+	if (source)
+		snprintf(remark + len, sizeof(remark) - len, ", at \"%.*s\"",
+			 (int)strcspn(source, "\n"), source);
+}
+
+/* Some verdicts take two lines, of which the first tells more. */
+static const char *find_verdict(const char *log)
+{
+	const char *end = strstr(log, "\nprocessed ") ?: strstr(log, "\n-- END");
+
+	return strstr(log, "invalid access to ") ?: end ? last_line_before(log, end) : NULL;
 }
 
 static int keep_remark(enum libbpf_print_level level, const char *format, va_list args)
@@ -34,11 +68,14 @@ static int keep_remark(enum libbpf_print_level level, const char *format, va_lis
 	if (found) {
 		found += strlen(netlink_lead);
 	} else if (strstr(text, "BEGIN PROG LOAD LOG")) {
-		found = strstr(text, "\nprocessed ") ?: strstr(text, "\n-- END");
-		found = found ? last_line_before(text, found) : NULL;
+		found = find_verdict(text);
+	} else if (strstr(text, "failed to create")) {
+		found = strstr(text, "map '");
 	}
-	if (found)
+	if (found) {
 		snprintf(remark, sizeof(remark), "%.*s", (int)strcspn(found, "\n"), found);
+		blame_handler(text);
+	}
 	free(text);
 	return 0;
 }
@@ -48,6 +85,7 @@ void tpi_object_silence_libraries(void)
 	libbpf_set_print(keep_remark);
 	libxdp_set_print(NULL);
 	remark[0] = '\0';
+	suspect = -1;
 }
 
 const char *tpi_object_remark(int code)
@@ -81,22 +119,31 @@ void tpi_object_forget_scratch(struct tpi_maps *maps)
 		tpi_maps_remove(maps, scratch[i]);
 }
 
-struct bpf_object *tpi_object_open(const char *pattern, const struct tpi_maps *maps,
-				   struct tpi_error *err)
+static struct bpf_object *open_embedded(const struct tpi_handlers *handlers, struct tpi_error *err)
 {
 	LIBBPF_OPTS(bpf_object_open_opts, options, .object_name = "tpi");
-	struct bpf_program *program;
 	struct bpf_object *object;
-	struct bpf_map *map;
 	size_t size;
 	const void *bytes = tpi_bpf__elf_bytes(&size);
 
 	tpi_object_silence_libraries();
+	if (handlers && handlers->count)
+		return tpi_link_handlers(bytes, size, handlers, err);
 	object = bpf_object__open_mem(bytes, size, &options);
-	if (!object) {
+	if (!object)
 		tpi_bpf_fail(err, "open the embedded data plane");
+	return object;
+}
+
+struct bpf_object *tpi_object_open(const char *pattern, const struct tpi_handlers *handlers,
+				   const struct tpi_maps *maps, struct tpi_error *err)
+{
+	struct bpf_object *object = open_embedded(handlers, err);
+	struct bpf_program *program;
+	struct bpf_map *map;
+
+	if (!object)
 		return NULL;
-	}
 	bpf_object__for_each_program(program, object)
 		bpf_program__set_autoload(program,
 					  !fnmatch(pattern, bpf_program__name(program), 0));
@@ -122,10 +169,10 @@ static int share_maps(const struct bpf_object *object, struct tpi_maps *maps, st
 	return 0;
 }
 
-struct bpf_object *tpi_object_load(const char *pattern, struct tpi_maps *maps,
-				   struct tpi_error *err)
+struct bpf_object *tpi_object_load(const char *pattern, const struct tpi_handlers *handlers,
+				   struct tpi_maps *maps, struct tpi_error *err)
 {
-	struct bpf_object *object = tpi_object_open(pattern, maps, err);
+	struct bpf_object *object = tpi_object_open(pattern, handlers, maps, err);
 	int code;
 
 	if (!object)
@@ -136,6 +183,13 @@ struct bpf_object *tpi_object_load(const char *pattern, struct tpi_maps *maps,
 	if (code == EPERM) {
 		errno = code;
 		tpi_bpf_fail(err, "load the data plane");
+	} else if (code && handlers && (size_t)suspect < handlers->count) {
+		tpi_error_set(err, ENOEXEC, "the verifier refuses handler %u: %s",
+			      handlers->at[suspect].type, remark);
+	} else if (code && handlers && handlers->count) {
+		tpi_error_set(err, ENOEXEC,
+			      "the kernel refuses the data plane with these handlers: %s",
+			      tpi_object_remark(code));
 	} else if (code) {
 		tpi_error_set(
 			err, ENOEXEC,

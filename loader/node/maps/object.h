@@ -3,9 +3,7 @@
 #ifndef TPI_NODE_OBJECT_H
 #define TPI_NODE_OBJECT_H
 
-#include <bpf/libbpf.h>
-
-#include "loader/node/maps/maps.h"
+#include "loader/node/maps/link.h"
 
 #define TPI_XDP_PROGRAM	      "tpi_xdp"
 #define TPI_XDP_FRAGS_PROGRAM "tpi_xdp_frags"
@@ -18,17 +16,18 @@ uint64_t tpi_object_build(void);
 
 /*
  * Opens the object so that loading it loads only the programs whose names match `pattern`, and
- * creates only the maps for which `maps` has none of the same name and shape.
+ * creates only the maps for which `maps` has none of the same name and shape. `handlers` may be
+ * NULL.
  */
-struct bpf_object *tpi_object_open(const char *pattern, const struct tpi_maps *maps,
-				   struct tpi_error *err);
+struct bpf_object *tpi_object_open(const char *pattern, const struct tpi_handlers *handlers,
+				   const struct tpi_maps *maps, struct tpi_error *err);
 
 /* Leaves out of `maps` those that one build must not take over from another. */
 void tpi_object_forget_scratch(struct tpi_maps *maps);
 
 /* Opens and loads. The maps that it creates join `maps`. */
-struct bpf_object *tpi_object_load(const char *pattern, struct tpi_maps *maps,
-				   struct tpi_error *err);
+struct bpf_object *tpi_object_load(const char *pattern, const struct tpi_handlers *handlers,
+				   struct tpi_maps *maps, struct tpi_error *err);
 
 /* A descriptor of a loaded program that outlives the object, or -1. */
 int tpi_object_program(const struct bpf_object *object, const char *name);

@@ -17,12 +17,12 @@ static const char *const drop_names[] = { TPI_DROP_REASONS(AS_NAME) };
 static const char *const count_names[] = { TPI_COUNTERS(AS_NAME) };
 
 /* Adds up a per-CPU value that consists of 64-bit numbers. */
-static int sum_cpus(int map, uint32_t key, void *total, size_t size, struct tpi_error *err)
+static int sum_cpus(int map, const void *key, void *total, size_t size, struct tpi_error *err)
 {
 	size_t words = size / sizeof(uint64_t), all = words * libbpf_num_possible_cpus();
 	uint64_t *values = calloc(all, sizeof(*values));
 
-	if (!values || bpf_map_lookup_elem(map, &key, values)) {
+	if (!values || bpf_map_lookup_elem(map, key, values)) {
 		tpi_bpf_fail(err, "read the node's counters");
 		free(values);
 		return -1;
@@ -85,11 +85,45 @@ static int add_hbh(const struct tpi_node *node, json_t *rows, struct tpi_error *
 	     last = &ifindex) {
 		size_t at = json_array_size(rows);
 
-		if (sum_cpus(map, ifindex, &stats, sizeof(stats), err))
+		if (sum_cpus(map, &ifindex, &stats, sizeof(stats), err))
 			return -1;
 		while (at && ifindex_at(rows, at - 1) > ifindex)
 			at--;
 		json_array_insert_new(rows, at, hbh_row(node, ifindex, &stats));
+	}
+	return 0;
+}
+
+static int compare_drops(const void *left, const void *right)
+{
+	const struct tpi_handler_drop *a = left, *b = right;
+
+	return (int)(a->type - b->type) ?: memcmp(&a->reason, &b->reason, sizeof(a->reason));
+}
+
+static int add_handler_drops(const struct tpi_node *node, json_t *result, struct tpi_error *err)
+{
+	struct tpi_handler_drop keys[TPI_MAX_HANDLER_DROPS];
+	int map = tpi_node_map(node, "tpi_refusals");
+	json_t *rows = json_array();
+	size_t count = 0;
+
+	json_object_set_new(result, "handler_drops", rows);
+	while (count < ARRAY_SIZE(keys) &&
+	       !bpf_map_get_next_key(map, count ? &keys[count - 1] : NULL, &keys[count]))
+		count++;
+	qsort(keys, count, sizeof(*keys), compare_drops);
+	for (const struct tpi_handler_drop *key = keys; key < keys + count; key++) {
+		struct tpi_text reason;
+		json_int_t packets;
+
+		if (sum_cpus(map, key, &packets, sizeof(packets), err))
+			return -1;
+		tpi_text_escape(reason.s, sizeof(reason.s), key->reason.name,
+				strnlen(key->reason.name, sizeof(key->reason.name)));
+		json_array_append_new(rows,
+				      json_pack("{sI ss sI}", "handler", (json_int_t)key->type,
+						"reason", reason.s, "packets", packets));
 	}
 	return 0;
 }
@@ -111,7 +145,7 @@ static json_t *collect(struct tpi_node *node, unsigned int flags, struct tpi_err
 	json_int_t lost = 0;
 	json_t *result;
 
-	if (sum_cpus(tpi_node_map(node, "tpi_stats"), 0, &stats, sizeof(stats), err))
+	if (sum_cpus(tpi_node_map(node, "tpi_stats"), &(uint32_t){ 0 }, &stats, sizeof(stats), err))
 		return NULL;
 	for (size_t i = 0; i < TPI_READERS; i++)
 		lost += (json_int_t)stats.events_lost[i];
@@ -123,6 +157,7 @@ static json_t *collect(struct tpi_node *node, unsigned int flags, struct tpi_err
 	if (!result)
 		tpi_no_memory(err);
 	else if (!add_hbh(node, json_object_get(result, "hbh"), err) &&
+		 !add_handler_drops(node, result, err) &&
 		 !(flags & TPI_STATS_ENTRIES && tpi_add_traffic(node, result, most, err)))
 		return result;
 	json_decref(result);

@@ -22,6 +22,7 @@ enum tpi_stats_flag {
  *	"drops":       { reason: N }
  *	"counters":    { name: N }
  *	"hbh":         [{ "dev", "ifindex", each action, "too_long" }]
+ *	"handler_drops": [{ "handler", "reason", "packets" }]
  *	"events_lost": N, of all readers
  *	"mirror":      { "state": "on"|"off", "routes", "unmirrored", "syncs" }
  *	"sids":        [{ "sid", "action", "packets", "bytes" }]

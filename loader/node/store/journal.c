@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Writes and reads a stored configuration: head, keys, bindings, text, edits. */
+/* Writes and reads a stored configuration: head, keys, objects, bindings, text, edits. */
 #include "loader/node/store/journal.h"
 
 #include <bpf/bpf.h>
@@ -17,6 +17,17 @@ struct stored_key {
 	uint32_t inner[8], outer[8];
 	uint32_t compat_linux;
 };
+
+/* Likewise. The next one starts at a multiple of 4. */
+struct stored_object {
+	uint32_t type, len;
+	char bytes[];
+};
+
+static size_t stored_size(size_t len)
+{
+	return sizeof(struct stored_object) + (len + 3) / 4 * 4;
+}
 
 static char *start_of(const struct tpi_journal *journal, struct tpi_span span)
 {
@@ -62,6 +73,26 @@ static void write_keys(struct stored_key *stored, const struct tpi_config *confi
 	}
 }
 
+static size_t objects_size(const struct tpi_config *config)
+{
+	size_t size = 0;
+
+	vec_for_each(handler, &config->handlers)
+		size += stored_size(handler->len);
+	return size;
+}
+
+static void write_objects(char *at, const struct tpi_config *config)
+{
+	vec_for_each(handler, &config->handlers) {
+		struct stored_object *stored = (void *)at;
+
+		*stored = (struct stored_object){ handler->type, handler->len };
+		memcpy(stored->bytes, handler->object, handler->len);
+		at += stored_size(handler->len);
+	}
+}
+
 int tpi_journal_create(struct tpi_journal *journal, const struct tpi_node *node, uint32_t bank,
 		       const struct tpi_config *config, const struct tpi_bindings *bindings,
 		       struct tpi_swaps *swaps, struct tpi_error *err)
@@ -71,7 +102,8 @@ int tpi_journal_create(struct tpi_journal *journal, const struct tpi_node *node,
 
 	*journal = (struct tpi_journal){ .bank = bank };
 	head.keys = (struct tpi_span){ sizeof(head), config->keys.len * sizeof(struct stored_key) };
-	head.bindings.at = head.keys.at + head.keys.len;
+	head.objects = (struct tpi_span){ head.keys.at + head.keys.len, objects_size(config) };
+	head.bindings.at = head.objects.at + head.objects.len;
 	head.text.at = head.bindings.at +
 		       (bindings->by_name.len + SPARE_BINDINGS) * sizeof(struct tpi_binding);
 	text = write_text(config, &head);
@@ -82,6 +114,7 @@ int tpi_journal_create(struct tpi_journal *journal, const struct tpi_node *node,
 			     TPI_STORE_JOURNAL + bank, swaps, err)) {
 		journal->head = memcpy(journal->blob.bytes, &head, sizeof(head));
 		write_keys((struct stored_key *)start_of(journal, head.keys), config);
+		write_objects(start_of(journal, head.objects), config);
 		vec_for_each(binding, &bindings->by_name)
 			tpi_journal_bind(journal, binding);
 		memcpy(start_of(journal, head.text), text, head.text.len);
@@ -208,6 +241,43 @@ static void read_keys(const struct tpi_journal *journal, struct tpi_config *conf
 	}
 }
 
+struct tpi_handlers tpi_journal_handlers(const struct tpi_journal *journal)
+{
+	struct tpi_span rest = journal->head ? journal->head->objects : (struct tpi_span){};
+	struct tpi_handlers handlers = {};
+
+	while (rest.len && holds(&journal->blob, rest) && handlers.count < TPI_MAX_HANDLERS) {
+		const struct stored_object *stored = (void *)start_of(journal, rest);
+
+		if (stored_size(stored->len) > rest.len)
+			break;
+		handlers.at[handlers.count++] =
+			(struct tpi_handler){ stored->type, stored->bytes, stored->len };
+		rest.at += stored_size(stored->len);
+		rest.len -= stored_size(stored->len);
+	}
+	return handlers;
+}
+
+/* The objects lie in the order of their statements. */
+static int read_objects(const struct tpi_journal *journal, struct tpi_config *config,
+			struct tpi_error *err)
+{
+	for (size_t i = 0; i < config->handlers.len; i++) {
+		struct tpi_handler stored = tpi_journal_handlers(journal).at[i];
+		struct tpi_handler_statement *handler = &config->handlers.at[i];
+
+		if (stored.type != handler->type)
+			return tpi_fail(err, EPROTO, "the node's stored configuration is damaged");
+		handler->object = malloc(stored.len);
+		if (!handler->object)
+			return tpi_no_memory(err);
+		memcpy(handler->object, stored.bytes, stored.len);
+		handler->len = stored.len;
+	}
+	return 0;
+}
+
 /* Parses the bulk statement that starts at `line`. Returns where the next line starts. */
 static const char *read_line(struct tpi_statement *statement, const char *line, const char *end,
 			     struct tpi_error *err)
@@ -300,7 +370,7 @@ int tpi_journal_read(const struct tpi_journal *journal, struct tpi_config *confi
 	if (journal->foreign && tpi_config_check(config, err))
 		return -1;
 	read_keys(journal, config);
-	return replay(journal, NULL, config, err);
+	return read_objects(journal, config, err) ?: replay(journal, NULL, config, err);
 }
 
 int tpi_journal_read_part(const struct tpi_journal *journal, const struct tpi_statement *key,

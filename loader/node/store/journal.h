@@ -6,6 +6,7 @@
 #ifndef TPI_NODE_JOURNAL_H
 #define TPI_NODE_JOURNAL_H
 
+#include "loader/handler/object.h"
 #include "loader/node/store/bindings.h"
 #include "loader/node/store/store.h"
 
@@ -20,6 +21,7 @@ struct tpi_journal_head {
 	/* These mean the same in every layout version: a migration reads them. */
 	uint32_t magic;
 	struct tpi_span text, edits, keys;
+	struct tpi_span objects; /* of the handlers. Layout 1, which has none, lacks the field */
 
 	struct tpi_span kinds[TPI_STATEMENT_KINDS]; /* the parts of `text` */
 	struct tpi_span bindings;
@@ -51,9 +53,12 @@ int tpi_journal_open(struct tpi_journal *journal, const struct tpi_node *node,
 		     struct tpi_error *err);
 void tpi_journal_close(struct tpi_journal *journal);
 
-/* Each appends to a config, with the keys' secrets, and the caller frees it after a failure too. */
+/* Each appends to a config, with its files' contents. The caller frees it after a failure too. */
 int tpi_journal_read(const struct tpi_journal *journal, struct tpi_config *config,
 		     struct tpi_error *err);
+
+/* The handlers of a journal of this layout. They last while it is open. */
+struct tpi_handlers tpi_journal_handlers(const struct tpi_journal *journal);
 
 /* Opens, reads and closes. After a failure there is nothing to free. */
 int tpi_running_config(const struct tpi_node *node, struct tpi_config *config,

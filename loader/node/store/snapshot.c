@@ -148,6 +148,7 @@ static bool says_the_same(const struct tpi_journal *live, const struct tpi_journ
 	bool same;
 
 	if (!holds(next, next->head->keys, start_of(live, head->keys), head->keys.len) ||
+	    !holds(next, next->head->objects, start_of(live, head->objects), head->objects.len) ||
 	    memcmp(head->counts, next->head->counts, sizeof(head->counts)) != 0)
 		return false;
 	if (!head->edits.len)
@@ -158,7 +159,7 @@ static bool says_the_same(const struct tpi_journal *live, const struct tpi_journ
 	return same;
 }
 
-/* A rebuild that changes no statement and no key, as for a new device, is not a change to undo. */
+/* A rebuild that changes no statement, key or object, as for a new device, is no change to undo. */
 int tpi_undo_plan(const struct tpi_node *node, const struct tpi_journal *next,
 		  struct tpi_swaps *swaps, struct tpi_error *err)
 {

@@ -39,7 +39,7 @@ static void append_outer(struct frame *frame, const char *statements, const char
 	if (len < 0)
 		die("out of memory");
 	if (tpi_config_read_text(&config, "frame", text, len, &err) ||
-	    tpi_config_check(&config, &err) || tpi_config_load_secrets(&config, &err) ||
+	    tpi_config_check(&config, &err) || tpi_config_load_files(&config, &err) ||
 	    tpi_compile_tunnel(&config, NULL, &config.policies.at[0].tunnel, &compiled, &err))
 		die("%s", err.text);
 	if (compiled.omissions.len)

@@ -32,14 +32,23 @@ void die(const char *format, ...)
 }
 
 /* A benchmark lies in BUILD/tests/bench. */
+const char *build_folder(void)
+{
+	static char folder[PATH_MAX];
+
+	if (*folder)
+		return folder;
+	if (readlink("/proc/self/exe", folder, sizeof(folder) - 1) < 0)
+		die("cannot tell where this program is");
+	return dirname(dirname(dirname(folder)));
+}
+
 __attribute__((constructor)) static void find_tpictl(void)
 {
-	char self[PATH_MAX] = "", *path;
+	char *path;
 
-	if (readlink("/proc/self/exe", self, sizeof(self) - 1) < 0 ||
-	    asprintf(&path, "%s/../..:%s:/usr/sbin", dirname(self), getenv("PATH") ?: "/usr/bin") <
-		    0)
-		die("cannot tell where this program is");
+	if (asprintf(&path, "%s:%s:/usr/sbin", build_folder(), getenv("PATH") ?: "/usr/bin") < 0)
+		die("out of memory");
 	setenv("PATH", path, 1);
 	free(path);
 }

@@ -12,6 +12,8 @@
 
 void die(const char *format, ...) __attribute__((noreturn, format(printf, 1, 2)));
 
+const char *build_folder(void);
+
 /* Runs a shell command, in which `tpictl` is the one that was built with the benchmark. */
 void run(const char *format, ...) __attribute__((format(printf, 1, 2)));
 

@@ -15,21 +15,29 @@ static bool has_new_secret(enum tpi_statement_kind kind, const void *old, const 
 	       memcmp(a->key.inner, b->key.inner, sizeof(a->key.inner)) != 0;
 }
 
+static bool has_new_object(enum tpi_statement_kind kind, const void *old, const void *new)
+{
+	const struct tpi_handler_statement *a = old, *b = new;
+
+	return kind == TPI_STATEMENT_HANDLER && a && b &&
+	       (a->len != b->len || memcmp(a->object, b->object, a->len) != 0);
+}
+
 /* Either statement may be NULL. Fails when memory runs out. */
 static int add_change(json_t *rows, enum tpi_statement_kind kind, const void *old, const void *new)
 {
 	char *before = old ? tpi_statement_text(kind, old) : NULL;
 	char *after = new ? tpi_statement_text(kind, new) : NULL;
 	const char *verb = old ? "del" : "add";
-	bool secret = has_new_secret(kind, old, new);
+	bool secret = has_new_secret(kind, old, new), object = has_new_object(kind, old, new);
 	int failed = (old && !before) || (new && !after);
 
-	if (!failed && (!before || !after || secret || strcmp(before, after) != 0))
-		failed = json_array_append_new(rows,
-					       json_pack("{ss ss ss? ss? sb}", "change",
-							 old && new ? "replace" : verb, "kind",
-							 tpi_statement_name(kind), "old", before,
-							 "new", after, "new_secret", secret));
+	if (!failed && (!before || !after || secret || object || strcmp(before, after) != 0))
+		failed = json_array_append_new(
+			rows,
+			json_pack("{ss ss ss? ss? sb sb}", "change", old && new ? "replace" : verb,
+				  "kind", tpi_statement_name(kind), "old", before, "new", after,
+				  "new_secret", secret, "new_object", object));
 	free(before);
 	free(after);
 	return failed;
@@ -74,6 +82,13 @@ static json_t *compare(struct tpi_node *node, struct tpi_config *file, struct tp
 	return rows;
 }
 
+static const char *remark_on(const json_t *row)
+{
+	if (json_is_true(json_object_get(row, "new_secret")))
+		return " # a new secret";
+	return json_is_true(json_object_get(row, "new_object")) ? " # a new object" : "";
+}
+
 static void print_changes(const json_t *rows)
 {
 	size_t index;
@@ -86,9 +101,7 @@ static void print_changes(const json_t *rows)
 		if (old)
 			printf("- %s\n", old);
 		if (new)
-			printf("+ %s%s\n", new,
-			       json_is_true(json_object_get(row, "new_secret")) ? " # a new secret"
-										: "");
+			printf("+ %s%s\n", new, remark_on(row));
 	}
 }
 
