@@ -49,11 +49,15 @@ def cost_of(code, log):
 def costs():
     """Loads every program of the object, and returns the cost of each."""
     libbpf = ctypes.CDLL("libbpf.so.1")
-    for function in ("bpf_object__open", "bpf_object__next_program", "bpf_program__insns"):
+    for function in ("bpf_object__open", "bpf_object__next_program", "bpf_program__insns",
+                     "bpf_object__find_map_by_name"):
         getattr(libbpf, function).restype = ctypes.c_void_p
     libbpf.bpf_program__name.restype = ctypes.c_char_p
     handle = ctypes.c_void_p(libbpf.bpf_object__open(bytes(OBJECT)))
     assert handle, f"cannot open {OBJECT}"
+    # With a type in every handler's slot, the verifier removes none of them.
+    types = ctypes.c_void_p(libbpf.bpf_object__find_map_by_name(handle, b".rodata.types"))
+    assert libbpf.bpf_map__set_initial_value(types, bytes(range(200, 208)), ctypes.c_size_t(8)) == 0
     logs, program = [], None
     try:
         while program := ctypes.c_void_p(libbpf.bpf_object__next_program(handle, program)):
