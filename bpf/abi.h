@@ -392,6 +392,7 @@ enum tpi_event_kind {
 			    * export adds this node's record after the option */
 	TPI_EVENT_ALTMARK, /* a packet with the D bit. data: the word with the FlowMonID */
 	TPI_EVENT_KINDS,
+	TPI_EVENT_PACKET = 7, /* a reader that wants this wants no other: see captured.h */
 };
 
 enum tpi_decision {

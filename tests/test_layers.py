@@ -52,6 +52,7 @@ LAYERS = """
     loader/telemetry
     loader/probe
     loader/dissect
+    loader/inspect
     tools/lib
     tools/tpictl
     tools/tpictl/change

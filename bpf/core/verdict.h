@@ -26,6 +26,11 @@ enum verdict {
 
 	SENT = 1 << 24,	   /* or otherwise done with; with the hook's own return code */
 	DROPPED = 1 << 25, /* with a reason, an ICMPv6 type and its code, a byte each */
+
+	/* These go with SENT, for a capture. */
+	UNFINISHED = 1 << 8,   /* tc has yet to send it */
+	REFLECTED = 1 << 9,    /* by the receiving link, and not to p->hop */
+	UNADDRESSED = 1 << 10, /* the kernel will write its MAC addresses */
 };
 
 #define sent(code)		   (SENT | ((code) & 0xff))

@@ -166,7 +166,7 @@ static __always_inline int route_to_device(CONTEXT *ctx, struct packet *p, __u32
 	if (bpf_check_mtu(ctx, ifindex, &mtu, 0, 0) < 0)
 		return drop(NO_DEVICE);
 	p->gateway = (struct gateway){ p->flow.source, ifindex, family };
-	p->hop.mtu = mtu < 0xffff ? mtu : 0xffff;
+	p->hop = (struct hop){ .mtu = mtu < 0xffff ? mtu : 0xffff };
 	leave_by(ctx, p, ifindex);
 	leave_by_tc(p);
 	return CARRY_ON;

@@ -50,17 +50,18 @@ STAGE(send_to_hop)
 	if (write_ethernet(ctx, p))
 		return drop(NO_ROOM);
 	if (!next.nh_family)
-		return sent(bpf_redirect_neigh(p->hop.link.ifindex, NULL, 0, 0));
+		return sent(bpf_redirect_neigh(p->hop.link.ifindex, NULL, 0, 0)) | UNADDRESSED;
 	__builtin_memcpy(next.ipv6_nh, &p->gateway.addr, sizeof(next.ipv6_nh));
-	return sent(bpf_redirect_neigh(p->hop.link.ifindex, &next, sizeof(next), 0));
+	return sent(bpf_redirect_neigh(p->hop.link.ifindex, &next, sizeof(next), 0)) | UNADDRESSED;
 }
 
 STAGE(reflect)
 {
 	if (write_ethernet(ctx, p))
 		return drop(NO_ROOM);
-	return sent(
-		bpf_redirect(p->link.ifindex, p->flags & PACKET_FROM_STACK ? BPF_F_INGRESS : 0));
+	return sent(bpf_redirect(p->link.ifindex,
+				 p->flags & PACKET_FROM_STACK ? BPF_F_INGRESS : 0)) |
+	       REFLECTED;
 }
 
 #endif

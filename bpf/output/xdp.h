@@ -51,7 +51,7 @@ STAGE1(hand_to_tc, action)
 	if (!begin_handoff(p, action, &claim) || address_frame(ctx, p, (struct macs *)&claim, 0))
 		return drop(INTERNAL);
 	count(TPI_COUNT_HANDED_OFF);
-	return sent(XDP_PASS);
+	return sent(XDP_PASS) | UNFINISHED;
 }
 
 /* Shows the packet to the kernel as if it had arrived as it is now. */
@@ -98,7 +98,8 @@ STAGE(reflect)
 {
 	if (!(p->link.flags & TPI_LINK_XMIT) || p->link.flags & TPI_LINK_GENERIC)
 		return hand_to_tc(ctx, p, HANDOFF_REFLECT);
-	return address_frame(ctx, p, &p->macs, p->link_key >> 32) ? drop(NO_ROOM) : sent(XDP_TX);
+	return address_frame(ctx, p, &p->macs, p->link_key >> 32) ? drop(NO_ROOM)
+								  : sent(XDP_TX) | REFLECTED;
 }
 
 #endif

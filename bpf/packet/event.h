@@ -43,32 +43,39 @@ STAGE2(describe_event, kind, code)
 	return CARRY_ON;
 }
 
-static __always_inline void publish_to(struct packet *p, struct tpi_state *state, __u32 reader)
+static __always_inline void publish_to(struct tpi_state *state, __u32 reader, void *record,
+				       __u64 len, __u64 most)
 {
 	void *ring = array_entry(&tpi_rings, reader);
 	struct tpi_stats *stats;
-	__u64 len;
 
 	if (!ring || bpf_ktime_get_coarse_ns() > state->lease[reader]) {
 		state->wanted.of[reader] = 0;
 		return;
 	}
 	/* A wake-up would cost more than the rest of the packet, so readers poll. */
-	len = bounded_len(offsetof(struct tpi_event, data) + p->event.size, sizeof(p->event));
-	if (likely(len && !bpf_ringbuf_output(ring, &p->event, len, BPF_RB_NO_WAKEUP)))
+	len = bounded_len(len, most);
+	if (likely(len && !bpf_ringbuf_output(ring, record, len, BPF_RB_NO_WAKEUP)))
 		return;
 	stats = cpu_stats();
 	if (stats)
 		stats->events_lost[reader]++;
 }
 
-STAGE(publish_event)
+/* Gives `len` bytes of a record, which has room for `most`, to each reader that wants its kind. */
+static __always_inline void publish(__u32 kind, void *record, __u64 len, __u64 most)
 {
 	struct tpi_state *state = array_entry(&TPI_STATE_MAP, 0);
 
 	for (__u32 i = 0; state && i < TPI_READERS; i++)
-		if (state->wanted.of[i] >> p->event.kind & 1)
-			publish_to(p, state, i);
+		if (state->wanted.of[i] >> kind & 1)
+			publish_to(state, i, record, len, most);
+}
+
+STAGE(publish_event)
+{
+	publish(p->event.kind, &p->event, offsetof(struct tpi_event, data) + p->event.size,
+		sizeof(p->event));
 	return CARRY_ON;
 }
 

@@ -82,7 +82,7 @@ static __always_inline int dispatch(CONTEXT *ctx, struct packet *p, __u32 verdic
 		verdict = forget(p, run_step(ctx, p, verdict));
 	}
 	if (verdict & SENT)
-		return (__s8)verdict;
+		return (__s8)(is_wanted(p, TPI_EVENT_PACKET) ? capture(ctx, p, verdict) : verdict);
 	show_tag(ctx, p);
 	if (IN_XDP)
 		count(TPI_COUNT_PASSED);

@@ -5,6 +5,7 @@
 
 #include "bpf/fib/tenant.h"
 #include "bpf/headend/encap.h"
+#include "bpf/output/capture.h"
 #include "bpf/packet/icmp.h"
 
 /*
@@ -78,6 +79,8 @@ STAGE1(drop_packet, verdict)
 		return sent(HOOK_DROP);
 	stats->drops[bounded_index(reason, TPI_DROPS)] += batch_segments(ctx);
 	report(ctx, p, TPI_EVENT_DROP, reason);
+	if (is_wanted(p, TPI_EVENT_PACKET))
+		capture(ctx, p, DROPPED | reason);
 	if (!type || (p->flags & PACKET_ENCAPSULATED && undo_encapsulation(ctx, p, type)) ||
 	    !may_answer(ctx, p))
 		return sent(HOOK_DROP);

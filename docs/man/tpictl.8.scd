@@ -80,6 +80,11 @@ _STATEMENT_ *add*|*replace*|*del*|*show* ...
 *monitor* [*drop*|*punt*|*sid*|*ioam*|*altmark*|*telemetry*]... [*--count* _N_] [*--duration* _SECONDS_]
 	Show events as they happen.
 
+*capture* [_FILTER_] [*--count* _N_] [*--duration* _SECONDS_]
+	Write the packets that the data plane sends on or drops to standard
+	output, as pcapng. Each has its verdict and links as a comment. _FILTER_
+	is as in *pcap-filter*(7).
+
 *trace* [*--count* _N_] [*--duration* _SECONDS_]
 	Show each path's hops and their delays, from IOAM.
 

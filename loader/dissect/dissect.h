@@ -9,6 +9,7 @@
 
 #include <jansson.h>
 
+#include "bpf/captured.h"
 #include "loader/capture.h"
 #include "loader/config/model.h"
 
@@ -16,5 +17,9 @@ json_t *tpi_dissect_frame(const struct tpi_frame *frame, const struct tpi_codepo
 
 /* Takes what tpi_event_from() has accepted. `dev` names its interface in UTF-8, or is NULL. */
 json_t *tpi_dissect_event(const struct tpi_event *event, const char *dev);
+
+const char *tpi_drop_name(unsigned int reason);
+const char *tpi_drop_meaning(unsigned int reason); /* NULL for one that this build lacks */
+const char *tpi_fate_name(enum tpi_fate fate);
 
 #endif

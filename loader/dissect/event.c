@@ -7,13 +7,33 @@
 
 #define AS_REASON(constant, name, meaning) { name, meaning },
 
+static const char *const reasons[][2] = { TPI_DROP_REASONS(AS_REASON) };
+
+const char *tpi_drop_name(unsigned int reason)
+{
+	return reason < ARRAY_SIZE(reasons) ? reasons[reason][0] : "unknown";
+}
+
+const char *tpi_drop_meaning(unsigned int reason)
+{
+	return reason < ARRAY_SIZE(reasons) ? reasons[reason][1] : NULL;
+}
+
+const char *tpi_fate_name(enum tpi_fate fate)
+{
+	static const char *const names[TPI_FATES] = {
+		[TPI_FATE_SENT] = "sent",
+		[TPI_FATE_DROPPED] = "dropped",
+		[TPI_FATE_TO_KERNEL] = "to-kernel",
+	};
+
+	return names[fate];
+}
+
 static void explain_drop(json_t *out, const struct tpi_event *event)
 {
-	static const char *const reasons[][2] = { TPI_DROP_REASONS(AS_REASON) };
-	bool known = event->code < ARRAY_SIZE(reasons);
-
-	set_text(out, "reason", known ? reasons[event->code][0] : "unknown");
-	set_text(out, "meaning", known ? reasons[event->code][1] : NULL);
+	set_text(out, "reason", tpi_drop_name(event->code));
+	set_text(out, "meaning", tpi_drop_meaning(event->code));
 }
 
 static void explain_sid(json_t *out, const struct tpi_event *event)

@@ -23,6 +23,7 @@ struct tpi_reader {
 	uint32_t place;
 	uint8_t kinds;
 	tpi_event_fn *take;
+	tpi_captured_fn *take_packet;
 	void *context;
 	unsigned int batch_left;
 	uint64_t lost_before, lapses;
@@ -39,14 +40,26 @@ const struct tpi_event *tpi_event_from(const void *record, size_t len)
 	return event;
 }
 
+const struct tpi_captured *tpi_captured_from(const void *record, size_t len)
+{
+	const size_t head = offsetof(struct tpi_captured, frame);
+	const struct tpi_captured *packet = record;
+
+	if (len < head || packet->size > len - head || packet->size > TPI_SNAP_LEN ||
+	    packet->size > packet->len || packet->fate >= TPI_FATES)
+		return NULL;
+	return packet;
+}
+
 /* libbpf reads until the ring is empty, which under load is never. An error makes it return. */
 static int take_record(void *context, void *record, size_t len)
 {
-	const struct tpi_event *event = tpi_event_from(record, len);
 	struct tpi_reader *reader = context;
 
-	if (event)
-		reader->take(reader->context, event);
+	if (reader->take && tpi_event_from(record, len))
+		reader->take(reader->context, record);
+	if (reader->take_packet && tpi_captured_from(record, len))
+		reader->take_packet(reader->context, record);
 	return --reader->batch_left ? 0 : -EAGAIN;
 }
 
@@ -66,16 +79,22 @@ static uint64_t lost_at_place(const struct tpi_reader *reader)
 	return lost;
 }
 
-/* Returns whether the data plane still knew the reader. */
-static bool renew(struct tpi_reader *reader)
+void tpi_reader_extend_lease(struct tpi_reader *reader)
 {
 	uint64_t now = clock_ns(CLOCK_MONOTONIC);
 	__u64 *lease = &reader->state->lease[reader->place];
-	__u8 *wanted = &reader->state->wanted.of[reader->place];
 
 	/* Every packet reads this cache line, so it is written seldom. */
 	if (__atomic_load_n(lease, __ATOMIC_RELAXED) < now + LEASE_NS - NS_PER_S)
 		__atomic_store_n(lease, now + LEASE_NS, __ATOMIC_SEQ_CST);
+}
+
+/* Returns whether the data plane still knew the reader. */
+static bool renew(struct tpi_reader *reader)
+{
+	__u8 *wanted = &reader->state->wanted.of[reader->place];
+
+	tpi_reader_extend_lease(reader);
 	if (__atomic_load_n(wanted, __ATOMIC_RELAXED) == reader->kinds)
 		return true;
 	__atomic_store_n(wanted, reader->kinds, __ATOMIC_SEQ_CST);
@@ -130,6 +149,23 @@ struct tpi_reader *tpi_reader_open(struct tpi_node *node, unsigned int kinds, tp
 	reader->lost_before = lost_at_place(reader);
 	renew(reader);
 	return reader;
+}
+
+struct tpi_reader *tpi_reader_open_packets(struct tpi_node *node, tpi_captured_fn *take,
+					   void *context, struct tpi_error *err)
+{
+	struct tpi_reader *reader =
+		tpi_reader_open(node, 1 << TPI_EVENT_PACKET, NULL, context, err);
+
+	if (reader)
+		reader->take_packet = take;
+	return reader;
+}
+
+void tpi_reader_stop(struct tpi_reader *reader)
+{
+	reader->kinds = 0;
+	stop_events(reader);
 }
 
 void tpi_reader_close(struct tpi_reader *reader)

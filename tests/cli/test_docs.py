@@ -174,6 +174,7 @@ def test_completion_offers_every_command_and_statement():
     ("decode --config examples/he", "examples/headend.conf"),
     ("monitor drop --c", "--count"),
     ("monitor --count ", ""),
+    ("capture ip6 --d", "--duration"),
     ("probe ::/0 --i", "--interval"),
     ("caps ", "encode decode learn flush show"),
     ("caps encode osp", "ospfv2 ospfv3"),

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: MIT
-/* The loop behind monitor and trace. */
+/* The loop behind monitor, trace and capture. */
 #include "tools/tpictl/telemetry/listen.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <signal.h>
+#include <string.h>
+#include <unistd.h>
 
 #include "loader/clock.h"
 #include "tools/tpictl/tpictl.h"
@@ -18,6 +20,27 @@ struct run {
 };
 
 static volatile sig_atomic_t stopping;
+static struct tpi_reader *volatile kept_alive;
+
+/* Asking the kernel takes longer than all the rest of an event, so names are kept for a second. */
+static struct device {
+	uint32_t ifindex;
+	char name[4 * IFNAMSIZ];
+} devices[64];
+
+const char *listen_device_name(uint32_t ifindex)
+{
+	struct device *device = &devices[ifindex % ARRAY_SIZE(devices)];
+	char name[IFNAMSIZ];
+
+	if (device->ifindex != ifindex) {
+		if (!if_indextoname(ifindex, name))
+			return NULL;
+		device->ifindex = ifindex;
+		tpi_text_escape(device->name, sizeof(device->name), name, strlen(name));
+	}
+	return ifindex ? device->name : NULL;
+}
 
 static int parse_limit(struct args *args, bool is_count, uint64_t *limit)
 {
@@ -52,6 +75,14 @@ static void stop(int number)
 	stopping = true;
 }
 
+static void keep_alive(int number)
+{
+	if (!kept_alive)
+		return;
+	tpi_reader_extend_lease(kept_alive);
+	alarm(1);
+}
+
 static bool has_enough(const struct run *run)
 {
 	return run->listener->count && run->taken == run->listener->count;
@@ -67,15 +98,24 @@ static void take(void *context, const struct tpi_event *event)
 	run->listener->take(run->listener->context, event);
 }
 
+static void take_packet(void *context, const struct tpi_captured *packet)
+{
+	struct run *run = context;
+
+	if (!has_enough(run) && !ferror(stdout))
+		run->taken += run->listener->take_packet(run->listener->context, packet);
+}
+
 static void report_losses(struct run *run)
 {
 	uint64_t lost = tpi_reader_lost(run->reader), lapses = tpi_reader_lapses(run->reader);
+	const char *things = run->listener->take_packet ? "packets" : "events";
 
 	if (lost > run->lost)
-		print_warning("%" PRIu64 " events were lost, because they came too fast",
-			      lost - run->lost);
+		print_warning("%" PRIu64 " %s were lost, because they came too fast",
+			      lost - run->lost, things);
 	if (lapses > run->lapses)
-		print_warning("events may be missing, because reading had stalled");
+		print_warning("%s may be missing, because reading had stalled", things);
 	run->lost = lost;
 	run->lapses = lapses;
 }
@@ -96,14 +136,31 @@ static int read_events(struct run *run, struct tpi_node *node, struct tpi_error 
 			if (!tpi_node_is_current(node))
 				return tpi_fail(err, ENOENT, "the node was detached or replaced");
 			report_losses(run);
+			memset(devices, 0, sizeof(devices));
 			if (listener->each_second)
 				listener->each_second(listener->context);
 			next_second = now + 1000;
 		}
-		if (!more)
+		if (!more && !fflush(stdout))
 			tpi_reader_rest();
 		now = monotonic_ms();
 	}
+}
+
+static int read_packets(struct run *run, struct tpi_node *node, struct tpi_error *err)
+{
+	struct sigaction action = { .sa_handler = keep_alive, .sa_flags = SA_RESTART };
+	int result;
+
+	kept_alive = run->reader;
+	sigaction(SIGALRM, &action, NULL);
+	alarm(1);
+	result = read_events(run, node, err);
+	kept_alive = NULL;
+	tpi_reader_stop(run->reader);
+	while (tpi_reader_poll(run->reader))
+		continue;
+	return result;
 }
 
 int listen_run(const struct listener *listener, struct tpi_error *err)
@@ -118,11 +175,17 @@ int listen_run(const struct listener *listener, struct tpi_error *err)
 		return -1;
 	sigaction(SIGINT, &action, NULL);
 	sigaction(SIGTERM, &action, NULL);
-	run.reader = tpi_reader_open(node, listener->kinds, take, &run, err);
+	run.reader = listener->take_packet
+			     ? tpi_reader_open_packets(node, take_packet, &run, err)
+			     : tpi_reader_open(node, listener->kinds, take, &run, err);
 	if (run.reader) {
+		if (listener->begin)
+			listener->begin(listener->context);
 		fputs("tpictl: listening\n", stderr);
-		result = read_events(&run, node, err);
+		result = (listener->take_packet ? read_packets : read_events)(&run, node, err);
 		report_losses(&run);
+		if (listener->end)
+			listener->end(listener->context, run.lost);
 	}
 	tpi_reader_close(run.reader);
 	tpi_node_close(node);

@@ -1,11 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* tpictl monitor: prints the data plane's events as they come. */
 #include <errno.h>
-#include <string.h>
 
-#include "loader/config/model.h"
 #include "loader/dissect/dissect.h"
-#include "loader/text.h"
 #include "tools/tpictl/telemetry/listen.h"
 #include "tools/tpictl/telemetry/outline.h"
 #include "tools/tpictl/tpictl.h"
@@ -20,34 +17,9 @@ static const struct tpi_name kinds[] = {
 	{},
 };
 
-/* Asking the kernel takes longer than all the rest of an event, so names are kept for a second. */
-static struct device {
-	uint32_t ifindex;
-	char name[4 * IFNAMSIZ];
-} devices[64];
-
-static void forget_devices(void *context)
-{
-	memset(devices, 0, sizeof(devices));
-}
-
-static const char *device_name(uint32_t ifindex)
-{
-	struct device *device = &devices[ifindex % ARRAY_SIZE(devices)];
-	char name[IFNAMSIZ];
-
-	if (device->ifindex != ifindex) {
-		if (!if_indextoname(ifindex, name))
-			return NULL;
-		device->ifindex = ifindex;
-		tpi_text_escape(device->name, sizeof(device->name), name, strlen(name));
-	}
-	return ifindex ? device->name : NULL;
-}
-
 static void print_event(void *context, const struct tpi_event *event)
 {
-	print_result(tpi_dissect_event(event, device_name(event->ifindex)), print_outline);
+	print_result(tpi_dissect_event(event, listen_device_name(event->ifindex)), print_outline);
 }
 
 static int parse_kind(struct args *args)
@@ -73,7 +45,7 @@ static const struct option_row options[] = {
 
 static int run(int argc, char **argv, struct tpi_error *err)
 {
-	struct listener listener = { .take = print_event, .each_second = forget_devices };
+	struct listener listener = { .take = print_event };
 
 	if (!options_parse(options, argv[0], argv, &listener, err))
 		return -1;
