@@ -100,6 +100,9 @@ STAGE2(route_to_adjacency, offset, version)
 	if (!open_heap(&mirror, TPI_HEAP_MIRROR))
 		return NOT_OURS;
 	adjacency = heap_at(&mirror, offset);
+	/* An IPv4 route may use an IPv6 nexthop object that names only a device. */
+	if (adjacency && adjacency->state == TPI_ON_LINK && adjacency->version != version)
+		return NOT_OURS;
 	if (adjacency && adjacency->state == TPI_ON_LINK)
 		adjacency = search(ctx, p, &mirror, cell_at(&mirror, adjacency->leaf.value[0]),
 				   &p->gateway.addr);

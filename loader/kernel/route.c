@@ -32,7 +32,12 @@ static bool add_path(struct tpi_route *route, const struct path_attributes *foun
 {
 	struct tpi_next_hop *path = &route->paths[route->path_count];
 	const struct rtvia *via = found->via ? nla_data(found->via) : NULL;
+	const uint32_t traits[] = { ifindex, weight, flags & RTNH_F_ONLINK };
 
+	/* To IPv4, the same paths with other weights or in another order are another route. */
+	if (route->prefix.version == 4)
+		route->traits = hash_of(tpi_hash(route->traits, traits, sizeof(traits)),
+					found->via ?: found->gateway);
 	if (route->path_count == TPI_MAX_PATHS) {
 		route->unusual = true;
 		return true;

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * Devices, and their forwarding switches. When a link or an IPv4 address goes or comes back, the
- * kernel removes and revives paths without a word, so the mirror is stale if any goes by it.
+ * Devices, and their forwarding switches. When a link, an IPv4 address or a link's IPv6 goes or
+ * comes back, the kernel removes and revives paths without a word, so the mirror is stale if any
+ * goes by it.
  */
 #include <linux/netconf.h>
 #include <net/if_arp.h>
@@ -158,12 +159,15 @@ int mirror_apply_address(struct tpi_mirror *mirror, struct nlmsghdr *message, st
 	const struct ifaddrmsg *header = nlmsg_data(message);
 	const struct mirror_device *dev;
 
-	if (!nlmsg_valid_hdr(message, sizeof(*header)) || header->ifa_family != AF_INET)
+	if (!nlmsg_valid_hdr(message, sizeof(*header)))
 		return 0;
-	/* The routes that had the address as their source go with it, by whichever link. */
-	if (message->nlmsg_type == RTM_DELADDR)
-		return TPI_MIRROR_STALE;
+	/* The sysctl disable_ipv6 has no message, but takes the link-local address with it. */
+	if (header->ifa_family != AF_INET && header->ifa_scope != RT_SCOPE_LINK)
+		return 0;
 	dev = mirror_device_find(mirror, header->ifa_index);
+	/* The routes that had an IPv4 address as their source go with it, by whichever link. */
+	if (message->nlmsg_type == RTM_DELADDR)
+		return header->ifa_family == AF_INET || (dev && dev->paths) ? TPI_MIRROR_STALE : 0;
 	return dev && dev->has_dead_paths ? TPI_MIRROR_STALE : 0;
 }
 

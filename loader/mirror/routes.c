@@ -289,6 +289,15 @@ static bool is_listed(const struct change *change)
 	return false;
 }
 
+/* Whether a deletion may have been of a route that the list only stands in for. */
+static bool is_in_doubt(const struct change *change)
+{
+	for_each_route(held, change->mirror, change->leaf)
+		if (!held->group && has_key(held, &change->route))
+			return true;
+	return false;
+}
+
 /* No packet is forwarded to these, and each link has a route of its own for them. */
 static bool has_link_scope(const struct tpi_prefix *prefix)
 {
@@ -339,5 +348,5 @@ int mirror_apply_route(struct tpi_mirror *mirror, struct nlmsghdr *message,
 	if (deleted ? apply_deleted(&change, err)
 		    : apply_new(&change, origin == TPI_FROM_NEWS ? message->nlmsg_flags : 0, err))
 		return -1;
-	return publish(&change, err);
+	return deleted && is_in_doubt(&change) ? TPI_MIRROR_STALE : publish(&change, err);
 }

@@ -8,7 +8,7 @@ import pytest
 
 from tests.lib import fan as f
 from tests.lib.fan import DECAP, Path, datagram, through_end, tunnelled
-from tests.lib.process import wait_until
+from tests.lib.process import run, wait_until
 
 FAR6, FAR4, STEERED = "3fff::1", "10.0.0.1", "2001:db8:f::1"
 PACKETS = [through_end(FAR6), tunnelled(datagram(FAR6), DECAP), tunnelled(datagram(FAR4), DECAP),
@@ -133,3 +133,64 @@ def test_no_packet_is_lost_and_no_change_missed_in_an_overflow(fan):
     wait_until(lambda: mirror_answers(fan, 0), "the mirror's answers", timeout=5)
     assert fan.paths([withdrawn, through_end("3fff:0:9::1"), tunnelled(datagram("10.1.0.7"), DECAP)]
                      ) == [Path.to(0), Path.to(5), Path.to(1 + flood % 2)]
+
+
+def test_a_path_dies_and_revives_with_its_link_s_ipv6(fan):
+    flows = [through_end("3fff:0:7::1", label=n) for n in range(1, 50)]
+    both = {Path.to(2), Path.to(3)}
+
+    def mirror_sends_to(paths):
+        return (fan.mirror() == "on" and set(fan.paths(flows, timeout=0.2)) == paths
+                and fan.mirror() == "on")
+
+    fan.node.ip(f"route add 3fff:0:7::/48 nexthop {f.via(2)} nexthop {f.via(3)}",
+                f"address replace fe80::1/64 dev {f.link_of(3)}")
+    wait_until(lambda: mirror_sends_to(both), "both paths")
+    fan.node.sysctl(f"ipv6/conf/{f.link_of(3)}/disable_ipv6", 1)
+    try:
+        wait_until(lambda: mirror_sends_to({Path.to(2)}), "the live path alone")
+    finally:
+        fan.node.sysctl(f"ipv6/conf/{f.link_of(3)}/disable_ipv6", 0)
+    fan.raise_link(f.link_of(3))
+    wait_until(lambda: mirror_sends_to(both), "both paths again")
+
+
+def wait_for_news(fan):
+    """Until the mirror has a change that is made after all others."""
+    fan.node.ip(*routes(7))
+    wait_until(lambda: mirror_answers(fan, 7), "the mirror's answers")
+
+
+@pytest.mark.parametrize("first, second", [
+    (f.via(1, 4), f"{f.via(1, 4)} onlink"),
+    (f"nexthop {f.via(1, 4)} weight 2 nexthop {f.via(2, 4)}",
+     f"nexthop {f.via(1, 4)} weight 3 nexthop {f.via(2, 4)}"),
+    (f"nexthop {f.via(1, 4)} nexthop {f.via(2, 4)}",
+     f"nexthop {f.via(2, 4)} nexthop {f.via(1, 4)}")], ids=["onlink", "weights", "order"])
+def test_an_ipv4_route_outlives_another_with_the_same_paths(fan, first, second):
+    fan.node.ip(f"route add 10.8.0.0/16 {first}", f"route append 10.8.0.0/16 {second}",
+                "route del 10.8.0.0/16")
+    wait_for_news(fan)
+    assert fan.path(tunnelled(datagram("10.8.0.1"), DECAP)) in (Path.to(1), Path.to(2))
+
+
+def test_nothing_is_left_of_equal_routes_of_which_one_was_replaced(fan):
+    def counts():
+        mirror = fan.node.stats()["mirror"]
+        return mirror["routes"], mirror["unmirrored"]
+
+    before = counts()
+    fan.node.ip(*(f"route {verb} 3fff:0:8::/48 dev {link}"
+                  for verb, link in zip(("add", "append", "replace"), f.LINKS)),
+                *["route del 3fff:0:8::/48"] * 2)
+    wait_for_news(fan)
+    wait_until(lambda: counts() == before, "as many routes as before")
+
+
+def test_an_ipv4_route_may_use_an_ipv6_nexthop_object_with_no_gateway(fan):
+    host = Path("out2", "02:00:00:00:07:07")
+    run("ip", "-n", fan.node.name, "-6", "nexthop", "add", "id", "7", "dev", host.link)
+    fan.node.ip("route add 10.7.0.0/16 nhid 7",
+                f"neighbour replace 10.7.0.1 dev {host.link} lladdr {host.mac}")
+    wait_for_news(fan)
+    assert fan.path(tunnelled(datagram("10.7.0.1"), DECAP)) == host
