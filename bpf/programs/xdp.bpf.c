@@ -7,13 +7,24 @@
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
+/* What the kernel has inside a SID's prefix may be SIDs of its own, and stays closed as well. */
+STAGE(is_inside_sid)
+{
+	struct heap bank;
+
+	return p->version == 6 && may_be_sid(p, &p->destination) && open_bank(p, &bank) &&
+	       search(ctx, p, &bank, p->bank.sids, &p->destination);
+}
+
 /* What a link can say of a packet before its SID or policy has it. */
 static __always_inline int admit(CONTEXT *ctx, struct packet *p, __u32 behaviour)
 {
 	int verdict = CARRY_ON;
 
 	if (p->link.flags & TPI_LINK_EXTERNAL)
-		verdict = is_sid(behaviour) ? drop(EXTERNAL_SID) : guard_entry(ctx, p);
+		verdict = is_sid(behaviour) || (p->bank.has_short_sids && is_inside_sid(ctx, p))
+				  ? drop(EXTERNAL_SID)
+				  : guard_entry(ctx, p);
 	if (!verdict && p->cursor.protocol == IPPROTO_HOPOPTS && p->link.hbh.action)
 		verdict = apply_hbh_action(ctx, p, behaviour);
 	return verdict;

@@ -253,6 +253,17 @@ def test_an_external_link_admits_nothing_for_a_sid(node, packet):
     node.send(packet, EDGE).dropped("external-sid")
 
 
+@pytest.mark.parametrize("kind, target", [("address", "fcbb:bb00:100:e000::/128 dev lo"),
+                                          ("route", f"fcbb:bb00:100:e000::/64 dev {OUT.name}")])
+def test_an_external_link_admits_nothing_that_the_kernel_has_inside_a_sid(node, kind, target):
+    """Such a route may be a SID of the kernel's own, which decapsulates into a VPN."""
+    packet = Ipv6("fcbb:bb00:100:e000::", INNER)
+    with node.changed(f"{kind} add {target}", f"{kind} del {target}"):
+        node.namespace.tpictl("refresh")
+        node.send(packet, IN).untouched()
+        node.send(packet, EDGE).dropped("external-sid")
+
+
 TRACE = empty_trace([0], 2)
 TELEMETRY = {
     "trace option": (hop_by_hop(ioam_option(PREALLOC, TRACE)),),
