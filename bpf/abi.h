@@ -64,8 +64,9 @@ struct tpi_state {
 	__u64 loader[16];	  /* the loader's bookkeeping */
 	struct tpi_mirror_status mirror;
 	struct tpi_multipath multipath[TPI_FAMILIES];
-	__u64 has_ip6_rules; /* beyond the usual ones, as of the last refresh */
-	__u64 hash_seed;     /* keeps the routers of a path from all choosing alike */
+	__u64 has_ip6_rules;	      /* beyond the usual ones, as of the last refresh */
+	__u64 hash_seed;	      /* keeps the routers of a path from all choosing alike */
+	union tpi_addr tunnel_source; /* the kernel's `tunsrc`, as last seen under `offload srv6` */
 };
 
 /*
@@ -196,6 +197,13 @@ struct tpi_kernel_route {
 
 /* ---- A bank's heap: the tries of its statements, and its ready-made headers ---- */
 
+enum tpi_offload_flag {
+	TPI_OFFLOAD_SIDS = 1 << 0,
+	TPI_OFFLOAD_ENCAPS = 1 << 1,
+	TPI_OFFLOAD_TRANSIT = 1 << 2,
+	TPI_OFFLOAD_SRV6 = TPI_OFFLOAD_SIDS | TPI_OFFLOAD_ENCAPS,
+};
+
 struct tpi_bank_head {
 	__u32 used;
 	__u32 sids; /* of tpi_entry, like the policies */
@@ -207,6 +215,9 @@ struct tpi_bank_head {
 	union tpi_addr sid_prefix, sid_mask;
 	__u32 has_short_sids; /* some SID is a prefix */
 	__u32 scopes;	      /* the first tpi_policy_scope */
+	__u32 offloads;
+	__u32 transports;     /* see offload.h. It is 0 if all of them may be bypassed */
+	__u64 offload_digest; /* of the statements that the mirror's SRv6 routes must follow */
 };
 
 /* The policies of one link or VRF. leaf.value is a root for each family. */
@@ -243,7 +254,7 @@ struct tpi_action {
 	__u8 behaviour;
 	__u8 block_len; /* NEXT-CSID: bits in the locator block and in one CSID, multiples of 8 */
 	__u8 csid_len;
-	__u8 unused;
+	__u8 offloaded; /* it stands for a route of the kernel, and has its headers in the mirror */
 	__u16 flags;
 	__u16 outer_stride;
 	__u32 ifindex; /* the adjacency's device if it names one, or the VRF device of the table */
@@ -313,8 +324,9 @@ struct tpi_hmac_key {
  * array that the loader adds when it first hands out one of its slots.
  */
 
-#define TPI_COUNTER_PAGE  4096
-#define TPI_COUNTER_PAGES 128
+#define TPI_COUNTER_PAGE    4096
+#define TPI_STATEMENT_PAGES 128 /* those after them are for offloaded routes */
+#define TPI_COUNTER_PAGES   (TPI_STATEMENT_PAGES + 256)
 
 struct tpi_counter {
 	__u64 packets;

@@ -27,7 +27,8 @@ struct tpi_mirror_device {
 	__u32 on_link[TPI_FAMILIES]; /* the adjacency for all of its neighbours, or 0 to ask */
 	__u8 forwards[TPI_FAMILIES];
 	__u8 usual_rules[TPI_FAMILIES]; /* they lead to that table and no other */
-	__u8 unused[12];
+	__u8 requires_hmac;		/* of every SRH, which only the kernel can check */
+	__u8 unused[11];
 };
 
 /* A route is a leaf with these flags, whose value[0] is its group. */
@@ -37,6 +38,7 @@ enum tpi_route_flag {
 	TPI_ROUTE_MAYBE_LOCAL = 1 << 2, /* it lies inside a local route: the kernel must decide */
 	TPI_ROUTE_IN_LOCAL = 1 << 3,	/* it comes from the table `local` */
 	TPI_ROUTE_ASKS = 1 << 4,	/* it counts as unmirrored */
+	TPI_ROUTE_SRV6 = 1 << 5,	/* it is the start of a tpi_srv6_route */
 };
 
 /* What a route does that has no next hop. */
@@ -52,7 +54,8 @@ union tpi_group {
 	struct {
 		/*
 		 * With no bucket, a tpi_route_type. With one, the adjacency. With more, an array
-		 * that names each adjacency as often as its weight asks.
+		 * that names each adjacency as often as its weight asks. offload.h has a fourth
+		 * case.
 		 */
 		__u32 target;
 		__u32 buckets;
@@ -119,6 +122,8 @@ struct tpi_mirror_status {
 	/* It counts the changes to IPv6 routes that have the loader's bits, those of the SIDs. */
 	__u32 watched_changes;
 	union tpi_addr watched, watched_mask;
+	__u64 offload_digest; /* the bank's that its SRv6 routes follow, or 0 */
+	__u64 sid_changes;    /* it counts those to the kernel's SIDs */
 };
 
 #endif

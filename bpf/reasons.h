@@ -52,7 +52,8 @@
 	X(STACKED_TAGS, "stacked-tags", "a priority tag comes with a second VLAN tag")             \
 	X(CONGESTED, "congested", "the tunnel met congestion, and the packet has no ECN")          \
 	X(INTERNAL, "internal", "the maps or the program contradict themselves")                   \
-	X(HANDLER, "handler", "one of the operator's handlers dropped it")
+	X(HANDLER, "handler", "one of the operator's handlers dropped it")                         \
+	X(TRANSPORT_BYPASSED, "transport-bypassed", "the kernel encapsulated it past a transport")
 
 #define TPI_COUNTERS(X)                                                                            \
 	X(PASSED, "passed", "packets that were not ours and went to the kernel untouched")         \

@@ -6,6 +6,14 @@ $(BUILD)/tests/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/libtpi.a
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -lcmocka -o $@
 
+# tpid, with a mirror that also takes its messages from a file.
+FED_TPID := $(BUILD)/tests/fed-tpid
+
+$(FED_TPID): $(BUILD)/obj/tests/lib/fed_tpid.o $(call objects,tools/tpid tools/lib) $(BUILD)/libtpi.a
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) -Wl,--wrap=tpi_mirror_new,--wrap=tpi_mirror_settle $^ $(LDLIBS) \
+		-lmicrohttpd -o $@
+
 # Debian's pytest and Scapy belong to this interpreter, which may not be the first on the path.
 PYTHON ?= /usr/bin/python3
 TESTS  ?=
@@ -16,7 +24,7 @@ PYTEST = TPI_BUILD=$(abspath $(BUILD)) CLANG='$(CLANG)' exec $(PYTHON) -m pytest
 
 .PHONY: test test-programs test-long test-long-programs
 
-test-programs: all $(UNIT_TESTS)
+test-programs: all $(UNIT_TESTS) $(FED_TPID)
 
 test-long-programs: all
 

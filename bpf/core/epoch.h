@@ -29,6 +29,9 @@ STAGE2(start_epoch, generation, mirror_version)
 	p->generation = generation;
 	p->mirror_version = mirror_version;
 	p->mirrored = mirror_version && bpf_ktime_get_coarse_ns() < state->mirror.lease;
+	p->offloads = p->mirrored ? bank->offloads : 0;
+	if (state->mirror.offload_digest != bank->offload_digest)
+		p->offloads &= ~TPI_OFFLOAD_SRV6;
 	__builtin_memcpy(p->multipath, state->multipath, sizeof(p->multipath));
 	p->has_ip6_rules =
 		p->mirrored ? state->mirror.unusual_rules[TPI_FAMILY(6)] : state->has_ip6_rules;

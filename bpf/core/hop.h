@@ -6,11 +6,12 @@
 #include "bpf/ip.h"
 
 enum hop_kind {
-	HOP_DIRECT, /* XDP can send it */
-	HOP_VIA_TC, /* to `gateway`, through the kernel's neighbour code */
-	HOP_DEVICE, /* into a VRF's device, which routes it */
-	HOP_KERNEL, /* the FIB has no next hop to give */
-	HOP_SID,    /* the destination is one of our own SIDs */
+	HOP_DIRECT,  /* XDP can send it */
+	HOP_VIA_TC,  /* to `gateway`, through the kernel's neighbour code */
+	HOP_DEVICE,  /* into a VRF's device, which routes it */
+	HOP_KERNEL,  /* the FIB has no next hop to give */
+	HOP_SID,     /* the destination is one of our own SIDs */
+	HOP_OFFLOAD, /* its route is an offloaded one, whose group is p->group */
 };
 
 /* What the configuration says of a link that packets leave by. */

@@ -30,6 +30,16 @@ STAGE2(view_policies, scope, ifindex)
 	return CARRY_ON;
 }
 
+static __always_inline __u8 offloads_on(const struct packet *p,
+					const struct tpi_mirror_device *device, int family)
+{
+	if (!device->forwards[family] || !device->usual_rules[family])
+		return 0;
+	if (family == TPI_FAMILY(4) || device->requires_hmac)
+		return p->offloads & ~TPI_OFFLOAD_SIDS;
+	return p->offloads;
+}
+
 STAGE1(view_mirror, ifindex)
 {
 	const struct tpi_mirror_device *device;
@@ -41,8 +51,10 @@ STAGE1(view_mirror, ifindex)
 	head = mirror.first;
 	device = search_directory(ctx, p, &mirror, head->devices, ifindex);
 	for (int i = 0; device && i < TPI_FAMILIES; i++) {
-		if (ifindex == p->link.ifindex)
+		if (ifindex == p->link.ifindex) {
 			p->view.own_table[i] = device->table[i];
+			p->view.offloads[i] = offloads_on(p, device, i);
+		}
 		if (ifindex == p->view.main_ifindex) {
 			p->view.forwards[i] = device->forwards[i];
 			p->view.main_is_mirrored[i] = device->forwards[i] && device->usual_rules[i];

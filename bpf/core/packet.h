@@ -53,6 +53,7 @@ struct link_view {
 	__u32 own_table[TPI_FAMILIES];	      /* where the root of its table is, in the mirror */
 	bool main_is_mirrored[TPI_FAMILIES];  /* no rule leads away from the main table */
 	bool forwards[TPI_FAMILIES];	      /* as the mirror knows */
+	__u8 offloads[TPI_FAMILIES];	      /* those of the node that hold on this link */
 	__u32 main_ifindex; /* a device from which the kernel routes by the main table */
 };
 
@@ -82,6 +83,7 @@ struct packet {
 	__u32 epoch;	      /* of the caches: entries from any other are void */
 	bool has_ip6_rules;
 	bool mirrored; /* the mirror is on */
+	__u8 offloads; /* those of the bank that the mirror is ready for */
 	struct tpi_multipath multipath[TPI_FAMILIES];
 	__u64 hash_seed;
 	struct link_view view;
@@ -138,15 +140,16 @@ struct packet {
 	struct flow inner;
 	__u32 inner_version;
 	__u32 inner_len;
-	__u32 outer; /* the header to push, and its bank */
+	__u32 outer; /* the header to push, and its heap */
 	__u32 outer_bank;
 	__u32 outer_flow;
 
 	struct transport transport;
 	struct gateway gateway;
 	union tpi_group group;
-	struct flow flow;   /* for the stages that route */
-	union tpi_addr key; /* for the one that searches a trie */
+	union tpi_group paths; /* of the route that classify_by_mirror() found */
+	struct flow flow;      /* for the stages that route */
+	union tpi_addr key;    /* for the one that searches a trie */
 	struct tpi_prefix_key local;
 	union tpi_addr probed;
 	__u32 probed_version;

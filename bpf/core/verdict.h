@@ -13,6 +13,7 @@ enum verdict {
 	/* Steps, which the dispatcher runs. A stage that called them itself would nest too deep. */
 	NEXT_SID,     /* it is now addressed to another local SID */
 	RUN_SID,      /* which is in p->action */
+	RUN_OFFLOAD,  /* it has been routed to HOP_OFFLOAD */
 	LAST_SEGMENT, /* its way through the SRH ends at this SID */
 	UPPER_LAYER,  /* and that SID does not decapsulate it */
 	BEHAVIOUR,    /* it has its next destination, and the SID's behaviour is to route it */

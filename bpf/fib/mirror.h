@@ -3,8 +3,8 @@
 #ifndef TPI_FIB_MIRROR_H
 #define TPI_FIB_MIRROR_H
 
-#include "bpf/fib/egress.h"
 #include "bpf/fib/multipath.h"
+#include "bpf/fib/offload.h"
 
 static __always_inline __u32 main_root(const struct heap *mirror, __u32 version)
 {
@@ -81,7 +81,7 @@ static __always_inline bool route_at_once(CONTEXT *ctx, struct packet *p, enum r
 		return false;
 	group = group_of(&mirror, route);
 	if (group.buckets != 1) {
-		if (unlikely(!group.buckets || mode == ROUTE_TRANSIT ||
+		if (unlikely(!group.buckets || kernel_hashes(p, mode) ||
 			     p->multipath[TPI_FAMILY(version)].policy != TPI_HASH_L3))
 			return false;
 		group.target = choose_path(&mirror, group, hash_l3(p, &p->flow));
@@ -148,6 +148,8 @@ STAGE2(find_group, mode, version)
 		return NOT_OURS;
 	route = search(ctx, p, &mirror, root, &p->gateway.addr);
 	p->group = route ? group_of(&mirror, route) : (union tpi_group){ .target = TPI_REJECT };
+	if (route)
+		use_route_counter(p, route);
 	return CARRY_ON;
 }
 
@@ -191,12 +193,13 @@ static __always_inline int route_by_mirror(CONTEXT *ctx, struct packet *p, enum 
 	} else if (find_group(ctx, p, mode, version)) {
 		return NOT_OURS;
 	} else if (!p->group.buckets) {
-		return route_without_path(p, mode);
+		return tpi_names_offload(p->group) ? route_to_offload(ctx, p, mode, version)
+						   : route_without_path(p, mode);
 	} else if (p->group.buckets == 1) {
 		adjacency = p->group.target;
 	} else {
 		/* The flow's other packets are the kernel's to route, and its hash is a secret. */
-		if (mode == ROUTE_TRANSIT)
+		if (kernel_hashes(p, mode))
 			return NOT_OURS;
 		adjacency = choose_live_path(ctx, p, hash_by_policy(ctx, p, mode, version));
 	}

@@ -13,7 +13,7 @@ static __always_inline void choose_outer(struct packet *p)
 		unlikely(p->action.sample[0]) ? find_counter(p->counter) : NULL;
 
 	p->outer = p->action.outer;
-	p->outer_bank = p->generation;
+	p->outer_bank = p->action.offloaded ? TPI_HEAP_MIRROR : p->generation % TPI_BANKS;
 	for (int i = 0; counter && i < TPI_SAMPLE_RATES && p->action.sample[i]; i++)
 		if (counter->packets % p->action.sample[i] == 0)
 			p->outer += p->action.outer_stride << i;

@@ -14,7 +14,7 @@ MAP(tpi_sequences, LRU_HASH, __u64, __u64, 2 * TPI_MAX_POLICIES, 0);
 
 static __always_inline const struct tpi_outer *outer_header(const struct packet *p)
 {
-	return heap_object(p->outer_bank % TPI_BANKS, p->outer);
+	return heap_object(p->outer_bank, p->outer);
 }
 
 static __always_inline __u64 *shared_number(__u64 key)

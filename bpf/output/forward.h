@@ -13,9 +13,10 @@
 #include "bpf/output/tc.h"
 #endif
 
+/* Then its hop is counted later, by the kernel or by what stands in for one of its routes. */
 static __always_inline bool kernel_routes_it(const struct packet *p)
 {
-	return p->hop.kind == HOP_KERNEL || p->hop.kind == HOP_DEVICE;
+	return p->hop.kind == HOP_KERNEL || p->hop.kind == HOP_DEVICE || p->hop.kind == HOP_OFFLOAD;
 }
 
 STAGE(exceeds_mtu)

@@ -68,6 +68,8 @@ STAGE(send_indirectly)
 	switch (p->hop.kind) {
 	case HOP_SID:
 		return reparse(ctx, p, 6) ?: NEXT_SID;
+	case HOP_OFFLOAD:
+		return reparse(ctx, p, p->version) ?: RUN_OFFLOAD;
 	case HOP_KERNEL:
 		return hand_to_kernel(ctx, p);
 	default:

@@ -11,6 +11,7 @@
 
 #if IN_XDP
 #include "bpf/endpoint/sid.h"
+#include "bpf/programs/offload.h"
 
 STAGE(visit_next_sid)
 {
@@ -40,6 +41,7 @@ STAGE(steer_again)
 	X(STEER, steer_again)                                                                      \
 	X(UPPER_LAYER, process_upper_layer)                                                        \
 	X(RUN_SID, run_next_sid)                                                                   \
+	X(RUN_OFFLOAD, run_offload)                                                                \
 	X(NEXT_SID, visit_next_sid)
 #else
 #include "bpf/endpoint/behaviours/table.h"

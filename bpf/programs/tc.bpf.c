@@ -4,6 +4,7 @@
 
 #include <linux/if_packet.h>
 
+#include "bpf/output/transport.h"
 #include "bpf/programs/dispatch.h"
 
 #define IPPROTO_OSPF 89
@@ -98,12 +99,20 @@ int tpi_tc_ingress(struct __sk_buff *ctx)
 
 	if (!p || parse_skb(ctx, p))
 		return HOOK_PASS;
+	/* The mark survives a veth, and another node's must not pass for ours. */
+	if (unlikely(p->bank.transports) && ctx->tc_index == SKB_STEERED)
+		ctx->tc_index = 0;
 	if (has_claim(p) && ctx->pkt_type != PACKET_HOST)
 		return dispatch(ctx, p, finish_handoff(ctx, p));
 	/* The link has a new MAC address, so XDP took the frame for another router's. */
 	if (ctx->pkt_type == PACKET_HOST && !is_sent_to_link(p))
 		return dispatch(ctx, p, steer_if_matched(ctx, p));
 	return HOOK_PASS;
+}
+
+static __always_inline bool has_its_segments(CONTEXT *ctx)
+{
+	return ctx->tc_index == SKB_STEERED || ctx->priority == TPI_PROBE_PRIORITY;
 }
 
 SEC("tc")
@@ -116,8 +125,10 @@ int tpi_tc_egress(struct __sk_buff *ctx)
 	if (!p || parse_skb(ctx, p))
 		return HOOK_PASS;
 	external = p->link.flags & TPI_LINK_EXTERNAL;
-	if ((!ctx->ingress_ifindex || p->link.flags & TPI_LINK_IS_VRF) &&
-	    ctx->tc_index != SKB_STEERED && ctx->priority != TPI_PROBE_PRIORITY) {
+	if (unlikely(p->bank.transports) && !has_its_segments(ctx))
+		verdict = guard_transports(ctx, p);
+	if (verdict == NOT_OURS && (!ctx->ingress_ifindex || p->link.flags & TPI_LINK_IS_VRF) &&
+	    !has_its_segments(ctx)) {
 		p->flags = PACKET_FROM_STACK;
 		view_as_sender(ctx, p);
 		verdict = steer_if_matched(ctx, p);

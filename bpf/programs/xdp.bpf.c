@@ -38,6 +38,8 @@ static __always_inline int process(CONTEXT *ctx, struct packet *p)
 	if (verdict)
 		return verdict;
 	behaviour = classify(ctx, p);
+	if (behaviour == TPI_NOT_OURS && unlikely(p->offloads))
+		behaviour = classify_by_mirror(ctx, p);
 	if (unlikely(p->link.flags & TPI_LINK_EXTERNAL || p->cursor.protocol == IPPROTO_HOPOPTS)) {
 		verdict = admit(ctx, p, behaviour);
 		if (verdict)
@@ -49,6 +51,8 @@ static __always_inline int process(CONTEXT *ctx, struct packet *p)
 	}
 	if (is_policy(behaviour) && is_sent_to_link(p) && source_is_routable(ctx, p))
 		return steer(ctx, p);
+	if (behaviour == TPI_NOT_OURS && unlikely(p->offloads & TPI_OFFLOAD_TRANSIT))
+		return forward_plain(ctx, p);
 	return NOT_OURS;
 }
 

@@ -78,6 +78,16 @@ default, range and limit.
 	router after *for*, through the API of FRR's ospfd, or by listening.
 	_PATH_ holds the router's HMAC-MD5 passwords, one on each line.
 
+*offload* *srv6* [*flavors* *tpi*]++
+*offload* *transit*
+	While *tpid*(8) runs, forward by the kernel's *seg6* and *seg6local*
+	routes, or by its plain ones, in the data plane. This bypasses netfilter.
+
+*transport* _LOCATOR_ [*vrf* _NAME_] [*segs* _SID_,...|*service* _ID_...] [*tlv* _TLV_ *at* _SID_,...|*last*|*all*]...
+	Put segments and TLVs before the own segments of each offloaded route that
+	starts in the locator. *last* is the route's last segment. With a service,
+	an HMAC or a class, what the kernel sends there by itself is dropped.
+
 *codepoint* _NAME_ _VALUE_
 	A type number that IANA has not assigned, on which all nodes must agree.
 	_NAME_ is *tpi*, *ioam*, *altmark*, *s-class*, *d-class*, *ospf-hbh*,

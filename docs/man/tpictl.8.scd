@@ -65,9 +65,11 @@ need root.
 _STATEMENT_ *add*|*replace*|*del*|*show* ...
 	Change or show one statement of *tpi.conf*(5). _STATEMENT_ is *node*,
 	*link*, *sid*, *policy*, *hmac*, *class*, *firewall*, *hbh*, *ifit*,
-	*peer*, *igp*, *handler* or *codepoint*. *del* needs only the words that
-	name the entry, and *show* with no words lists all. *link show --all* includes
-	devices with nothing attached.
+	*peer*, *igp*, *offload*, *transport*, *handler* or *codepoint*. *del* needs
+	only the words that name the entry, and *show* with no words lists all.
+	*link show --all* includes devices with nothing attached. *offload show*
+	lists the kernel's SRv6 routes, each with its counters or with the reason
+	why the kernel keeps it.
 
 # OBSERVING
 

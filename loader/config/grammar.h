@@ -18,6 +18,7 @@ struct words {
 	size_t blamed;	    /* the word whose line an error names */
 	bool ran_out;	    /* the value being parsed is missing */
 	bool key_only;	    /* the fields outside the key may be left out */
+	bool knows_last;    /* `at` may say "last" */
 	const char *folder; /* for relative paths; NULL for the working directory */
 	struct tpi_error *err;
 };

@@ -244,14 +244,24 @@ static const struct grammar item_grammar = { .fields = item_fields, .form = form
 static bool says_all(const struct words *words, const struct tpi_item *item, const char *word)
 {
 	return !strcasecmp(word, "all") && !strcasecmp(words->at[words->blamed], word) &&
-	       !item->at.len && !item->at_routers.len &&
+	       !item->at.len && !item->at_routers.len && !item->at_last &&
 	       (words->next == words->count || *words->at[words->next] != ',');
+}
+
+static bool says_last(const struct words *words, struct tpi_item *item, const char *word)
+{
+	bool last = words->knows_last && !strcasecmp(word, "last");
+
+	item->at_last |= last;
+	return last;
 }
 
 static int parse_at_sid(struct words *words, const struct field *field, const char *word,
 			void *value)
 {
-	if (says_all(words, OWNER(field, value), word))
+	struct tpi_item *item = OWNER(field, value);
+
+	if (says_all(words, item, word) || says_last(words, item, word))
 		return 0;
 	return tpi_parse_segment(words, field, word, value);
 }
@@ -262,7 +272,7 @@ static int parse_at_router(struct words *words, const struct field *field, const
 	struct tpi_item *item = OWNER(field, value);
 	struct tpi_router_name *router;
 
-	if (says_all(words, item, word))
+	if (says_all(words, item, word) || says_last(words, item, word))
 		return 0;
 	if (!strcasecmp(word, "all") || item->at_routers.len == TPI_MAX_SEGMENTS)
 		return bad_value(words, field, word, "all by itself, or at most %d routers",
@@ -278,7 +288,9 @@ static void print_at(struct output *out, const struct field *field, const void *
 	tpi_print_segments(out, field, &item->at);
 	vec_for_each(router, &item->at_routers)
 		tpi_put_text(out, field, router->text);
-	if (!item->at.len && !item->at_routers.len)
+	if (item->at_last)
+		tpi_put_text(out, field, "last");
+	else if (!item->at.len && !item->at_routers.len)
 		tpi_put_text(out, field, "all");
 }
 

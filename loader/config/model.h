@@ -24,7 +24,9 @@
 	X(HMAC,      hmac,      keys) \
 	X(HANDLER,   handler,   handlers) \
 	X(PEER,      peer,      peers) \
-	X(IGP,       igp,       igps)
+	X(IGP,       igp,       igps) \
+	X(OFFLOAD,   offload,   offloads) \
+	X(TRANSPORT, transport, transports)
 
 /* Each of these is an entry in a table of the data plane, and they can number many thousands. */
 #define TPI_BULK_STATEMENTS(X) \
@@ -196,6 +198,7 @@ struct tpi_item {
 	bool hop_by_hop;
 	struct tpi_addrs at;			/* beside `segs`; none stands for `at all` */
 	VEC(struct tpi_router_name) at_routers; /* beside `to`; likewise */
+	bool at_last; /* in a transport, also at the last of the route's own segments */
 	uint8_t raw_type;
 	VEC(uint8_t) raw;
 	uint32_t key_id;
@@ -216,8 +219,9 @@ struct tpi_tunnel {
 	VEC(uint32_t) services; /* beside `to`, in the order of travel */
 	VEC(struct tpi_item) items;
 	bool reduced;
-	uint8_t version; /* of the IP inside, which picks the last SID beside `to`; 0 if unknown */
-	uint16_t mtu;	 /* 0 when not set */
+	bool joins_route; /* it is a transport's, so a route of the kernel decides how it ends */
+	uint8_t version;  /* of the IP inside, which picks the last SID beside `to`; 0 if unknown */
+	uint16_t mtu;	  /* 0 when not set */
 };
 
 extern const struct tpi_name tpi_behaviour_names[]; /* tpi_behaviour */
@@ -253,6 +257,19 @@ static inline const char *tpi_policy_serves(const struct tpi_policy_statement *p
 	return *policy->vrf ? policy->vrf : policy->dev;
 }
 
+struct tpi_offload_statement {
+	unsigned int line;
+	uint8_t what;	  /* TPI_OFFLOAD_SRV6 or TPI_OFFLOAD_TRANSIT */
+	uint16_t flavors; /* that every offloaded SID gets */
+};
+
+struct tpi_transport_statement {
+	unsigned int line;
+	struct tpi_prefix locator;
+	char vrf[IFNAMSIZ];
+	struct tpi_tunnel tunnel; /* it has no `to`, and may have no segments either */
+};
+
 /* A zeroed one is empty. Once checked, each list is sorted by its statements' keys. */
 struct tpi_config {
 	char *file; /* for errors; NULL when it did not come from a file */
@@ -271,6 +288,9 @@ int tpi_item_copy(struct tpi_item *copy, const struct tpi_item *item);
 
 /* The Trace-Type, or the E2E-Type, with the default filled in. */
 uint32_t tpi_item_trace_type(const struct tpi_item *item);
+
+/* The statement `offload srv6`, or NULL. */
+const struct tpi_offload_statement *tpi_config_offload_srv6(const struct tpi_config *config);
 
 /* The code points in force. A NULL config gives the defaults. */
 struct tpi_codepoints tpi_config_codepoints(const struct tpi_config *config);

@@ -180,6 +180,33 @@ static const struct field binding_fields[] = {
 
 const struct grammar tpi_binding_grammar = { .fields = binding_fields };
 
+/* One keyword may bring several services. */
+static int parse_services(struct words *words, const struct field *field, const char *word,
+			  void *value)
+{
+	uint64_t number;
+
+	while (!parse_service(words, field, word, value)) {
+		if (words->next == words->count ||
+		    !tpi_number_parse(words->at[words->next], &number))
+			return 0;
+		words->blamed = words->next;
+		word = words->at[words->next++];
+	}
+	return -1;
+}
+
+static const struct value_type chain_value = { parse_services, print_services };
+
+static const struct field transport_fields[] = {
+	{ "segs", &segments_value, TUNNEL(segments), FIELD_LIST },
+	{ "service", &chain_value, TUNNEL(services), FIELD_REPEATS, .only = ROUTED },
+	{ "tlv", &items_value, ITEMS, .max = TPI_MAX_TLVS },
+	{},
+};
+
+const struct grammar tpi_transport_grammar = { .fields = transport_fields, .form = form };
+
 int tpi_tunnel_verify(struct words *words, const struct clause *clause)
 {
 	const struct tpi_tunnel *tunnel = clause->object;

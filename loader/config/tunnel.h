@@ -10,6 +10,7 @@
 
 extern const struct grammar tpi_tunnel_grammar;	 /* of a policy */
 extern const struct grammar tpi_binding_grammar; /* of End.B6.Encaps */
+extern const struct grammar tpi_transport_grammar;
 
 /* tpi_parse_verify() for a policy's tunnel. */
 int tpi_tunnel_verify(struct words *words, const struct clause *clause);

@@ -10,7 +10,7 @@
 
 /* Attributes that mean the same at a route's top level and in each of its paths. */
 struct path_attributes {
-	const struct nlattr *gateway, *via, *encap;
+	const struct nlattr *gateway, *via, *encap, *encap_type;
 };
 
 bool tpi_attr_addr(const struct nlattr *attribute, unsigned int version, union tpi_addr *addr)
@@ -42,7 +42,7 @@ static bool add_path(struct tpi_route *route, const struct path_attributes *foun
 		route->unusual = true;
 		return true;
 	}
-	route->path_count++;
+	route->tunnels[route->path_count++] = (struct tpi_lwt){ found->encap_type, found->encap };
 	*path = (struct tpi_next_hop){ .ifindex = ifindex,
 				       .encap = hash_of(0, found->encap),
 				       .weight = weight,
@@ -74,7 +74,8 @@ static bool add_paths(struct tpi_route *route, const struct nlattr *multipath)
 		if (!add_path(route,
 			      &(struct path_attributes){ nla_find(first, len, RTA_GATEWAY),
 							 nla_find(first, len, RTA_VIA),
-							 nla_find(first, len, RTA_ENCAP) },
+							 nla_find(first, len, RTA_ENCAP),
+							 nla_find(first, len, RTA_ENCAP_TYPE) },
 			      hop->rtnh_ifindex, hop->rtnh_hops + 1, hop->rtnh_flags))
 			return false;
 	}
@@ -117,10 +118,10 @@ bool tpi_route_parse(struct tpi_route *route, struct nlmsghdr *message)
 		return true;
 	if (found[RTA_MULTIPATH])
 		return add_paths(route, found[RTA_MULTIPATH]);
-	return add_path(
-		route,
-		&(struct path_attributes){ found[RTA_GATEWAY], found[RTA_VIA], found[RTA_ENCAP] },
-		tpi_attr_u32(found[RTA_OIF]), 1, header->rtm_flags);
+	return add_path(route,
+			&(struct path_attributes){ found[RTA_GATEWAY], found[RTA_VIA],
+						   found[RTA_ENCAP], found[RTA_ENCAP_TYPE] },
+			tpi_attr_u32(found[RTA_OIF]), 1, header->rtm_flags);
 }
 
 static void add_members(struct tpi_route *group, const struct nlattr *list)
@@ -158,7 +159,8 @@ bool tpi_nexthop_parse(struct tpi_route *nexthop, struct nlmsghdr *message)
 		add_members(nexthop, found[NHA_GROUP]);
 	else if (!add_path(nexthop,
 			   &(struct path_attributes){ .gateway = found[NHA_GATEWAY],
-						      .encap = found[NHA_ENCAP] },
+						      .encap = found[NHA_ENCAP],
+						      .encap_type = found[NHA_ENCAP_TYPE] },
 			   tpi_attr_u32(found[NHA_OIF]), 1, 0))
 		return false;
 	return nexthop->object;

@@ -22,6 +22,11 @@ struct tpi_next_hop {
 	uint32_t dead;
 };
 
+/* A lightweight tunnel, as it stands in a message. */
+struct tpi_lwt {
+	const struct nlattr *type, *encap;
+};
+
 struct tpi_route {
 	struct tpi_prefix prefix;
 	uint32_t table, metric;
@@ -32,6 +37,8 @@ struct tpi_route {
 	bool unusual;	   /* it has an MTU, expires, or has more paths than fit here */
 	uint32_t path_count;
 	struct tpi_next_hop paths[TPI_MAX_PATHS];
+	struct tpi_lwt
+		tunnels[TPI_MAX_PATHS]; /* of the paths that have `encap`, until those are sorted */
 };
 
 /* These return false for a message that is malformed, or of a kind that no IP packet meets. */

@@ -66,7 +66,14 @@ static uint16_t ipv6_mtu(const struct mirror_device *dev)
 		   UINT16_MAX);
 }
 
-void tpi_mirror_poll_mtu(struct tpi_mirror *mirror)
+static void read_hmac_policy(const struct tpi_mirror *mirror, const struct mirror_device *dev)
+{
+	if (mirror->offloader && !strchr(dev->name, '/'))
+		tpi_publish(&dev->shown->requires_hmac,
+			    (int32_t)tpi_sysctl("ipv6/conf/%s/seg6_require_hmac", dev->name) > 0);
+}
+
+void tpi_mirror_poll_sysctls(struct tpi_mirror *mirror)
 {
 	struct mirror_device *dev;
 
@@ -77,6 +84,7 @@ void tpi_mirror_poll_mtu(struct tpi_mirror *mirror)
 	hash_for_each_possible(dev, &mirror->devices, mirror->next_polled) {
 		uint16_t mtu = dev->plain ? ipv6_mtu(dev) : 0;
 
+		read_hmac_policy(mirror, dev);
 		if (mtu && mtu != dev->mtu[TPI_FAMILY(6)]) {
 			dev->mtu[TPI_FAMILY(6)] = mtu;
 			mirror_adjacencies_update(mirror, dev);
@@ -147,6 +155,7 @@ int mirror_apply_link(struct tpi_mirror *mirror, struct nlmsghdr *message, struc
 		return remove_device(mirror, dev);
 	before = *dev;
 	describe(dev, header, found);
+	read_hmac_policy(mirror, dev);
 	if (dev->paths && (!before.known || dev->state != before.state ||
 			   dev->master != before.master || dev->plain != before.plain))
 		return TPI_MIRROR_STALE;

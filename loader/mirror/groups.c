@@ -37,6 +37,29 @@ static struct mirror_group *find_object(const struct tpi_mirror *mirror, uint32_
 	return NULL;
 }
 
+const struct tpi_next_hop *mirror_path_resolve(const struct tpi_mirror *mirror,
+					       const struct tpi_next_hop *path)
+{
+	const struct mirror_group *owner;
+
+	if (!path->object)
+		return path;
+	owner = find_object(mirror, path->object);
+	return owner && owner->type == RTN_UNICAST && owner->paths.len == 1 ? owner->paths.at
+									    : NULL;
+}
+
+bool mirror_route_is_srv6(const struct tpi_mirror *mirror, const struct tpi_route *route)
+{
+	const struct mirror_group *group =
+		route->object ? find_object(mirror, route->object) : NULL;
+
+	for (uint32_t i = 0; i < route->path_count; i++)
+		if (mirror_encap_kind(mirror, &route->paths[i]))
+			return true;
+	return group && group->srv6;
+}
+
 static int choose(struct tpi_mirror *mirror, struct choice *choice, const struct tpi_next_hop *path,
 		  uint8_t version, uint32_t weight, struct tpi_error *err)
 {
@@ -85,22 +108,21 @@ static uint32_t gcd(uint32_t a, uint32_t b)
 	return a;
 }
 
-/* Turns the weights into numbers of buckets, of which each path gets at least one. */
-static uint32_t share_buckets(struct choice *choice)
+uint32_t mirror_share_buckets(uint32_t weights[], uint32_t count)
 {
 	uint32_t divisor = 0, total = 0, buckets = 0;
 
-	for (uint32_t i = 0; i < choice->count; i++) {
-		divisor = gcd(choice->weights[i], divisor);
-		total += choice->weights[i];
+	for (uint32_t i = 0; i < count; i++) {
+		divisor = gcd(weights[i], divisor);
+		total += weights[i];
 	}
-	for (uint32_t i = 0; i < choice->count; i++) {
-		uint32_t *weight = &choice->weights[i];
+	for (uint32_t i = 0; i < count; i++) {
+		uint32_t *weight = &weights[i];
 
 		/* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): no weight is 0. */
 		*weight = total / divisor <= TPI_MAX_BUCKETS
 				  ? *weight / divisor
-				  : MAX(1, *weight * (TPI_MAX_BUCKETS - choice->count) / total);
+				  : MAX(1, *weight * (TPI_MAX_BUCKETS - count) / total);
 		buckets += *weight;
 	}
 	return buckets;
@@ -153,7 +175,7 @@ static int show(struct tpi_mirror *mirror, struct mirror_group *group, struct tp
 		shown = (union tpi_group){ { tpi_heap_offset(mirror->heap, choice.adjacencies[0]),
 					     1 } };
 	} else if (!choice.needs_kernel && choice.count) {
-		shown.buckets = share_buckets(&choice);
+		shown.buckets = mirror_share_buckets(choice.weights, choice.count);
 		bucket = tpi_heap_alloc(mirror->heap, shown.buckets * sizeof(*bucket), err);
 		if (!bucket)
 			return -1;
@@ -167,14 +189,15 @@ static int show(struct tpi_mirror *mirror, struct mirror_group *group, struct tp
 		return tpi_no_memory(err);
 	for (uint32_t i = 0; i < choice.count; i++)
 		group->held.at[i] = choice.adjacencies[i];
-	return 0;
+	return mirror_views_update(mirror, group, err);
 }
 
-static void forget_paths(const struct tpi_mirror *mirror, struct mirror_group *group)
+static void forget_paths(struct tpi_mirror *mirror, struct mirror_group *group)
 {
 	vec_for_each(path, &group->paths) {
 		struct mirror_device *dev = mirror_device_find(mirror, path->ifindex);
 
+		mirror_encap_count(mirror, path, -1);
 		if (dev)
 			dev->paths--;
 	}
@@ -194,6 +217,7 @@ static int describe(struct tpi_mirror *mirror, struct mirror_group *group,
 		if (!vec_push(&group->paths))
 			return tpi_no_memory(err);
 		group->paths.at[i] = *path;
+		mirror_encap_count(mirror, path, 1);
 		if (!path->ifindex)
 			continue;
 		dev = mirror_device_get(mirror, path->ifindex, err);
@@ -265,6 +289,7 @@ static void remove_if_idle(struct tpi_mirror *mirror, struct mirror_group *group
 		return;
 	/* A packet that has just found it still finds its paths, which are retired with it. */
 	replace_shown(mirror, group, *group->shown);
+	mirror_views_remove(mirror, group);
 	forget_paths(mirror, group);
 	tpi_heap_retire(mirror->heap, group->shown, sizeof(*group->shown));
 	tpi_hash_del(&mirror->groups, &group->entry);
@@ -284,9 +309,14 @@ int mirror_groups_settle(struct tpi_mirror *mirror, struct tpi_error *err)
 {
 	struct mirror_group *group;
 
-	mirror_for_each(group, &mirror->groups)
-		if (group->paths.len && group->paths.at[0].object && show(mirror, group, err))
-			return -1;
+	mirror_for_each(group, &mirror->groups) {
+		int status = group->paths.len && group->paths.at[0].object
+				     ? show(mirror, group, err)
+				     : 0;
+
+		if (status)
+			return status;
+	}
 	return 0;
 }
 
@@ -302,6 +332,8 @@ int mirror_apply_nexthop(struct tpi_mirror *mirror, struct nlmsghdr *message, st
 		/* Its routes go with it, and those of IPv4 without a message. */
 		if (!group || group->users)
 			return group ? TPI_MIRROR_STALE : 0;
+		/* A group of objects may still show its action, which goes with it. */
+		mirror->groups_changed |= group->srv6;
 		group->type = RTN_UNSPEC;
 		remove_if_idle(mirror, group);
 		return 0;
@@ -309,7 +341,7 @@ int mirror_apply_nexthop(struct tpi_mirror *mirror, struct nlmsghdr *message, st
 	/* A dump has them by number, so a group may come before its members. */
 	mirror->groups_changed |= group || message->nlmsg_flags & NLM_F_MULTI;
 	group = group ?: new_group(mirror, nexthop.object, nexthop.object, err);
-	if (!group)
+	if (!group || mirror_encaps_number(mirror, &nexthop, err))
 		return -1;
 	group->unusual = nexthop.unusual;
 	return describe(mirror, group, &nexthop, err);

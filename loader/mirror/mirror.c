@@ -4,7 +4,7 @@
 #include "loader/mirror/parts.h"
 
 struct tpi_mirror *tpi_mirror_new(struct tpi_heap *heap, struct tpi_mirror_status *status,
-				  struct tpi_error *err)
+				  struct tpi_offloader *offloader, struct tpi_error *err)
 {
 	struct tpi_mirror *mirror = calloc(1, sizeof(*mirror));
 
@@ -16,6 +16,7 @@ struct tpi_mirror *tpi_mirror_new(struct tpi_heap *heap, struct tpi_mirror_statu
 	mirror->heap = heap;
 	mirror->head = (void *)heap->base;
 	mirror->status = status;
+	mirror->offloader = offloader;
 	mirror->devices_changed = true;
 	status->routes = status->unmirrored = 0;
 	mirror->ask_kernel = tpi_heap_alloc(heap, sizeof(*mirror->ask_kernel), err);
@@ -35,10 +36,12 @@ void tpi_mirror_free(struct tpi_mirror *mirror)
 	mirror_for_each(group, &mirror->groups) {
 		vec_free(&group->paths);
 		vec_free(&group->held);
+		vec_free(&group->views);
 		free(group);
 	}
 	mirror_for_each(dev, &mirror->devices)
 		free(dev);
+	mirror_encaps_free(mirror);
 	tpi_hash_free(&mirror->groups);
 	tpi_hash_free(&mirror->devices);
 	vec_free(&mirror->routes);
@@ -76,10 +79,14 @@ int tpi_mirror_apply(struct tpi_mirror *mirror, struct nlmsghdr *message,
 
 int tpi_mirror_settle(struct tpi_mirror *mirror, struct tpi_error *err)
 {
-	if ((mirror->devices_changed && mirror_rules_settle(mirror, err)) ||
-	    (mirror->groups_changed && mirror_groups_settle(mirror, err)))
-		return -1;
+	int status = mirror->devices_changed ? mirror_rules_settle(mirror, err) : 0;
+
+	if (!status && mirror->groups_changed)
+		status = mirror_groups_settle(mirror, err);
+	if (status)
+		return status;
 	mirror->devices_changed = mirror->groups_changed = false;
+	mirror_encaps_settle(mirror);
 	return 0;
 }
 

@@ -1,22 +1,24 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * Writes the mirror of bpf/mirror.h from rtnetlink's messages. It does no I/O but to read a
- * device's IPv6 MTU, so the messages may come from a dump, from the kernel's news or from a test.
+ * device's sysctls, so the messages may come from a dump, from the kernel's news or from a test.
  */
 #ifndef TPI_MIRROR_MIRROR_H
 #define TPI_MIRROR_MIRROR_H
 
-#include "bpf/abi.h"
-#include "loader/trie/heap.h"
+#include "loader/mirror/offloader.h"
 
 #include <linux/netlink.h>
 #include <stdbool.h>
 
 struct tpi_mirror;
 
-/* The heap has been started with a tpi_mirror_head. The mirror keeps `status` up to date. */
+/*
+ * The heap has been started with a tpi_mirror_head. The mirror keeps `status` up to date. With no
+ * `offloader`, SRv6 routes ask the kernel like other tunnels.
+ */
 struct tpi_mirror *tpi_mirror_new(struct tpi_heap *heap, struct tpi_mirror_status *status,
-				  struct tpi_error *err);
+				  struct tpi_offloader *offloader, struct tpi_error *err);
 void tpi_mirror_free(struct tpi_mirror *mirror);
 
 enum tpi_message_origin {
@@ -35,11 +37,19 @@ enum tpi_message_origin {
 int tpi_mirror_apply(struct tpi_mirror *mirror, struct nlmsghdr *message,
 		     enum tpi_message_origin origin, struct tpi_error *err);
 
-/* Does the work that a run of messages shares. The mirror is right only after this. */
+/* Does the work that a run of messages shares. The mirror is right only after this, which
+ * returns like tpi_mirror_apply(). */
 int tpi_mirror_settle(struct tpi_mirror *mirror, struct tpi_error *err);
 
-/* Reads the IPv6 MTU of one more device, since its sysctl changes with no message. */
-void tpi_mirror_poll_mtu(struct tpi_mirror *mirror);
+/*
+ * Asks the offloader anew for the actions from `*next` on, which starts at 0, until the monotonic
+ * clock passes `deadline_ms`. Returns 1 if some are left, 0 or -1.
+ */
+int tpi_mirror_rebuild_actions(struct tpi_mirror *mirror, size_t *next, uint64_t deadline_ms,
+			       struct tpi_error *err);
+
+/* Reads the sysctls of one more device, since they change with no message. */
+void tpi_mirror_poll_sysctls(struct tpi_mirror *mirror);
 
 /* Whether packets use the mirror. */
 bool tpi_mirror_is_on(const struct tpi_state *state);

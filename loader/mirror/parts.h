@@ -29,6 +29,13 @@ struct mirror_device {
 	bool has_dead_paths;
 };
 
+/* What the routes of one scope are shown for a group of SRv6 paths. */
+struct mirror_view {
+	struct tpi_scope scope;
+	union tpi_group *shown;
+	const struct tpi_offload *joined; /* its target, if that belongs to no one path */
+};
+
 /* The paths of a nexthop object, or those that some routes have in common. */
 struct mirror_group {
 	struct tpi_hash_entry entry;
@@ -38,6 +45,8 @@ struct mirror_group {
 	uint8_t version; /* of a path with no gateway */
 	uint8_t type;	 /* an RTN_ value, or RTN_UNSPEC for an object that does not exist */
 	bool unusual;
+	uint8_t srv6; /* TPI_OFFLOAD_SIDS and TPI_OFFLOAD_ENCAPS, for the paths that it has */
+	VEC(struct mirror_view) views;
 	VEC(struct tpi_next_hop) paths;
 	VEC(struct tpi_adjacency *) held; /* by what is shown */
 };
@@ -66,6 +75,12 @@ struct tpi_mirror {
 	uint32_t free_route;
 	union tpi_group *ask_kernel;
 	size_t next_polled;
+
+	struct tpi_offloader *offloader; /* or NULL */
+	struct tpi_hash_table encaps;
+	VEC(struct mirror_encap *) numbered; /* the same by number, with NULL for a free one */
+	VEC(uint32_t) free_numbers;
+	struct mirror_encap *idle; /* a list of those that no path may have any more */
 
 	struct mirror_rules rules[TPI_FAMILIES];
 	bool devices_changed, groups_changed; /* since the last tpi_mirror_settle() */
@@ -118,6 +133,50 @@ bool mirror_group_has_path(const struct mirror_group *group, const struct tpi_ne
 int mirror_groups_settle(struct tpi_mirror *mirror, struct tpi_error *err);
 int mirror_apply_nexthop(struct tpi_mirror *mirror, struct nlmsghdr *message,
 			 struct tpi_error *err);
+
+/* The path itself, or that of the object which it names. NULL if that has no plain single one. */
+const struct tpi_next_hop *mirror_path_resolve(const struct tpi_mirror *mirror,
+					       const struct tpi_next_hop *path);
+
+/* Turns weights into numbers of buckets, of which each gets at least one. Returns their sum. */
+uint32_t mirror_share_buckets(uint32_t weights[], uint32_t count);
+
+/* Whether a route has an SRv6 path, under `offload srv6`. */
+bool mirror_route_is_srv6(const struct tpi_mirror *mirror, const struct tpi_route *route);
+
+/* ---- encaps.c ---- */
+
+/* Gives each SRv6 path the number of its encapsulation, in place of the hash. */
+int mirror_encaps_number(struct tpi_mirror *mirror, struct tpi_route *route, struct tpi_error *err);
+
+/* TPI_OFFLOAD_SIDS, TPI_OFFLOAD_ENCAPS, or 0 for any other path and for NULL. */
+uint8_t mirror_encap_kind(const struct tpi_mirror *mirror, const struct tpi_next_hop *path);
+
+/* Counts a path that a group has gained or lost. */
+void mirror_encap_count(struct tpi_mirror *mirror, const struct tpi_next_hop *path, int step);
+
+/* What an SRv6 path does in a scope. */
+const struct tpi_offload *mirror_encap_action(struct tpi_mirror *mirror,
+					      const struct tpi_next_hop *path,
+					      struct tpi_scope scope, struct tpi_error *err);
+void mirror_encaps_settle(struct tpi_mirror *mirror);
+void mirror_encaps_free(struct tpi_mirror *mirror);
+
+/* ---- views.c ---- */
+
+/* What a route is shown for a group with `srv6`. Only the first call for a scope can fail. */
+const union tpi_group *mirror_view_get(struct tpi_mirror *mirror, struct mirror_group *group,
+				       const struct tpi_srv6_route *route, struct tpi_error *err);
+
+/* Brings a group's `srv6` and its views in line with its paths. */
+int mirror_views_update(struct tpi_mirror *mirror, struct mirror_group *group,
+			struct tpi_error *err);
+void mirror_views_remove(struct tpi_mirror *mirror, struct mirror_group *group);
+
+/* The leaf for a route: `leaf`, or a new one if that is NULL or lacks what an SRv6 route needs. */
+struct tpi_leaf *mirror_leaf_get(struct tpi_mirror *mirror, uint32_t *root, struct tpi_leaf *leaf,
+				 const struct tpi_route *route, struct tpi_error *err);
+void mirror_leaf_retire(struct tpi_mirror *mirror, const struct tpi_leaf *leaf);
 
 /* ---- routes.c ---- */
 

@@ -56,12 +56,12 @@ static bool is_inside_local_route(const struct tpi_mirror *mirror, const struct 
 	return false;
 }
 
-/* A route into a VRF's device names no gateway either. */
+/* A route into a tunnel or a VRF's device names no gateway either. */
 static bool is_subnet(const struct tpi_mirror *mirror, const struct tpi_next_hop *path)
 {
 	const struct mirror_device *dev = mirror_device_find(mirror, path->ifindex);
 
-	return path->ifindex && !path->version && !(dev && dev->vrf_table);
+	return path->ifindex && !path->version && !path->encap && !(dev && dev->vrf_table);
 }
 
 static uint8_t flags_of(const struct tpi_mirror *mirror, const struct mirror_route *route)
@@ -83,9 +83,24 @@ static void count_shown(const struct tpi_mirror *mirror, const struct tpi_leaf *
 		mirror->status->unmirrored += change;
 }
 
+/* What packets are shown for a route, unless they must ask. add_route() has made its view. */
+static const union tpi_group *group_of(struct tpi_mirror *mirror, struct tpi_leaf *leaf,
+				       struct mirror_group *group)
+{
+	struct tpi_srv6_route *srv6 = (void *)leaf;
+	const union tpi_group *view = NULL;
+	struct tpi_error never;
+
+	if (leaf->flags & TPI_ROUTE_SRV6) {
+		view = group && group->srv6 ? mirror_view_get(mirror, group, srv6, &never) : NULL;
+		tpi_publish(&srv6->group, tpi_heap_offset(mirror->heap, view));
+	}
+	return view ?: group ? group->shown : mirror->ask_kernel;
+}
+
 static int show(struct tpi_leaf *leaf, void *context)
 {
-	const struct tpi_mirror *mirror = context;
+	struct tpi_mirror *mirror = context;
 	const struct mirror_route *best = route_at(mirror, leaf->value[ROUTES]);
 	bool tied = false, selective = false;
 	const union tpi_group *shown;
@@ -101,12 +116,12 @@ static int show(struct tpi_leaf *leaf, void *context)
 			best = route;
 		}
 	}
-	flags = flags_of(mirror, best);
+	flags = flags_of(mirror, best) | (leaf->flags & TPI_ROUTE_SRV6);
 	if (!best->local && is_inside_local_route(mirror, leaf))
 		flags |= TPI_ROUTE_MAYBE_LOCAL;
-	shown = tied || selective || !best->group || best->unusual || flags & TPI_ROUTE_MAYBE_LOCAL
-			? mirror->ask_kernel
-			: best->group->shown;
+	shown = group_of(mirror, leaf, best->group);
+	if (tied || selective || best->unusual || flags & TPI_ROUTE_MAYBE_LOCAL)
+		shown = mirror->ask_kernel;
 	if (!shown->whole)
 		flags |= TPI_ROUTE_ASKS;
 	count_shown(mirror, leaf, -1);
@@ -134,7 +149,7 @@ static int publish(const struct change *change, struct tpi_error *err)
 	} else {
 		count_shown(mirror, leaf, -1);
 		tpi_trie_remove(mirror->heap, change->root, leaf);
-		tpi_heap_retire(mirror->heap, leaf, sizeof(*leaf));
+		mirror_leaf_retire(mirror, leaf);
 	}
 	/* The kernel looks in `local` first, so such a route hides the longer ones of `main`. */
 	if (was_local != (leaf->value[ROUTES] && leaf->flags & TPI_ROUTE_IN_LOCAL))
@@ -162,6 +177,8 @@ static int add_route(const struct change *change, struct mirror_group *group, st
 	const struct tpi_route *route = &change->route;
 	uint32_t index = mirror->free_route;
 
+	if (group && group->srv6 && !mirror_view_get(mirror, group, (void *)change->leaf, err))
+		return -1;
 	if (index)
 		mirror->free_route = mirror->routes.at[index].next;
 	else if (vec_push(&mirror->routes))
@@ -334,17 +351,17 @@ int mirror_apply_route(struct tpi_mirror *mirror, struct nlmsghdr *message,
 	if (route->object && route->type != RTN_UNICAST)
 		route->unusual = true;
 	change.root = mirror_table(mirror, route->table, route->prefix.version, err);
-	if (!change.root)
+	if (!change.root || mirror_encaps_number(mirror, route, err))
 		return -1;
 	change.leaf = tpi_trie_find(mirror->heap, *change.root, &route->prefix);
 	if (change.leaf ? origin == TPI_FROM_SECOND_DUMP && is_listed(&change) : deleted)
 		return 0;
-	change.leaf =
-		change.leaf
-			?: tpi_leaf_new(mirror->heap, &route->prefix, sizeof(*change.leaf), err);
+	change.leaf = mirror_leaf_get(mirror, change.root, change.leaf, route, err);
 	if (!change.leaf)
 		return -1;
 	note_if_watched(mirror->status, &route->prefix);
+	mirror->status->sid_changes += change.leaf->flags & TPI_ROUTE_SRV6 &&
+				       route->prefix.version == 6 && route->table == RT_TABLE_MAIN;
 	if (deleted ? apply_deleted(&change, err)
 		    : apply_new(&change, origin == TPI_FROM_NEWS ? message->nlmsg_flags : 0, err))
 		return -1;

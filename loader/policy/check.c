@@ -4,7 +4,7 @@
 
 #include "loader/config/passwords.h"
 #include "loader/config/statement.h"
-#include "loader/policy/compile.h"
+#include "loader/policy/transport.h"
 
 static int check_sid(const struct tpi_config *config, const void *statement, struct tpi_error *err)
 {
@@ -42,6 +42,7 @@ static int check_header_count(const struct tpi_config *config, struct tpi_error 
 int tpi_config_check(struct tpi_config *config, struct tpi_error *err)
 {
 	if (tpi_config_check_statements(config, err) ||
+	    tpi_config_check_each(config, TPI_STATEMENT_TRANSPORT, tpi_transport_check, err) ||
 	    tpi_config_check_each(config, TPI_STATEMENT_SID, check_sid, err) ||
 	    tpi_config_check_each(config, TPI_STATEMENT_POLICY, check_policy, err))
 		return -1;

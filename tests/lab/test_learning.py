@@ -6,6 +6,8 @@ from tests.cli.adverts import IFIT, ifit, isis_prefix, lsp
 from tests.cli.foreign import FORMS, Router, advertise
 from tests.lib.frames import write_pcap
 from tests.lib.line import A_NET, B, B_NET, configure, line
+from tests.lib.netlink import FedDaemon, route, seg6
+from tests.lib.offload import wait_for_route
 from tests.lib.traffic import UdpStream
 
 IOAM, S_CLASS = "253", "125"
@@ -165,3 +167,26 @@ def test_encode_follows_the_running_node_and_finds_its_link(domain):
     [router] = node.tpictl_json("caps decode", domain.folder / "own.pcap")
     assert [(link["neighbour"], link["hbh"]["action"]) for link in router["links"]] == [
         ("0000.0000.0003", "drop")]
+
+
+def test_a_transport_takes_the_kernels_routes_through_a_service(domain):
+    ingress, last = domain.ingress, domain.egress
+    last.tpictl("sid add fc00:4::1 action End flavors tpi")
+    domain.learn()
+    core = ingress.ip_json("link show dev to-n2")[0]["ifindex"]
+    daemon = FedDaemon(ingress, domain.configs()[ingress] + "offload srv6\n"
+                       f"transport fc00:4::/32 service 7 tlv {TRACE} at all tlv raw 200 - at last",
+                       route(B_NET, seg6("fc00:4::6"), core))
+    try:
+        path = ["fc00:2::1", "fc00:3::1", "fc00:4::6"]
+        for own in (["fc00:4::6"], ["fc00:4::1", "fc00:4::6"]):
+            daemon.feed(route(B_NET, seg6(*own), core))
+            wait_for_route(ingress, B_NET, state="offloaded", segments=path[:2] + own, reason=None)
+            assert domain.processed(domain.firewall, S_CLASS) == 20
+            assert domain.processed(last, IOAM) == 20 * len(own)
+            assert domain.processed(last, "200") == 20
+        domain.firewall.tpictl("sid replace fc00:3::1 action End flavors tpi")
+        domain.learn()
+        assert "service 7" in wait_for_route(ingress, B_NET, state="no-path")["reason"]
+    finally:
+        daemon.process.stop()

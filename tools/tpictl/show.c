@@ -116,6 +116,8 @@ static int show(struct tpi_node *node, enum tpi_statement_kind kind,
 	if (kind == TPI_STATEMENT_LINK)
 		return running_show(node, list_links(node, key ? key->link.dev : NULL, all, err),
 				    print_links);
+	if (kind == TPI_STATEMENT_OFFLOAD && !key)
+		return show_offloaded(node, err);
 	rows = tpi_node_statements(node, kind, key, err);
 	if (kind == TPI_STATEMENT_IGP)
 		return running_show(node, with_status(node, rows, err), print_igp);

@@ -3,6 +3,7 @@
 #include "tools/tpid/igp.h"
 
 #include "loader/clock.h"
+#include "tools/tpid/advertised.h"
 
 #define GATHER_MS 20 /* one change in the network often takes several packets */
 #define RETRY_MS  1000
@@ -68,7 +69,7 @@ static int open_live(struct tpi_error *err)
 	return watch_start(&input, err);
 }
 
-static void config_changed(const struct tpi_config *config)
+static void configure(const struct tpi_config *config)
 {
 	struct tpi_error err;
 
@@ -76,6 +77,11 @@ static void config_changed(const struct tpi_config *config)
 		log_line("igp: %s", err.text);
 	if (live)
 		timer_start(&tick, 0);
+}
+
+static void config_changed(const struct tpi_config *config)
+{
+	advertised_follow(config, configure);
 }
 
 /*
@@ -90,7 +96,7 @@ static void withdraw(void *context)
 		return;
 	tpi_node_close(tpi_node_open(&err));
 	if (err.code == ENOENT)
-		config_changed(NULL);
+		configure(NULL);
 	else
 		timer_start(&loss, RETRY_MS);
 }

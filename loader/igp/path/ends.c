@@ -73,6 +73,8 @@ static int merit_of(const struct tpi_network *network, const struct destination 
 
 static bool all_may_end_at(const struct tpi_request *request, const union tpi_addr *addr)
 {
+	if (request->wanted->joins_route)
+		return true;
 	for (size_t i = 0; !request->outside && i < request->ends.len; i++)
 		if (!tpi_may_end_at(request->ends.at[i], addr, request->wanted->version))
 			return false;

@@ -13,6 +13,7 @@
 #include "loader/node/store/snapshot.h"
 #include "loader/node/tables/counters.h"
 #include "loader/node/tables/links.h"
+#include "loader/node/tables/offload.h"
 #include "loader/node/tables/sid_routes.h"
 
 struct rebuild {
@@ -78,7 +79,8 @@ static int build_rows(struct rebuild *job, struct tpi_error *err)
 {
 	const struct tpi_config *config = job->builder.config;
 
-	if (tpi_bank_create(&job->builder.bank, job->builder.node, job->bank, &job->swaps, err))
+	if (tpi_bank_create(&job->builder.bank, job->builder.node, job->bank, &job->swaps, err) ||
+	    tpi_bank_add_offload(&job->builder.bank.heap, job->builder.node, config, err))
 		return -1;
 	vec_for_each(hmac, &config->keys)
 		if (tpi_rows_add(job->tables, TABLE_tpi_keys, &hmac->key_id, &hmac->key, err))
@@ -114,7 +116,7 @@ static int plan_maps(struct rebuild *job, struct tpi_error *err)
 		return -1;
 	head = job->journal.head;
 	head->next_counter = job->slots.end;
-	head->needs_network = builder->network != NULL;
+	head->needs_network = builder->network || tpi_transports_need_network(builder->config);
 	head->kernel_digest = kernel_digest(&node->host);
 	return tpi_sid_routes_plan(node, &builder->bank.heap, job->bank, head, &job->swaps, err) ?: tpi_links_plan(node, builder->config, &job->bindings, job->bank, &head->links_digest,
 			      &job->swaps, err) ?:

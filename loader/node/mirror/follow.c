@@ -21,9 +21,7 @@
 #include "loader/clock.h"
 #include "loader/kernel/route.h"
 #include "loader/kernel/sysctl.h"
-#include "loader/mirror/mirror.h"
-#include "loader/node/handle/handle.h"
-#include "loader/node/maps/segments.h"
+#include "loader/node/mirror/offload.h"
 
 /* With an epoch of the data plane, a lease must end within 200 ms of a stall. */
 #define LEASE_MS  140
@@ -56,6 +54,7 @@ struct tpi_follower {
 	struct tpi_segments segments;
 	struct tpi_swaps swaps;
 	struct tpi_mirror *mirror;
+	struct tpi_offloading offloading;
 	enum tpi_message_origin origin;
 	int status; /* of the dump in hand */
 	bool lost_ipv6_route;
@@ -245,7 +244,8 @@ static int build(struct tpi_follower *follower)
 	    tpi_segments_create(&follower->segments, follower->heaps, TPI_HEAP_MIRROR,
 				sizeof(struct tpi_mirror_head), &follower->swaps, err))
 		return -1;
-	follower->mirror = tpi_mirror_new(&follower->segments.heap, &follower->state->mirror, err);
+	follower->mirror = tpi_mirror_new(&follower->segments.heap, &follower->state->mirror,
+					  tpi_offloading_begin(&follower->offloading), err);
 	if (!follower->mirror)
 		return -1;
 	status = read_kernel(follower) ?: tpi_swaps_run(&follower->swaps, err);
@@ -265,15 +265,17 @@ static int keep_up(struct tpi_follower *follower)
 
 		if (now >= next_poll) {
 			tpi_multipath_read(follower->state->multipath);
-			tpi_mirror_poll_mtu(follower->mirror);
+			tpi_mirror_poll_sysctls(follower->mirror);
 			size_queue(follower);
 			next_poll = now + TICK_MS;
 		}
-		status = catch_up(follower);
+		status = catch_up(follower)
+				 ?: tpi_offloading_run(&follower->offloading, follower->mirror,
+						       &follower->err);
 		if (status)
 			return status;
 		renew_lease(follower, now);
-		poll(fds, ARRAY_SIZE(fds), TICK_MS);
+		poll(fds, ARRAY_SIZE(fds), follower->offloading.rebuilding ? 0 : TICK_MS);
 	}
 	return STOPPED;
 }
@@ -289,13 +291,22 @@ static void tear_down(struct tpi_follower *follower)
 	follower->news = -1;
 	tpi_mirror_free(follower->mirror);
 	follower->mirror = NULL;
+	tpi_offloading_end(&follower->offloading);
 	tpi_heap_close(&follower->segments.heap);
-	tpi_swaps_free(&follower->swaps);
+	/* A build that was cut short may have planned pages, whose counters the next one keeps. */
+	if (tpi_swaps_run(&follower->swaps, &err))
+		follower->log(err.text);
 	if (tpi_segments_trim(follower->heaps, TPI_HEAP_MIRROR, 0, &follower->swaps, &err) ||
 	    tpi_swaps_run(&follower->swaps, &err))
 		follower->log(err.text);
 	follower->state->mirror.routes = follower->state->mirror.unmirrored = 0;
 	malloc_trim(0);
+}
+
+static void drop_counters(struct tpi_follower *follower)
+{
+	if (tpi_offloading_drop_counters(&follower->offloading, &follower->err))
+		follower->log(follower->err.text);
 }
 
 static void *follow(void *context)
@@ -304,12 +315,14 @@ static void *follow(void *context)
 	int status = 0;
 
 	tear_down(follower);
+	drop_counters(follower);
 	while (status != STOPPED && !is_stopped(follower, status < 0 ? RETRY_MS : 0)) {
 		status = build(follower) ?: keep_up(follower);
 		if (status < 0)
 			follower->log(follower->err.text);
 		tear_down(follower);
 	}
+	drop_counters(follower);
 	return NULL;
 }
 
@@ -322,12 +335,47 @@ static void release(struct tpi_node *node, struct tpi_follower *follower)
 		munmap(follower->state, sizeof(*follower->state));
 	if (follower->heaps >= 0)
 		close(follower->heaps);
+	if (follower->offloading.pages >= 0)
+		close(follower->offloading.pages);
+	tpi_offloading_free(&follower->offloading);
 	if (follower->stop >= 0)
 		close(follower->stop);
 	free(follower);
 }
 
+int tpi_follower_configure(struct tpi_follower *follower, struct tpi_error *err)
+{
+	struct tpi_offload_setup *setup = tpi_offload_setup_read(follower->node, err);
+
+	if (setup)
+		tpi_offloading_offer(&follower->offloading, setup);
+	return setup ? 0 : -1;
+}
+
 /* The handle may let go of its maps at any call, so the thread has a hold of its own on them. */
+static int start_thread(struct tpi_follower *follower, struct tpi_error *err)
+{
+	const struct tpi_node *node = follower->node;
+	struct tpi_offloading *offloading = &follower->offloading;
+
+	follower->heaps = fcntl(tpi_node_map(node, "tpi_heaps"), F_DUPFD_CLOEXEC, 0);
+	offloading->pages = fcntl(tpi_node_map(node, "tpi_counters"), F_DUPFD_CLOEXEC, 0);
+	follower->stop = eventfd(0, EFD_CLOEXEC);
+	follower->state = mmap(NULL, sizeof(*follower->state), PROT_READ | PROT_WRITE, MAP_SHARED,
+			       tpi_maps_state(&node->maps)->fd, 0);
+	if (follower->heaps >= 0 && offloading->pages >= 0 && follower->stop >= 0 &&
+	    follower->state != MAP_FAILED) {
+		offloading->status = &follower->state->mirror;
+		offloading->segments = &follower->segments;
+		if (tpi_follower_configure(follower, err))
+			return -1;
+		errno = pthread_create(&follower->thread, NULL, follow, follower);
+		if (!errno)
+			return 0;
+	}
+	return tpi_fail(err, errno, "cannot start the mirror: %s", strerror(errno));
+}
+
 struct tpi_follower *tpi_follower_start(struct tpi_node *node, void (*log)(const char *text),
 					struct tpi_error *err)
 {
@@ -342,17 +390,9 @@ struct tpi_follower *tpi_follower_start(struct tpi_node *node, void (*log)(const
 		follower->node = node;
 		follower->log = log;
 		follower->news = -1;
-		follower->heaps = fcntl(tpi_node_map(node, "tpi_heaps"), F_DUPFD_CLOEXEC, 0);
-		follower->stop = eventfd(0, EFD_CLOEXEC);
-		follower->state = mmap(NULL, sizeof(*follower->state), PROT_READ | PROT_WRITE,
-				       MAP_SHARED, tpi_maps_state(&node->maps)->fd, 0);
-		if (follower->heaps >= 0 && follower->stop >= 0 && follower->state != MAP_FAILED) {
-			errno = pthread_create(&follower->thread, NULL, follow, follower);
-			if (!errno)
-				return follower;
-		}
 	}
-	tpi_error_set(err, errno, "cannot start the mirror: %s", strerror(errno));
+	if (!(follower ? start_thread(follower, err) : tpi_no_memory(err)))
+		return follower;
 	release(node, follower);
 	return NULL;
 }

@@ -108,14 +108,13 @@ static int table_fits(struct tpi_node *node, const struct tpi_sid_statement *sid
 	return 0;
 }
 
-static int vrf_fits(const struct tpi_node *node, const struct tpi_policy_statement *policy,
+static int vrf_fits(const struct tpi_node *node, const char *name, const char *advice,
 		    struct tpi_error *err)
 {
-	const struct tpi_device *dev = tpi_host_named(&node->host, policy->vrf);
+	const struct tpi_device *dev = tpi_host_named(&node->host, name);
 
 	if (dev && dev->kind != TPI_DEVICE_VRF)
-		return tpi_fail(err, ENODEV, "\"%s\" is not a VRF device: name a link with dev",
-				dev->name);
+		return tpi_fail(err, ENODEV, "\"%s\" is not a VRF device%s", dev->name, advice);
 	return 0;
 }
 
@@ -127,6 +126,9 @@ int tpi_statement_fits(struct tpi_node *node, enum tpi_statement_kind kind, cons
 	if (*name && !tpi_host_require(&node->host, name, err))
 		return -1;
 	if (kind == TPI_STATEMENT_POLICY)
-		return vrf_fits(node, statement, err);
+		return vrf_fits(node, ((const struct tpi_policy_statement *)statement)->vrf,
+				": name a link with dev", err);
+	if (kind == TPI_STATEMENT_TRANSPORT)
+		return vrf_fits(node, name, "", err);
 	return kind == TPI_STATEMENT_SID ? table_fits(node, statement, err) : 0;
 }

@@ -105,11 +105,6 @@ static int zero_inherited(const struct tpi_node *node, const uint32_t *slots, si
 	return 0;
 }
 
-static int open_page(const struct tpi_node *node, uint32_t page)
-{
-	return tpi_map_open_inner(tpi_node_map(node, "tpi_counters"), page);
-}
-
 static int zero_in_page(int fd, const uint32_t *slots, uint32_t count, struct tpi_error *err)
 {
 	struct tpi_counter *zeros = calloc(count, libbpf_num_possible_cpus() * sizeof(*zeros));
@@ -124,14 +119,13 @@ static int zero_in_page(int fd, const uint32_t *slots, uint32_t count, struct tp
 	return status;
 }
 
-int tpi_counters_zero(const struct tpi_node *node, const uint32_t *slots, size_t count,
-		      struct tpi_error *err)
+int tpi_counters_clear(int pages, const uint32_t *slots, size_t count, struct tpi_error *err)
 {
-	int status = zero_inherited(node, slots, count, err);
+	int status = 0;
 
 	for (size_t first = 0, last; !status && first < count; first = last) {
 		uint32_t page = slots[first] / TPI_COUNTER_PAGE;
-		int fd = open_page(node, page);
+		int fd = tpi_map_open_inner(pages, page);
 
 		for (last = first + 1; last < count && slots[last] / TPI_COUNTER_PAGE == page;)
 			last++;
@@ -145,24 +139,33 @@ int tpi_counters_zero(const struct tpi_node *node, const uint32_t *slots, size_t
 	return status;
 }
 
+int tpi_counters_zero(const struct tpi_node *node, const uint32_t *slots, size_t count,
+		      struct tpi_error *err)
+{
+	return zero_inherited(node, slots, count, err)
+		       ?: tpi_counters_clear(tpi_node_map(node, "tpi_counters"), slots, count, err);
+}
+
+int tpi_counters_add_page(int pages, uint32_t page, struct tpi_swaps *swaps, struct tpi_error *err)
+{
+	int fd = bpf_map_create(BPF_MAP_TYPE_PERCPU_ARRAY, "tpi_page", sizeof(uint32_t),
+				sizeof(struct tpi_counter), TPI_COUNTER_PAGE, NULL);
+
+	if (fd < 0)
+		return tpi_bpf_fail(err, "create a page of counters");
+	return tpi_swaps_add(swaps, pages, page, fd, err);
+}
+
 int tpi_counters_grow(const struct tpi_node *node, uint32_t end, struct tpi_swaps *swaps,
 		      struct tpi_error *err)
 {
 	int outer = tpi_node_map(node, "tpi_counters");
 
-	for (uint32_t page = 0, id; page < TPI_COUNTER_PAGES && page * TPI_COUNTER_PAGE < end;
-	     page++) {
-		int fd;
-
-		if (!bpf_map_lookup_elem(outer, &page, &id))
-			continue;
-		fd = bpf_map_create(BPF_MAP_TYPE_PERCPU_ARRAY, "tpi_page", sizeof(uint32_t),
-				    sizeof(struct tpi_counter), TPI_COUNTER_PAGE, NULL);
-		if (fd < 0)
-			return tpi_bpf_fail(err, "create a page of counters");
-		if (tpi_swaps_add(swaps, outer, page, fd, err))
+	for (uint32_t page = 0, id; page < TPI_STATEMENT_PAGES && page * TPI_COUNTER_PAGE < end;
+	     page++)
+		if (bpf_map_lookup_elem(outer, &page, &id) &&
+		    tpi_counters_add_page(outer, page, swaps, err))
 			return -1;
-	}
 	return 0;
 }
 
@@ -171,7 +174,7 @@ int tpi_counters_trim(const struct tpi_node *node, uint32_t end, struct tpi_swap
 {
 	int outer = tpi_node_map(node, "tpi_counters");
 
-	for (uint32_t page = 0; page < TPI_COUNTER_PAGES; page++)
+	for (uint32_t page = 0; page < TPI_STATEMENT_PAGES; page++)
 		if (page * TPI_COUNTER_PAGE >= end &&
 		    tpi_swaps_add(swaps, outer, page, TPI_NO_MAP, err))
 			return -1;
@@ -188,7 +191,7 @@ static int read_page(const struct tpi_node *node, uint32_t page, struct tpi_coun
 
 	if (!values)
 		return tpi_no_memory(err);
-	fd = open_page(node, page);
+	fd = tpi_map_open_inner(tpi_node_map(node, "tpi_counters"), page);
 	if (fd < 0 || (bpf_map_lookup_batch(fd, NULL, &position, keys, values, &count, NULL) &&
 		       errno != ENOENT))
 		status = tpi_bpf_fail(err, "read a page of counters");

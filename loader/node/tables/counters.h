@@ -6,7 +6,7 @@
 #include "loader/node/store/store.h"
 #include "loader/node/tables/entry.h"
 
-#define TPI_COUNTER_SLOTS (TPI_COUNTER_PAGE * TPI_COUNTER_PAGES)
+#define TPI_COUNTER_SLOTS (TPI_COUNTER_PAGE * TPI_STATEMENT_PAGES)
 
 /* Who has which slot in the live bank, and what has been handed out since. Start it zeroed. */
 struct tpi_slots {
@@ -29,6 +29,10 @@ int tpi_slots_take(struct tpi_slots *slots, const struct tpi_place *place, uint3
 /* Zeroes ascending slots. Those whose page is missing need none of it. */
 int tpi_counters_zero(const struct tpi_node *node, const uint32_t *slots, size_t count,
 		      struct tpi_error *err);
+
+/* These two take the map tpi_counters, and leave what a migration has inherited alone. */
+int tpi_counters_clear(int pages, const uint32_t *slots, size_t count, struct tpi_error *err);
+int tpi_counters_add_page(int pages, uint32_t page, struct tpi_swaps *swaps, struct tpi_error *err);
 
 /*
  * Sets what the slots below `end` had counted before a migration. It is kept apart and added on

@@ -67,8 +67,8 @@ static size_t outer_size(const struct tpi_header *header)
 	       header->patch_count * sizeof(struct tpi_patch);
 }
 
-static int store_headers(struct tpi_heap *heap, const struct tpi_compiled *compiled,
-			 struct tpi_action *action, struct tpi_error *err)
+int tpi_store_headers(struct tpi_heap *heap, const struct tpi_compiled *compiled,
+		      struct tpi_action *action, struct tpi_error *err)
 {
 	char *at;
 
@@ -102,7 +102,7 @@ static int add_headers(struct tpi_builder *builder, const struct tpi_tunnel *tun
 	if (compiled.no_path)
 		action->behaviour = TPI_H_NO_PATH;
 	else
-		status = store_headers(&builder->bank.heap, &compiled, action, err);
+		status = tpi_store_headers(&builder->bank.heap, &compiled, action, err);
 	tpi_compiled_free(&compiled);
 	return status;
 }

@@ -14,6 +14,10 @@ bool tpi_entry_place(struct tpi_place *place, const struct tpi_bindings *binding
 /* The tunnel of a policy or of a binding SID, or else NULL. */
 const struct tpi_tunnel *tpi_statement_tunnel(enum tpi_statement_kind kind, const void *statement);
 
+/* Copies a tunnel's headers into one allocation, which the action then names. */
+int tpi_store_headers(struct tpi_heap *heap, const struct tpi_compiled *compiled,
+		      struct tpi_action *action, struct tpi_error *err);
+
 /* Makes leaves from the statements of one config. The caller sets the first three members. */
 struct tpi_builder {
 	struct tpi_node *node;

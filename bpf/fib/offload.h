@@ -1,0 +1,49 @@
+/* SPDX-License-Identifier: MIT */
+/* Finds what `offload srv6` has made of one of the kernel's routes. */
+#ifndef TPI_FIB_OFFLOAD_H
+#define TPI_FIB_OFFLOAD_H
+
+#include "bpf/fib/classify.h"
+#include "bpf/fib/egress.h"
+#include "bpf/offload.h"
+
+/* An SRv6 route shares its action with others, but has a counter of its own. */
+static __always_inline void use_route_counter(struct packet *p, const struct tpi_leaf *route)
+{
+	if (route->flags & TPI_ROUTE_SRV6)
+		p->counter = ((const struct tpi_srv6_route *)route)->counter;
+}
+
+/* The offload of p->group if the data plane may run it for this packet, or NULL. */
+static __always_inline const struct tpi_offload *
+find_offload(const struct packet *p, const struct heap *mirror, __u32 version)
+{
+	const struct tpi_offload *offload =
+		tpi_names_offload(p->group) ? heap_at(mirror, p->group.target) : NULL;
+	__u32 needed;
+
+	if (!offload || offload->action.behaviour == TPI_NOT_OURS)
+		return NULL;
+	needed = is_policy(offload->action.behaviour) ? TPI_OFFLOAD_ENCAPS : TPI_OFFLOAD_SIDS;
+	return p->view.offloads[TPI_FAMILY(version)] & needed ? offload : NULL;
+}
+
+/* For a packet that a SID or a policy has routed, and whose route is p->group. */
+STAGE2(route_to_offload, mode, version)
+{
+	struct heap mirror;
+
+	if (!IN_XDP || is_pinned(mode) || mode == ROUTE_TRANSIT ||
+	    !open_heap(&mirror, TPI_HEAP_MIRROR) || !find_offload(p, &mirror, version))
+		return NOT_OURS;
+	leave_inside(p, HOP_OFFLOAD, 0);
+	return CARRY_ON;
+}
+
+/* Whether the kernel chooses among a route's paths for the other packets of a flow. */
+static __always_inline bool kernel_hashes(const struct packet *p, enum route_mode mode)
+{
+	return mode == ROUTE_TRANSIT && !(p->offloads & TPI_OFFLOAD_TRANSIT);
+}
+
+#endif

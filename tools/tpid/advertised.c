@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: MIT
+/* Keeps a copy of the configuration that has its own list of SIDs, and borrows all else. */
+#include "tools/tpid/advertised.h"
+
+#include <string.h>
+
+#include "loader/config/config.h"
+#include "loader/node/stats/offload.h"
+
+/* FRR may add and delete one SID many times a second, and the network need not hear of each. */
+#define POLL_MS 500
+
+static void poll_sids(void *context);
+
+static struct timer timer = { .expired = poll_sids };
+static void (*tell)(const struct tpi_config *advertised);
+static const struct tpi_config *running;
+static struct tpi_config offloaded, merged;
+static uint64_t changes_seen;
+
+static bool take_sids(const struct tpi_config *from, struct tpi_config *into)
+{
+	struct tpi_error err;
+
+	vec_for_each(sid, &from->sids) {
+		struct tpi_statement copy = { TPI_STATEMENT_SID, .sid = *sid };
+
+		if (tpi_config_add(into, &copy, &err) && err.code == ENOMEM)
+			return false;
+	}
+	return true;
+}
+
+/* A configured SID goes first, and so wins over an offloaded one with its prefix. */
+static void merge_and_tell(void)
+{
+	struct tpi_config old = merged;
+
+	merged = *running;
+	memset(&merged.sids, 0, sizeof(merged.sids));
+	if (offloaded.sids.len && take_sids(running, &merged) && take_sids(&offloaded, &merged))
+		tell(&merged);
+	else
+		tell(running);
+	vec_free(&old.sids);
+}
+
+/* While the mirror is being built anew, the SIDs stay as they were. */
+static void poll_sids(void *context)
+{
+	struct tpi_config found = {};
+	struct tpi_error err;
+	uint64_t changes;
+
+	timer_start(&timer, POLL_MS);
+	if (!current_node())
+		return;
+	changes = tpi_node_state(current_node())->mirror.sid_changes;
+	if (changes == changes_seen || tpi_node_offloaded_sids(current_node(), &found, &err)) {
+		vec_free(&found.sids);
+		return;
+	}
+	changes_seen = changes;
+	vec_free(&offloaded.sids);
+	offloaded = found;
+	merge_and_tell();
+}
+
+void advertised_follow(const struct tpi_config *config,
+		       void (*changed)(const struct tpi_config *advertised))
+{
+	running = config;
+	tell = changed;
+	if (!tpi_config_offload_srv6(config) || !config->igps.len) {
+		timer_stop(&timer);
+		vec_free(&offloaded.sids);
+		changes_seen = 0;
+	} else if (!timer_is_running(&timer)) {
+		timer_start(&timer, 0);
+	}
+	merge_and_tell();
+}
