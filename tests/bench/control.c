@@ -51,7 +51,7 @@ static double apply_ms(int sids)
 		fprintf(config, "sid fc00:2::%x:%x action End flavors tpi\n", i >> 16, i & 0xffff);
 	fflush(config);
 	snprintf(command, sizeof(command), "tpictl apply /proc/%d/fd/%d", getpid(), fileno(config));
-	ms = median_ms("tpictl apply /dev/null", command);
+	ms = median_ms("echo node id 1 | tpictl apply -", command);
 	fclose(config);
 	return ms;
 }

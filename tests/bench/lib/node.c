@@ -174,26 +174,21 @@ void tpid_stop(void)
 	}
 }
 
+/* What it has allocated, without the code of the shared libraries and the node's own maps. */
 double tpid_mb(void)
 {
-	bool is_map = false;
 	char line[512];
 	double kib = 0;
-	FILE *smaps;
+	FILE *status;
 
-	snprintf(line, sizeof(line), "/proc/%d/smaps", tpid);
-	smaps = fopen(line, "r");
-	if (!smaps)
+	snprintf(line, sizeof(line), "/proc/%d/status", tpid);
+	status = fopen(line, "r");
+	if (!status)
 		die("cannot read %s", line);
-	while (fgets(line, sizeof(line), smaps)) {
-		if (strstr(line, "anon_inode:bpf-map"))
-			is_map = true;
-		if (!strncmp(line, "Rss:", 4)) {
-			kib += is_map ? 0 : strtod(line + 4, NULL);
-			is_map = false;
-		}
-	}
-	fclose(smaps);
+	while (fgets(line, sizeof(line), status))
+		if (!strncmp(line, "RssAnon:", 8))
+			kib = strtod(line + 8, NULL);
+	fclose(status);
 	return kib * 1024 / 1e6;
 }
 
