@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <linux/fib_rules.h>
 #include <linux/rtnetlink.h>
+#include <string.h>
 
 #include "loader/kernel/netlink.h"
 
@@ -77,6 +78,23 @@ static int scan_table(struct tpi_host *host, struct nl_sock *socket, uint32_t ta
  * Local routes in any other table apply only to what a rule sends there. A transparent proxy's
  * "local default" would otherwise switch every policy off.
  */
+static int scan_local_routes(struct nl_sock *socket, void *context)
+{
+	struct tpi_host *host = context;
+	int status;
+
+	host->locals.len = host->local_routes.len = 0;
+	status = scan_table(host, socket, RT_TABLE_LOCAL);
+	vec_for_each(vrf, &host->vrfs)
+		status = status ?: scan_table(host, socket, vrf->table);
+	if (status || !host->locals.len)
+		return status;
+	if (!vec_extend(&host->local_routes, host->locals.len))
+		return -NLE_NOMEM;
+	memcpy(host->local_routes.at, host->locals.at, host->locals.len * sizeof(struct tpi_local));
+	return 0;
+}
+
 static int scan_locals(struct nl_sock *socket, void *context)
 {
 	static const struct ifaddrmsg any_address;
@@ -86,14 +104,14 @@ static int scan_locals(struct nl_sock *socket, void *context)
 		.header_len = sizeof(any_address),
 	};
 	struct tpi_host *host = context;
-	int status;
 
 	host->locals.len = 0;
-	status = tpi_netlink_ask(socket, &addresses, add_address, host)
-			 ?: scan_table(host, socket, RT_TABLE_LOCAL);
-	vec_for_each(vrf, &host->vrfs)
-		status = status ?: scan_table(host, socket, vrf->table);
-	return status;
+	vec_for_each(route, &host->local_routes) {
+		if (!vec_push(&host->locals))
+			return -NLE_NOMEM;
+		host->locals.at[host->locals.len - 1] = *route;
+	}
+	return tpi_netlink_ask(socket, &addresses, add_address, host);
 }
 
 static int note_rule(struct nlmsghdr *message, void *context)
@@ -121,8 +139,16 @@ static int scan_rules(struct nl_sock *socket, void *context)
 	return status == -NLE_AF_NOSUPPORT || status == -NLE_OPNOTSUPP ? 0 : status;
 }
 
-int tpi_host_scan_addresses(struct tpi_host *host, struct tpi_error *err)
+/* To list IPv4's local table, the kernel walks the main one too, which may be a full table. */
+int tpi_host_scan_addresses(struct tpi_host *host, uint64_t stamp, struct tpi_error *err)
 {
+	bool current = stamp && stamp == host->stamp;
+
+	host->stamp = 0;
+	if (!current &&
+	    tpi_netlink_scan(NETLINK_ROUTE, scan_local_routes, host, "local routes", err))
+		return -1;
+	host->stamp = stamp;
 	return tpi_netlink_scan(NETLINK_ROUTE, scan_locals, host, "addresses", err)
 		       ?: tpi_netlink_scan(NETLINK_ROUTE, scan_rules, host, "rules", err);
 }

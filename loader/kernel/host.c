@@ -150,6 +150,7 @@ void tpi_host_free(struct tpi_host *host)
 	vec_free(&host->by_name);
 	vec_free(&host->vrfs);
 	vec_free(&host->locals);
+	vec_free(&host->local_routes);
 }
 
 struct tpi_device *tpi_host_device(const struct tpi_host *host, uint32_t ifindex)

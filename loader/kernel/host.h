@@ -81,14 +81,17 @@ struct tpi_host {
 	VEC(struct tpi_device *) by_name;
 	VEC(struct tpi_vrf) vrfs;
 	VEC(struct tpi_local) locals;
+	VEC(struct tpi_local) local_routes; /* those of them that are routes, as of `stamp` */
+	uint64_t stamp;
 	bool has_ip6_rules; /* that lead to other tables than the usual ones */
 };
 
 /* Reads the devices anew. Pointers to the earlier ones do not last. */
 int tpi_host_scan(struct tpi_host *host, struct tpi_error *err);
 
-/* These add to a scan: addresses and local routes, and which devices take redirects. */
-int tpi_host_scan_addresses(struct tpi_host *host, struct tpi_error *err);
+/* These add to a scan: addresses and local routes, and which devices take redirects. It keeps the
+ * routes that it listed last if `stamp` is the same as then, and not 0. */
+int tpi_host_scan_addresses(struct tpi_host *host, uint64_t stamp, struct tpi_error *err);
 int tpi_host_scan_features(struct tpi_host *host, struct tpi_error *err);
 void tpi_host_free(struct tpi_host *host);
 

@@ -94,3 +94,8 @@ bool tpi_mirror_is_on(const struct tpi_state *state)
 {
 	return state->mirror_version && clock_ns(CLOCK_MONOTONIC) < state->mirror.lease;
 }
+
+uint64_t tpi_mirror_stamp(const struct tpi_state *state, uint32_t changes)
+{
+	return tpi_mirror_is_on(state) ? (uint64_t)state->mirror.syncs << 32 | changes : 0;
+}

@@ -54,4 +54,10 @@ void tpi_mirror_poll_sysctls(struct tpi_mirror *mirror);
 /* Whether packets use the mirror. */
 bool tpi_mirror_is_on(const struct tpi_state *state);
 
+/*
+ * A number that stays the same for as long as one of the mirror's counts of changes does, or 0
+ * while the mirror is off. It spares others from listing a large table to find that nothing is new.
+ */
+uint64_t tpi_mirror_stamp(const struct tpi_state *state, uint32_t changes);
+
 #endif

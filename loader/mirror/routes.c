@@ -362,6 +362,8 @@ int mirror_apply_route(struct tpi_mirror *mirror, struct nlmsghdr *message,
 	note_if_watched(mirror->status, &route->prefix);
 	mirror->status->sid_changes += change.leaf->flags & TPI_ROUTE_SRV6 &&
 				       route->prefix.version == 6 && route->table == RT_TABLE_MAIN;
+	mirror->status->local_changes += route->type == RTN_LOCAL || route->type == RTN_BROADCAST ||
+					 route->type == RTN_ANYCAST;
 	if (deleted ? apply_deleted(&change, err)
 		    : apply_new(&change, origin == TPI_FROM_NEWS ? message->nlmsg_flags : 0, err))
 		return -1;

@@ -7,28 +7,33 @@
 
 #define MAX_SUB_TLVS 63 /* of one word each, in the longest TLV */
 
-/* Notes the sub-TLV at `offset`, and returns where it ends. A bad one ends the TLV. */
+/* Notes the sub-TLV at `offset`, and returns where it ends, or 0 for a bad one. */
 static __always_inline __u32 note_sub_tlv(CONTEXT *ctx, struct packet *p, __u32 tlv, __u32 offset,
 					  __u32 end)
 {
 	const struct ioam_sub_tlv *sub = frame_at(ctx, offset, sizeof(*sub));
 	__u32 len = sub ? sub->words * 4 : 0;
 
-	if (unlikely(!len || offset + len > end || sub->option_type == NOTE_ALTMARK)) {
-		take_note(p, IN_SRH, IOAM_PREALLOC, tlv, tlv, 0);
-		return end;
-	}
+	if (unlikely(!len || offset + len > end || sub->option_type == NOTE_ALTMARK))
+		return 0;
 	take_note(p, IN_SRH, sub->option_type, tlv, offset + sizeof(*sub), len - sizeof(*sub));
+	__builtin_assume(offset + len != 0);
 	return offset + len;
 }
 
-/* `bounds` is where they begin, and above that where they end. */
+/* `bounds` is where they begin, and above that where they end. A bad one ends the TLV. */
 STAGE2(note_other_sub_tlvs, tlv, bounds)
 {
 	__u32 offset = (__u16)bounds;
 
-	for (int i = 1; i < MAX_SUB_TLVS && offset < up_to(bounds >> 16); i++)
-		offset = forget(p, note_sub_tlv(ctx, p, tlv, offset, bounds >> 16));
+	for (int i = 1; offset; i++) {
+		offset = forget(p, offset);
+		bounds = forget(p, bounds);
+		if (i == MAX_SUB_TLVS || offset >= bounds >> 16)
+			return CARRY_ON;
+		offset = note_sub_tlv(ctx, p, tlv, offset, bounds >> 16);
+	}
+	take_note(p, IN_SRH, IOAM_PREALLOC, tlv, tlv, 0);
 	return CARRY_ON;
 }
 

@@ -86,7 +86,7 @@ json_t *tpi_node_doctor(struct tpi_node *node, struct tpi_error *err)
 		return NULL;
 	exam.findings = json_array();
 	exam.listed = json_object();
-	status = tpi_host_scan_addresses(&node->host, err) ?: tpi_host_scan_features(&node->host, err) ?: examine_node(&exam, err);
+	status = tpi_host_scan_addresses(&node->host, 0, err) ?: tpi_host_scan_features(&node->host, err) ?: examine_node(&exam, err);
 	if (!status) {
 		tpi_examine_kernel(&exam);
 		review_config(&exam);

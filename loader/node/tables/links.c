@@ -9,6 +9,7 @@
 
 #include "loader/hash.h"
 #include "loader/kernel/sysctl.h"
+#include "loader/mirror/mirror.h"
 #include "loader/node/tables/sid_routes.h"
 
 static void borrow_addresses(struct tpi_link *link, const struct tpi_device *dev)
@@ -174,7 +175,8 @@ int tpi_links_plan(struct tpi_node *node, const struct tpi_config *config,
 	const struct tpi_rows *links = &tables[TABLE_tpi_links],
 			      *locals = &tables[TABLE_tpi_locals];
 	uint64_t before = *digest;
-	int status = tpi_host_scan_addresses(&node->host, err) ?: tpi_host_scan_features(&node->host, err) ?:
+	uint64_t stamp = tpi_mirror_stamp(node->state, node->state->mirror.local_changes);
+	int status = tpi_host_scan_addresses(&node->host, stamp, err) ?: tpi_host_scan_features(&node->host, err) ?:
 		     add_links(tables, &node->host, config, bindings, err) ?:
 		     add_locals(tables, &node->host, err);
 

@@ -48,14 +48,6 @@ static int list_routes(struct nl_sock *socket, void *listing)
 	return tpi_routes_dump(socket, AF_INET6, RT_TABLE_MAIN, add_route, listing);
 }
 
-/* 0 while there is no mirror. */
-static uint64_t changes_seen(const struct tpi_state *state)
-{
-	return tpi_mirror_is_on(state)
-		       ? (uint64_t)state->mirror.syncs << 32 | state->mirror.watched_changes
-		       : 0;
-}
-
 int tpi_sid_routes_plan(struct tpi_node *node, const struct tpi_heap *sids, uint32_t bank,
 			struct tpi_journal_head *head, struct tpi_swaps *swaps,
 			struct tpi_error *err)
@@ -68,7 +60,7 @@ int tpi_sid_routes_plan(struct tpi_node *node, const struct tpi_heap *sids, uint
 
 	node->state->mirror.watched = bank_head->sid_prefix;
 	node->state->mirror.watched_mask = bank_head->sid_mask;
-	seen = changes_seen(node->state);
+	seen = tpi_mirror_stamp(node->state, node->state->mirror.watched_changes);
 	if (seen && seen == head->routes_seen)
 		return 0;
 	if (bank_head->has_short_sids)
