@@ -124,7 +124,7 @@ struct tpi_mirror_status {
 	union tpi_addr watched, watched_mask;
 	__u64 offload_digest; /* the bank's that its SRv6 routes follow, or 0 */
 	__u64 sid_changes;    /* it counts those to the kernel's SIDs */
-	__u64 local_changes; /* and those to the routes that lead to the node itself */
+	__u64 local_changes;  /* and those to the routes that lead to the node itself */
 };
 
 #endif

@@ -27,9 +27,9 @@ static __always_inline void start_fib_lookup(struct packet *p, const union tpi_a
 }
 
 static __always_inline long ask_for(CONTEXT *ctx, struct packet *p, const union tpi_addr *addr,
-				    __u32 flags)
+				    __u32 ifindex, __u32 flags)
 {
-	start_fib_lookup(p, addr, p->probed_version, p->link.ifindex);
+	start_fib_lookup(p, addr, p->probed_version, ifindex);
 	return bpf_fib_lookup(ctx, &p->fib, sizeof(p->fib), flags);
 }
 
@@ -38,7 +38,7 @@ STAGE2(probe_fib, flip, flags)
 {
 	p->key = p->probed;
 	p->key.words[0] ^= bpf_htonl(flip);
-	switch (ask_for(ctx, p, &p->key, flags)) {
+	switch (ask_for(ctx, p, &p->key, p->link.ifindex, flags)) {
 	case BPF_FIB_LKUP_RET_NOT_FWDED:
 		return REACH_UNTOLD;
 	case BPF_FIB_LKUP_RET_FWD_DISABLED:
@@ -125,7 +125,7 @@ STAGE(probed_is_on_subnet)
 /* What little tells the route to p->key from another: whether it forwards, and its metric. */
 static __always_inline __u64 route_mark(CONTEXT *ctx, struct packet *p)
 {
-	long answer = ask_for(ctx, p, &p->key, BPF_FIB_LOOKUP_DIRECT);
+	long answer = ask_for(ctx, p, &p->key, p->view.main_ifindex, BPF_FIB_LOOKUP_DIRECT);
 
 	if (answer == BPF_FIB_LKUP_RET_SUCCESS || answer == BPF_FIB_LKUP_RET_NO_NEIGH)
 		return p->fib.rt_metric;

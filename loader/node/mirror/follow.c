@@ -312,14 +312,23 @@ static void drop_counters(struct tpi_follower *follower)
 static void *follow(void *context)
 {
 	struct tpi_follower *follower = context;
-	int status = 0;
+	int status = 0, rest_ms = 0;
 
 	tear_down(follower);
 	drop_counters(follower);
-	while (status != STOPPED && !is_stopped(follower, status < 0 ? RETRY_MS : 0)) {
-		status = build(follower) ?: keep_up(follower);
+	while (status != STOPPED && !is_stopped(follower, rest_ms)) {
+		uint64_t start = monotonic_ms(), building;
+
+		status = build(follower);
+		building = monotonic_ms() - start;
+		status = status ?: keep_up(follower);
 		if (status < 0)
 			follower->log(follower->err.text);
+		/* While no mirror lasts as long as it takes to build, half of the time is for
+		 * others. */
+		rest_ms = status < 0				  ? RETRY_MS
+			  : monotonic_ms() - start < 2 * building ? (int)building
+								  : 0;
 		tear_down(follower);
 	}
 	drop_counters(follower);
