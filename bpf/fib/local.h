@@ -55,9 +55,13 @@ STAGE2(probe_fib, flip, flags)
 static __always_inline bool is_listed_as_local(struct packet *p, const union tpi_addr *addr,
 					       __u32 version, __u32 vrf)
 {
+	/* Linux 6.1 takes a key from a map's value, but not from a stage's argument. */
+	const struct packet *in_map;
+
 	p->local = prefix_key(addr, version);
 	p->local.vrf = vrf;
-	return table_lookup(p, &tpi_locals, &p->local);
+	in_map = array_entry(&tpi_packet, 0);
+	return in_map && table_lookup(p, &tpi_locals, &in_map->local);
 }
 
 /*
