@@ -32,6 +32,7 @@
 #define TPI_MAX_LOCALS	   65536
 #define TPI_MAX_NAMESPACES 8	/* per link */
 #define TPI_MAX_SEGMENTS   32	/* at a headend */
+#define TPI_MAX_LISTS	   8	/* of segments, in one policy */
 #define TPI_MAX_TLVS	   64	/* in one SRH, the TPI TLV and padding aside */
 #define TPI_MAX_HEADER_LEN 1792 /* all that a headend puts before a packet */
 #define TPI_MAX_LOCAL_SIDS 8	/* that one packet visits in a row */
@@ -287,6 +288,7 @@ enum tpi_patch_kind {
 	TPI_PATCH_TIMESTAMP,  /* at 32 bits of seconds and 32 of microseconds */
 	TPI_PATCH_ALTMARK,    /* at the word with the FlowMonID; `arg` is the period in ms */
 	TPI_PATCH_TRACE,      /* at a Hop-by-Hop trace's Namespace-ID: the headend records itself */
+	TPI_PATCH_COUNT,      /* at nothing: the packet counts in slot `arg`, its segment list's */
 };
 
 struct tpi_patch {
@@ -307,7 +309,7 @@ struct tpi_outer {
 	__u16 mtu; /* of the path, if the policy states one; else 0 */
 	__u16 patch_count;
 	__u32 growth; /* the most that its incremental traces can add on the way */
-	__u32 reserved;
+	__u32 lists;  /* the tpi_lists to choose from again if it has no route, or 0 */
 	__u8 bytes[]; /* and after them the patches */
 };
 

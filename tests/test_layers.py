@@ -59,6 +59,7 @@ LAYERS = """
     tools/tpictl/igp
     tools/tpictl/telemetry
     tools/tpid
+    tools/tpid/lists
     tools/tpid/page
 """.split()
 

@@ -99,6 +99,7 @@ struct packet {
 			__u8 note_count;
 			__u8 version;
 			__u8 sids_visited;
+			__u8 lists_tried; /* a bit for each of the policy's segment lists */
 		};
 		__u64 fresh[2]; /* these start as zeros */
 	};

@@ -20,6 +20,7 @@ enum verdict {
 	POP_SRH,      /* PSP is due, now that the packet is routed */
 	TELEMETRY,    /* is to be served, before the step in p->resume */
 	STEER,	      /* into the policy in p->action */
+	CHOOSE_LIST,  /* among those in p->outer */
 	FORWARD,      /* to p->hop */
 	TRANSMIT,     /* likewise, with its MTU and hop limit seen to */
 	ENCAPSULATE,  /* in p->outer */

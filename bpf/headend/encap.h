@@ -6,17 +6,32 @@
 #include "bpf/headend/patch.h"
 #include "bpf/output/forward.h"
 
-/* Chooses among the headers in p->action by the options that are sampled for this packet. */
+/* Moves p->outer on to the header that has the options which are sampled for this packet. */
+static __always_inline void sample_outer(struct packet *p, __u32 slot, const __u32 *sample,
+					 __u32 stride)
+{
+	const struct tpi_counter *counter = unlikely(sample[0]) ? find_counter(slot) : NULL;
+
+	for (int i = 0; counter && i < TPI_SAMPLE_RATES && sample[i]; i++)
+		if (counter->packets % sample[i] == 0)
+			p->outer += stride << i;
+}
+
 static __always_inline void choose_outer(struct packet *p)
 {
-	const struct tpi_counter *counter =
-		unlikely(p->action.sample[0]) ? find_counter(p->counter) : NULL;
-
 	p->outer = p->action.outer;
 	p->outer_bank = p->action.offloaded ? TPI_HEAP_MIRROR : p->generation % TPI_BANKS;
-	for (int i = 0; counter && i < TPI_SAMPLE_RATES && p->action.sample[i]; i++)
-		if (counter->packets % p->action.sample[i] == 0)
-			p->outer += p->action.outer_stride << i;
+	sample_outer(p, p->counter, p->action.sample, p->action.outer_stride);
+}
+
+/* For a packet that the verdict keeps from its first segment. */
+static __always_inline int try_other_lists(struct packet *p, const struct tpi_outer *header,
+					   int verdict)
+{
+	if (!header->lists || (verdict & (DROPPED | 0xff)) != drop(NO_ROUTE))
+		return verdict;
+	p->outer = header->lists;
+	return CHOOSE_LIST;
 }
 
 /* In a chain of veths the frame is never copied, so its headroom must last for the whole path. */
@@ -98,7 +113,7 @@ STAGE(encapsulate)
 	p->flow.ports = 0;
 	verdict = route(ctx, p, ROUTE_TUNNEL, 6);
 	if (verdict)
-		return verdict;
+		return try_other_lists(p, header, verdict);
 	mtu = header->mtu && header->mtu < p->hop.mtu ? header->mtu : p->hop.mtu;
 	if (unlikely(wire_len(ctx, p) + len > mtu))
 		return too_big(p, inner_mtu(p, mtu, len));
@@ -122,9 +137,10 @@ static __always_inline int steer(CONTEXT *ctx, struct packet *p)
 		return verdict;
 	choose_outer(p);
 	count_packet(ctx, p->counter, packet_len(p));
-	if (unlikely(p->action.behaviour == TPI_H_NO_PATH))
-		return drop(NO_PATH);
-	return ENCAPSULATE;
+	if (likely(p->action.behaviour == TPI_H_ENCAPS))
+		return ENCAPSULATE;
+	p->lists_tried = 0;
+	return p->action.behaviour == TPI_H_LISTS ? CHOOSE_LIST : drop(NO_PATH);
 }
 
 /* Whether a router may take the packet off its link. Its destination has been seen to. */

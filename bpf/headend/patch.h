@@ -110,6 +110,9 @@ STAGE2(apply_patch, where, arg)
 		return mark_packet(ctx, p, offset, arg);
 	case TPI_PATCH_TRACE:
 		return note_trace(ctx, p, offset);
+	case TPI_PATCH_COUNT:
+		count_packet(ctx, arg, p->inner_len);
+		return CARRY_ON;
 	default:
 		return drop(INTERNAL);
 	}

@@ -4,6 +4,7 @@
 #define TPI_PROGRAMS_DISPATCH_H
 
 #include "bpf/core/epoch.h"
+#include "bpf/headend/lists.h"
 #include "bpf/programs/drop.h"
 
 /* Each SID may take eight steps, and then a drop may be answered through a policy. */
@@ -63,7 +64,8 @@ STAGE(transmit_to_hop)
 #define STEPS(X)                                                                                   \
 	X(ENCAPSULATE, encapsulate)                                                                \
 	ENDPOINT_STEPS(X)                                                                          \
-	X(TELEMETRY, serve_and_resume) X(TRANSMIT, transmit_to_hop) X(ANSWER, answer)
+	X(TELEMETRY, serve_and_resume)                                                             \
+	X(TRANSMIT, transmit_to_hop) X(ANSWER, answer) X(CHOOSE_LIST, choose_list)
 
 #define RUN_STEP(step, stage)                                                                      \
 	if (verdict == (step))                                                                     \

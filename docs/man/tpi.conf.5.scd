@@ -35,7 +35,13 @@ default, range and limit.
 
 *policy* _PREFIX_ [*dev* _DEV_|*vrf* _NAME_] *segs* _SID_,... [*mode* *encap*|*encap.red*] [*mtu* _N_] [*tlv* _TLV_ *at* _SID_,...|*all*]... [*hop-by-hop* _TELEMETRY_]...
 	Encapsulate traffic to an IPv6 or IPv4 prefix. *tlv* carries a TLV for
-	the segments after *at* to process.
+	the segments after *at* to process. With *at auto*, *tpid*(8) moves telemetry
+	to the two ends of a congested hop.
+
+*policy* _PREFIX_ ... *segs* _SID_,... [*weight* _N_] [*backup*] [*segs* _SID_,... [*weight* _N_] [*backup*]]... [*probe* _TIME_] ...
+	Share the flows among up to 8 segment lists. A *backup* serves only while no
+	other list is usable. A list is unusable when its first segment has no route
+	or, with *probe*, when three of *tpid*'s probes in a row are lost.
 
 *policy* _PREFIX_ [*dev* _DEV_|*vrf* _NAME_] *to* _ROUTER_ [*service* _ID_]... ...
 	The same, with segments computed from what the IGP advertises. *at* then

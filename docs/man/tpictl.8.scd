@@ -90,7 +90,7 @@ _STATEMENT_ *add*|*replace*|*del*|*show* ...
 *trace* [*--count* _N_] [*--duration* _SECONDS_]
 	Show each path's hops and their delays, from IOAM.
 
-*probe* _PREFIX_ [*dev* _DEV_] [*--count* _N_] [*--interval* _TIME_]++
+*probe* _PREFIX_ [*dev* _DEV_|*vrf* _NAME_] [*--count* _N_] [*--interval* _TIME_]++
 *probe segs* _SID_,... [*tlv* _TLV_ *at* _SID_,...]... [*--count* _N_] [*--interval* _TIME_]
 	Send probes along a policy's segments, or along these, and show the loss,
 	the round trip and each hop's delay. If none comes back, name the last

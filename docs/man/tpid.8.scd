@@ -13,7 +13,8 @@ tpid - keep an SRv6 node configured, speak to its IGP and serve its metrics
 *tpid* applies a file of *tpi.conf*(5) to the node in its network namespace, and
 follows the kernel's devices and addresses. It acts on the *igp* statements,
 collects IOAM records, keeps the periods of AltMark flows and serves Prometheus
-metrics. Forwarding never depends on it.
+metrics. It probes the segment lists of policies with *probe* or *at auto*.
+Forwarding never depends on it.
 
 It attaches the devices that *link* statements mark *attach* or *external*. With
 none, it waits for a node. It stays in the foreground and logs to standard

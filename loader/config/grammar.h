@@ -46,6 +46,7 @@ enum field_flag {
 	FIELD_SWITCH = 1 << 3,	   /* its keyword takes no value */
 	FIELD_LIST = 1 << 4,	   /* its values are joined by commas */
 	FIELD_REPEATS = 1 << 5,	   /* its keyword may come again */
+	FIELD_OF_POLICY = 1 << 6,  /* it may ask for what tpid does for policies alone */
 };
 
 #define ALWAYS UINT32_MAX

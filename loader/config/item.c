@@ -240,12 +240,20 @@ static const struct grammar item_grammar = { .fields = item_fields, .form = form
 
 /* ---- `at` ---- */
 
-/* "all" leaves the list empty, and so must be the whole word. */
-static bool says_all(const struct words *words, const struct tpi_item *item, const char *word)
+/* "all" and "auto" leave the list empty, and so must be the whole word. */
+static bool says(const struct words *words, const struct tpi_item *item, const char *word,
+		 const char *keyword)
 {
-	return !strcasecmp(word, "all") && !strcasecmp(words->at[words->blamed], word) &&
+	return !strcasecmp(word, keyword) && !strcasecmp(words->at[words->blamed], word) &&
 	       !item->at.len && !item->at_routers.len && !item->at_last &&
 	       (words->next == words->count || *words->at[words->next] != ',');
+}
+
+/* Only telemetry may move, since a guard must stay where it was put. */
+static bool take_keyword(const struct words *words, struct tpi_item *item, const char *word)
+{
+	item->automatic = item->kind == TPI_ITEM_TELEMETRY && says(words, item, word, "auto");
+	return item->automatic || says(words, item, word, "all");
 }
 
 static bool says_last(const struct words *words, struct tpi_item *item, const char *word)
@@ -261,7 +269,7 @@ static int parse_at_sid(struct words *words, const struct field *field, const ch
 {
 	struct tpi_item *item = OWNER(field, value);
 
-	if (says_all(words, item, word) || says_last(words, item, word))
+	if (take_keyword(words, item, word) || says_last(words, item, word))
 		return 0;
 	return tpi_parse_segment(words, field, word, value);
 }
@@ -272,7 +280,7 @@ static int parse_at_router(struct words *words, const struct field *field, const
 	struct tpi_item *item = OWNER(field, value);
 	struct tpi_router_name *router;
 
-	if (says_all(words, item, word) || says_last(words, item, word))
+	if (take_keyword(words, item, word) || says_last(words, item, word))
 		return 0;
 	if (!strcasecmp(word, "all") || item->at_routers.len == TPI_MAX_SEGMENTS)
 		return bad_value(words, field, word, "all by itself, or at most %d routers",
@@ -291,7 +299,7 @@ static void print_at(struct output *out, const struct field *field, const void *
 	if (item->at_last)
 		tpi_put_text(out, field, "last");
 	else if (!item->at.len && !item->at_routers.len)
-		tpi_put_text(out, field, "all");
+		tpi_put_text(out, field, item->automatic ? "auto" : "all");
 }
 
 static const struct value_type at_sids_value = { parse_at_sid, print_at };

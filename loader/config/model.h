@@ -198,7 +198,8 @@ struct tpi_item {
 	bool hop_by_hop;
 	struct tpi_addrs at;			/* beside `segs`; none stands for `at all` */
 	VEC(struct tpi_router_name) at_routers; /* beside `to`; likewise */
-	bool at_last; /* in a transport, also at the last of the route's own segments */
+	bool at_last;	/* in a transport, also at the last of the route's own segments */
+	bool automatic; /* `at auto`, which leaves both empty */
 	uint8_t raw_type;
 	VEC(uint8_t) raw;
 	uint32_t key_id;
@@ -212,9 +213,19 @@ struct tpi_item {
 #define TPI_MIN_PROBE_MS 10
 #define TPI_MAX_PROBE_MS 60000
 
+/* A segment list's part in its policy's flows. */
+struct tpi_share {
+	uint16_t weight; /* 0 stands for 1 */
+	bool backup;
+};
+
 /* The outer header of a policy or of a binding SID. It has either segments or a destination. */
 struct tpi_tunnel {
-	struct tpi_addrs segments; /* in the order of travel */
+	struct tpi_addrs segments;    /* in the order of travel */
+	VEC(struct tpi_addrs) others; /* the segment lists after that one */
+	struct tpi_share shares[TPI_MAX_LISTS];
+	uint32_t probe_ms; /* 0 for no probes */
+	uint32_t focus; /* no word sets this: the segments of `at auto`, as in tpi_list_findings */
 	struct tpi_router_name to;
 	VEC(uint32_t) services; /* beside `to`, in the order of travel */
 	VEC(struct tpi_item) items;
@@ -223,6 +234,23 @@ struct tpi_tunnel {
 	uint8_t version;  /* of the IP inside, which picks the last SID beside `to`; 0 if unknown */
 	uint16_t mtu;	  /* 0 when not set */
 };
+
+static inline size_t tpi_tunnel_lists(const struct tpi_tunnel *tunnel)
+{
+	return 1 + tunnel->others.len;
+}
+
+/* A view of the tunnel that has one of its lists as `segments`. It owns nothing. */
+struct tpi_tunnel tpi_tunnel_list(const struct tpi_tunnel *tunnel, size_t index);
+
+/* The first item with `at auto`, or NULL. */
+const struct tpi_item *tpi_tunnel_automatic(const struct tpi_tunnel *tunnel);
+
+/* Whether the node keeps a state for each of its lists. */
+static inline bool tpi_tunnel_has_state(const struct tpi_tunnel *tunnel)
+{
+	return tunnel->others.len || tunnel->probe_ms || tpi_tunnel_automatic(tunnel);
+}
 
 extern const struct tpi_name tpi_behaviour_names[]; /* tpi_behaviour */
 extern const struct tpi_name tpi_flavor_names[];    /* TPI_FLAVOR_ bits */

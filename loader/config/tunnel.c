@@ -17,6 +17,9 @@ void tpi_tunnel_free(struct tpi_tunnel *tunnel)
 		tpi_item_free(item);
 	vec_free(&tunnel->items);
 	vec_free(&tunnel->segments);
+	vec_for_each(list, &tunnel->others)
+		vec_free(list);
+	vec_free(&tunnel->others);
 	vec_free(&tunnel->services);
 }
 
@@ -124,7 +127,11 @@ static int parse_item(struct words *words, const struct field *field, const char
 	if (!item)
 		return tpi_no_memory(words->err);
 	item->hop_by_hop = hop_by_hop;
-	return tpi_item_parse(words, is_routed(words, tunnel), item);
+	if (tpi_item_parse(words, is_routed(words, tunnel), item))
+		return -1;
+	if (item->automatic && !(field->flags & FIELD_OF_POLICY))
+		return refuse(words, "'at auto' needs a policy: expected SIDs or all");
+	return 0;
 }
 
 static void print_items(struct output *out, const struct field *field, const void *value)
@@ -150,12 +157,17 @@ static const struct tpi_name modes[] = { { "encap", false }, { "encap.red", true
 #define ITEMS TUNNEL(items), FIELD_SWITCH | FIELD_REPEATS
 
 static const struct field tunnel_fields[] = {
-	{ "segs", &segments_value, TUNNEL(segments), FIELD_LIST },
+	{ "segs", &tpi_lists_value, TUNNEL(segments), FIELD_SWITCH | FIELD_REPEATS },
+	{ "weight", &tpi_share_value, TUNNEL(shares), FIELD_REPEATS, .only = EXPLICIT },
+	{ "backup", &tpi_share_value, TUNNEL(shares), FIELD_SWITCH | FIELD_REPEATS,
+	  .only = EXPLICIT },
 	{ "to", &router_value, TUNNEL(to), .only = ROUTED },
 	{ "service", &services_value, TUNNEL(services), FIELD_REPEATS, .only = ROUTED },
+	{ "probe", &tpi_time_value, TUNNEL(probe_ms), .min = TPI_MIN_PROBE_MS,
+	  .max = TPI_MAX_PROBE_MS, .json_key = "probe_ms" },
 	{ "mode", &tpi_name_value, TUNNEL(reduced), .names = modes },
 	{ "mtu", &tpi_number_value, TUNNEL(mtu), .min = IPV6_MIN_MTU, .max = UINT16_MAX },
-	{ "tlv", &items_value, ITEMS, .max = TPI_MAX_TLVS },
+	{ "tlv", &items_value, ITEMS | FIELD_OF_POLICY, .max = TPI_MAX_TLVS },
 	{ "hop-by-hop", &items_value, ITEMS, .max = TPI_MAX_OPTIONS },
 	{},
 };
@@ -213,7 +225,7 @@ int tpi_tunnel_verify(struct words *words, const struct clause *clause)
 
 	if (!words->key_only && !tunnel->segments.len && !*tunnel->to.text)
 		return refuse(words, "the path is missing: expected 'segs' or 'to'");
-	return tpi_parse_verify(words, clause);
+	return tpi_parse_verify(words, clause) ?: tpi_lists_verify(words, tunnel);
 }
 
 int tpi_tunnel_parse(struct tpi_tunnel *tunnel, int argc, char *const argv[], struct tpi_error *err)

@@ -21,6 +21,10 @@ int tpi_parse_segment(struct words *words, const struct field *field, const char
 void tpi_print_segments(struct output *out, const struct field *field, const void *value);
 int tpi_parse_router(struct words *words, const struct field *field, const char *word, void *value);
 
+/* These take `segs`, and `weight` or `backup`, for the members of a struct tpi_tunnel. */
+extern const struct value_type tpi_lists_value, tpi_share_value;
+int tpi_lists_verify(struct words *words, const struct tpi_tunnel *tunnel);
+
 /* Parses the words after `tlv` or `hop-by-hop`. In a routed tunnel `at` names routers. */
 int tpi_item_parse(struct words *words, bool routed, struct tpi_item *item);
 void tpi_item_print(struct output *out, const struct tpi_item *item);

@@ -4,6 +4,7 @@
 #include <sys/param.h>
 
 #include "loader/mirror/parts.h"
+#include "loader/trie/group.h"
 
 /* The adjacencies that a group leads to, on their way to being shown. */
 struct choice {
@@ -97,37 +98,6 @@ static int choose_all(struct tpi_mirror *mirror, const struct mirror_group *grou
 	return 0;
 }
 
-static uint32_t gcd(uint32_t a, uint32_t b)
-{
-	while (b) {
-		uint32_t rest = a % b;
-
-		a = b;
-		b = rest;
-	}
-	return a;
-}
-
-uint32_t mirror_share_buckets(uint32_t weights[], uint32_t count)
-{
-	uint32_t divisor = 0, total = 0, buckets = 0;
-
-	for (uint32_t i = 0; i < count; i++) {
-		divisor = gcd(weights[i], divisor);
-		total += weights[i];
-	}
-	for (uint32_t i = 0; i < count; i++) {
-		uint32_t *weight = &weights[i];
-
-		/* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): no weight is 0. */
-		*weight = total / divisor <= TPI_MAX_BUCKETS
-				  ? *weight / divisor
-				  : MAX(1, *weight * (TPI_MAX_BUCKETS - count) / total);
-		buckets += *weight;
-	}
-	return buckets;
-}
-
 static enum tpi_route_type type_of(const struct mirror_group *group)
 {
 	switch (group->type) {
@@ -165,25 +135,17 @@ static int show(struct tpi_mirror *mirror, struct mirror_group *group, struct tp
 {
 	union tpi_group shown = { .target = type_of(group) };
 	struct choice choice;
-	uint32_t *bucket;
+	uint32_t targets[ARRAY_SIZE(choice.weights)];
 
 	choice.count = 0;
 	choice.needs_kernel = group->unusual;
 	if (group->type == RTN_UNICAST && choose_all(mirror, group, &choice, err))
 		return -1;
-	if (!choice.needs_kernel && choice.count == 1) {
-		shown = (union tpi_group){ { tpi_heap_offset(mirror->heap, choice.adjacencies[0]),
-					     1 } };
-	} else if (!choice.needs_kernel && choice.count) {
-		shown.buckets = mirror_share_buckets(choice.weights, choice.count);
-		bucket = tpi_heap_alloc(mirror->heap, shown.buckets * sizeof(*bucket), err);
-		if (!bucket)
-			return -1;
-		shown.target = tpi_heap_offset(mirror->heap, bucket);
-		for (uint32_t i = 0; i < choice.count; i++)
-			while (choice.weights[i]--)
-				*bucket++ = tpi_heap_offset(mirror->heap, choice.adjacencies[i]);
-	}
+	for (uint32_t i = 0; i < choice.count; i++)
+		targets[i] = tpi_heap_offset(mirror->heap, choice.adjacencies[i]);
+	if (!choice.needs_kernel && choice.count &&
+	    tpi_group_make(&shown, mirror->heap, targets, choice.weights, choice.count, err))
+		return -1;
 	replace_shown(mirror, group, shown);
 	if (choice.count && !vec_extend(&group->held, choice.count))
 		return tpi_no_memory(err);

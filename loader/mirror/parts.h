@@ -138,9 +138,6 @@ int mirror_apply_nexthop(struct tpi_mirror *mirror, struct nlmsghdr *message,
 const struct tpi_next_hop *mirror_path_resolve(const struct tpi_mirror *mirror,
 					       const struct tpi_next_hop *path);
 
-/* Turns weights into numbers of buckets, of which each gets at least one. Returns their sum. */
-uint32_t mirror_share_buckets(uint32_t weights[], uint32_t count);
-
 /* Whether a route has an SRv6 path, under `offload srv6`. */
 bool mirror_route_is_srv6(const struct tpi_mirror *mirror, const struct tpi_route *route);
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* What SRv6 routes are shown: a leaf with a counter, and their group as it is in their scope. */
 #include "loader/mirror/parts.h"
+#include "loader/trie/group.h"
 
 /* The different actions that a group's live paths have. */
 struct members {
@@ -52,7 +53,7 @@ static int find_members(struct tpi_mirror *mirror, const struct mirror_group *gr
 static const struct tpi_offload *join(struct tpi_heap *heap, struct members *members,
 				      struct tpi_error *err)
 {
-	uint32_t buckets = mirror_share_buckets(members->weights, members->count);
+	uint32_t buckets = tpi_share_buckets(members->weights, members->count);
 	uint32_t *bucket = tpi_heap_alloc(heap, buckets * sizeof(*bucket), err);
 	struct tpi_offload *joined = bucket ? tpi_heap_alloc(heap, sizeof(*joined), err) : NULL;
 

@@ -6,95 +6,9 @@
 #include <sys/param.h>
 
 #include "loader/config/statement.h"
-#include "loader/policy/csid.h"
 #include "loader/policy/gate.h"
 #include "loader/policy/header.h"
 #include "loader/policy/route.h"
-
-/* ---- From names to a plan ---- */
-
-/* Turns a set of segments by Segments Left into one in the order of travel, or back. */
-static uint32_t turn_round(uint32_t set, size_t len)
-{
-	uint32_t turned = 0;
-
-	for (size_t i = 0; i < len; i++)
-		turned |= (set >> i & 1) << (len - 1 - i);
-	return turned;
-}
-
-/* The Segments Left of every visit to `sid`. `named` tells what was selected at each before. */
-static int select_sid(const struct tpi_addrs *segments, const union tpi_addr *sid,
-		      const union tpi_addr *named[], uint32_t *at, struct tpi_error *err)
-{
-	uint32_t whole = 0, inside = 0, visits;
-
-	for (size_t left = 0; left < segments->len; left++)
-		whole |= (uint32_t)tpi_addr_equal(&segments->at[segments->len - 1 - left], sid)
-			 << left;
-	for (size_t left = 0; !whole && left < segments->len; left++)
-		inside |= (uint32_t)!!tpi_csid_find(&segments->at[segments->len - 1 - left], sid)
-			  << left;
-	visits = whole | inside;
-	if (!visits)
-		return tpi_fail(err, EINVAL, "bad at '%s': expected one of the SIDs in segs",
-				tpi_addr_text(sid).s);
-	for (*at |= visits; visits; visits &= visits - 1) {
-		const union tpi_addr **other = &named[__builtin_ctz(visits)];
-
-		if (*other && !tpi_addr_equal(*other, sid))
-			return tpi_fail(
-				err, EINVAL,
-				"'%s' and '%s' are in one container and so share one Segments Left: expected at to select only one of them",
-				tpi_addr_text(*other).s, tpi_addr_text(sid).s);
-		*other = sid;
-	}
-	return 0;
-}
-
-static int find_key(const struct tpi_config *config, struct plan *plan, uint32_t key_id,
-		    struct tpi_error *err)
-{
-	if (plan->key)
-		return tpi_fail(err, EINVAL,
-				"a second 'tlv hmac': expected one, as it must be last");
-	plan->key = tpi_config_lookup(config, TPI_STATEMENT_HMAC,
-				      &(struct tpi_hmac_statement){ .key_id = key_id });
-	if (!plan->key)
-		return tpi_fail(err, EINVAL,
-				"unknown key '%u': expected the ID of an hmac statement", key_id);
-	return 0;
-}
-
-static int make_plan(const struct tpi_config *config, const struct tpi_tunnel *tunnel,
-		     struct plan *plan, struct tpi_error *err)
-{
-	const union tpi_addr *named[TPI_MAX_SEGMENTS] = {};
-
-	*plan = (struct plan){ .tunnel = tunnel, .codepoints = tpi_config_codepoints(config) };
-	if (!config->nodes.len || tpi_addr_is_zero(&config->nodes.at->source))
-		return tpi_fail(
-			err, EINVAL,
-			"the outer header has no source address: expected 'node source ADDR'");
-	plan->source = config->nodes.at->source;
-	if (!tunnel->segments.len || tunnel->segments.len > TPI_MAX_SEGMENTS ||
-	    tunnel->items.len > TPI_MAX_ITEMS)
-		return tpi_fail(err, EINVAL, "the path has %zu segments: expected 1 to %d",
-				tunnel->segments.len, TPI_MAX_SEGMENTS);
-	vec_for_each(item, &tunnel->items) {
-		struct load *load = &plan->loads[plan->count++];
-
-		load->item = item;
-		if (!item->at.len)
-			load->at = UINT32_MAX >> (32 - tunnel->segments.len);
-		vec_for_each(sid, &item->at)
-			if (select_sid(&tunnel->segments, sid, named, &load->at, err))
-				return -1;
-		if (item->kind == TPI_ITEM_HMAC && find_key(config, plan, item->key_id, err))
-			return -1;
-	}
-	return 0;
-}
 
 /* ---- Sampling ---- */
 
@@ -194,17 +108,22 @@ static int check_items(const struct tpi_tunnel *tunnel, struct tpi_error *err)
 int tpi_tunnel_check(const struct tpi_config *config, const struct tpi_tunnel *tunnel,
 		     struct tpi_error *err)
 {
-	struct tpi_tunnel shortest = *tunnel;
-	union tpi_addr anywhere = {};
-	struct tpi_header header;
-	struct plan plan;
-
-	/* The path is not known yet, but what does not fit on one segment fits on none. */
-	if (!tunnel->segments.len)
-		shortest.segments = (struct tpi_addrs){ .at = &anywhere, .len = 1 };
-	if (check_items(tunnel, err) || make_plan(config, &shortest, &plan, err))
+	if (check_items(tunnel, err) || tpi_plan_check_at(tunnel, err))
 		return -1;
-	return tpi_header_build(&plan, &header, err);
+	for (size_t i = 0; i < tpi_tunnel_lists(tunnel); i++) {
+		struct tpi_tunnel list = tpi_tunnel_list(tunnel, i);
+		union tpi_addr anywhere = {};
+		struct tpi_header header;
+		struct plan plan;
+
+		/* The path is not known yet, but what does not fit on one segment fits on none. */
+		if (!list.segments.len)
+			list.segments = (struct tpi_addrs){ .at = &anywhere, .len = 1 };
+		if (tpi_plan_make(config, &list, &plan, err) ||
+		    tpi_header_build(&plan, &header, err))
+			return -1;
+	}
+	return 0;
 }
 
 /* ---- Compiling ---- */
@@ -227,7 +146,7 @@ static int note_tlvs(const struct plan *plan, struct tpi_compiled *compiled, str
 		tlv = vec_push(&compiled->tlvs);
 		if (!tlv || tpi_item_copy(&tlv->item, load->item))
 			return tpi_no_memory(err);
-		tlv->segments = turn_round(load->at, plan->tunnel->segments.len);
+		tlv->segments = tpi_turn_round(load->at, plan->tunnel->segments.len);
 	}
 	return 0;
 }
@@ -279,7 +198,7 @@ static int compile_path(const struct tpi_config *config, const struct tpi_networ
 	struct plan plan;
 
 	memset(compiled, 0, sizeof(*compiled));
-	if (make_plan(config, tunnel, &plan, err))
+	if (tpi_plan_make(config, tunnel, &plan, err))
 		return -1;
 	if (plan.key && !plan.key->loaded)
 		return tpi_fail(err, ENOKEY, "the secret of key %u is not loaded",
@@ -367,8 +286,10 @@ static int compile_routed(const struct tpi_config *config, struct tpi_network *n
 	if (!network)
 		tpi_error_set(&why, ENETUNREACH, "the node has learned no advertisements");
 	if ((network && tpi_network_route(network, wanted, &found, &why) >= 0) ||
-	    route_unheard(config, wanted, &found, &why))
+	    route_unheard(config, wanted, &found, &why)) {
+		found.focus = wanted->focus;
 		result = compile_found(config, network, &found, &why, compiled, err);
+	}
 	if (result > 0)
 		*compiled = (struct tpi_compiled){ .no_path = true };
 	compiled->why = why;

@@ -53,8 +53,8 @@ struct tpi_compiled {
 };
 
 /*
- * Compiles a policy's or a binding SID's tunnel. Its key must be `loaded`, and `network` may be
- * NULL. Whatever the network says, a checked config fails only for want of memory.
+ * Compiles a tunnel's first list, or with tpi_tunnel_list() any. Its key must be `loaded`, and
+ * `network` may be NULL. Whatever the network says, a checked config fails only for want of memory.
  */
 int tpi_compile_tunnel(const struct tpi_config *config, struct tpi_network *network,
 		       const struct tpi_tunnel *tunnel, struct tpi_compiled *compiled,

@@ -327,6 +327,8 @@ int tpi_header_build(const struct plan *plan, struct tpi_header *header, struct 
 	if (write_options(&w, IPPROTO_HOPOPTS) || write_srh(&w) ||
 	    write_options(&w, IPPROTO_DSTOPTS))
 		return -1;
+	if (plan->tunnel->others.len)
+		tpi_emit_patch(&w, TPI_PATCH_COUNT, 0);
 	full_len = w.len + header->growth;
 	if (full_len > TPI_MAX_HEADER_LEN)
 		return tpi_fail(

@@ -22,6 +22,16 @@ struct plan {
 	size_t count;
 };
 
+/* It leaves out telemetry that is only for the SIDs of the tunnel's other lists. */
+int tpi_plan_make(const struct tpi_config *config, const struct tpi_tunnel *tunnel,
+		  struct plan *plan, struct tpi_error *err);
+
+/* Refuses an `at` that names a SID of none of the tunnel's lists. */
+int tpi_plan_check_at(const struct tpi_tunnel *tunnel, struct tpi_error *err);
+
+/* Turns a set of `len` segments by Segments Left into one in the order of travel, or back. */
+uint32_t tpi_turn_round(uint32_t set, size_t len);
+
 /* The HMAC's digest stays zero unless its key is `loaded`. */
 int tpi_header_build(const struct plan *plan, struct tpi_header *header, struct tpi_error *err);
 

@@ -191,6 +191,7 @@ def test_completion_offers_every_command_and_statement():
     ("sid add fc00::1 action End flavors tpi,p", "tpi,psp"),
     ("policy add ::/0 dev lo", "lo"),
     ("policy add ::/0 segs fc00::1 tlv ioam ", "prealloc incremental dex e2e"),
+    ("policy add ::/0 segs fc00::1 we", "weight"),
     ("node replace id ", ""),
     ("nonsense ", ""),
 ])

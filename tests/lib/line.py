@@ -32,11 +32,14 @@ def _routes(number, count):
         yield from (f"route add {to} via fd00:{number}:{number + 1}::{number + 1}" for to in right)
 
 
-def line(network, count, mtu=1500, core_mtu=2000, gro=True):
-    """Builds the row, with nothing attached, and returns [a, n1, ..., nN, b]."""
+def line(network, count, mtu=1500, core_mtu=2000, gro=True, join=None):
+    """Builds the row, with nothing attached, and returns [a, n1, ..., nN, b].
+
+    `join` makes each link between two routers, in place of network.link().
+    """
     routers = [network.router(f"n{number}") for number in range(1, count + 1)]
     for number, (left, right) in enumerate(zip(routers, routers[1:]), 1):
-        near, far = network.link(left, right, mtu=core_mtu, gro=gro)
+        near, far = (join or network.link)(left, right, mtu=core_mtu, gro=gro)
         left.ip(f"address add fd00:{number}:{number + 1}::{number}/64 dev {near}")
         right.ip(f"address add fd00:{number}:{number + 1}::{number + 1}/64 dev {far}")
     a = _join_host(network, "a", routers[0], "2001:db8:a::", "192.0.2.", mtu=mtu, gro=gro)

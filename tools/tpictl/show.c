@@ -47,6 +47,44 @@ static void print_remarks(const json_t *row)
 	putchar('\n');
 }
 
+static void print_list_remarks(const json_t *list, size_t number, bool is_first)
+{
+	const json_t *focus = json_object_get(list, "focus");
+	json_t *member;
+	size_t index;
+
+	if (*text_of(list, "reason"))
+		printf("List %zu: %s\n", number, text_of(list, "reason"));
+	json_array_foreach(is_first ? NULL : json_object_get(list, "omitted"), index, member)
+		printf("List %zu: leaves out \"%s\": %s\n", number, text_of(member, "item"),
+		       text_of(member, "reason"));
+	if (!focus)
+		return;
+	printf("List %zu: the focus is at", number);
+	json_array_foreach(json_object_get(focus, "at"), index, member)
+		printf("%c%s", index ? ',' : ' ', json_string_value(member));
+	printf(": %s\n", text_of(focus, "reason"));
+}
+
+static void print_lists(const json_t *row)
+{
+	const json_t *lists = json_object_get(row, "lists");
+	const char *statement = text_of(row, "statement");
+	const char *path = strstr(statement, " segs ") ?: strstr(statement, " to ");
+	size_t index;
+	json_t *list;
+
+	if (!json_array_size(lists) || !path || !*text_of(json_array_get(lists, 0), "state"))
+		return;
+	printf("\n%.*s\n", (int)(path - statement), statement);
+	json_array_foreach(lists, index, list)
+		json_object_set_new(list, "list", json_integer((json_int_t)index + 1));
+	print_table(lists, (const char *const[]){ "list", "packets", "bytes", "state", "weight",
+						  "rtt_us", "probes_lost", "segs", NULL });
+	json_array_foreach(lists, index, list)
+		print_list_remarks(list, index + 1, !index);
+}
+
 static void print_entries(const json_t *rows)
 {
 	size_t index;
@@ -55,6 +93,8 @@ static void print_entries(const json_t *rows)
 	print_table(rows, (const char *const[]){ "packets", "bytes", "state", "statement", NULL });
 	json_array_foreach(rows, index, row)
 		print_remarks(row);
+	json_array_foreach(rows, index, row)
+		print_lists(row);
 }
 
 static void print_links(const json_t *rows)

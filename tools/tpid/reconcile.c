@@ -32,6 +32,12 @@ struct tpi_node *current_node(void)
 	return node;
 }
 
+bool config_is_current(void)
+{
+	return node && __atomic_load_n(&tpi_node_state(node)->generation, __ATOMIC_ACQUIRE) ==
+			       generation_seen;
+}
+
 static void log_warnings(struct tpi_node *from)
 {
 	const char *warning;

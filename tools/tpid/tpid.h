@@ -49,6 +49,9 @@ const struct module *const *modules(void);
 /* NULL while nothing is attached in the namespace. */
 struct tpi_node *current_node(void);
 
+/* False from a change of the node until config_changed has told of it. */
+bool config_is_current(void);
+
 /* One line on standard error. Each format has its own rate limit; control bytes are escaped. */
 void log_line(const char *format, ...) __attribute__((format(printf, 1, 2)));
 

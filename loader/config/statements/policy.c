@@ -67,8 +67,8 @@ static void disown(void *statement)
 const struct statement_type tpi_policy_type = {
 	.summary = "policies that steer traffic into SRv6",
 	.usage =
-		"PREFIX [dev DEV|vrf NAME] segs SID,... [mode encap|encap.red] [mtu N] [tlv TLV at SID,...|all]... [hop-by-hop TELEMETRY]...\n"
-		"PREFIX [dev DEV|vrf NAME] to ROUTER [service ID]... [mode encap|encap.red] [mtu N] [tlv TLV at ROUTER,...|all]... [hop-by-hop TELEMETRY]...\n"
+		"PREFIX [dev DEV|vrf NAME] segs SID,... [weight N] [backup] [segs SID,... [weight N] [backup]]... [probe TIME] [mode encap|encap.red] [mtu N] [tlv TLV at SID,...|all|auto]... [hop-by-hop TELEMETRY]...\n"
+		"PREFIX [dev DEV|vrf NAME] to ROUTER [service ID]... [probe TIME] [mode encap|encap.red] [mtu N] [tlv TLV at ROUTER,...|all|auto]... [hop-by-hop TELEMETRY]...\n"
 		"PREFIX [dev DEV|vrf NAME] bypass",
 	.grammar = &grammar,
 	.most = TPI_MAX_POLICIES,

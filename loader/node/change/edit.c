@@ -54,18 +54,30 @@ static int by_rebuilding(struct edit *edit, struct tpi_error *err)
 	return status;
 }
 
+/* A rebuild leaves a spare counter for each edit, and a policy's lists need more. */
+static int take_slot(void *context, uint32_t *slot, struct tpi_error *err)
+{
+	struct edit *edit = context;
+	struct tpi_swaps swaps = {};
+	int status;
+
+	if (*slot)
+		return 0;
+	*slot = edit->journal.head->next_counter++;
+	status = tpi_counters_grow(edit->node, *slot + 1, &swaps, err) ?: tpi_swaps_run(&swaps, err) ?:
+		 tpi_counters_zero(edit->node, slot, 1, err);
+	tpi_swaps_free(&swaps);
+	return status;
+}
+
 static int write_entry(struct edit *edit, struct tpi_builder *builder, const void *after,
 		       const struct tpi_place *place, struct tpi_error *err)
 {
 	const struct tpi_leaf *old = tpi_bank_find(&builder->bank.heap, place);
 	uint32_t slot = old ? old->value[TPI_LEAF_COUNTER] : 0;
 	struct tpi_journal_head *head = edit->journal.head;
-	int status = 0;
+	int status = place->kind != TPI_STATEMENT_CLASS ? take_slot(edit, &slot, err) : 0;
 
-	if (!slot && place->kind != TPI_STATEMENT_CLASS) {
-		slot = head->next_counter++;
-		status = tpi_counters_zero(edit->node, &slot, 1, err);
-	}
 	status = status ?: tpi_builder_add(builder, place->kind, after, place, slot, err);
 	head->needs_network |= builder->network != NULL;
 	return status;
@@ -75,7 +87,10 @@ static int change_bank(struct edit *edit, const void *after, struct tpi_error *e
 {
 	struct tpi_builder builder = { .node = edit->node,
 				       .config = &edit->config,
-				       .bindings = &edit->journal.bindings };
+				       .bindings = &edit->journal.bindings,
+				       .live = &builder.bank.heap,
+				       .take_slot = take_slot,
+				       .slots = edit };
 	struct tpi_place place;
 	int status;
 
@@ -134,7 +149,7 @@ static bool fits_in_place(const struct edit *edit, const char *text)
 	enum tpi_statement_kind kind = edit->statement->kind;
 
 	return tpi_journal_has_room(&edit->journal, text) &&
-	       head->next_counter < TPI_COUNTER_SLOTS &&
+	       head->next_counter + TPI_MAX_LISTS < TPI_COUNTER_SLOTS &&
 	       (edit->existed || head->counts[kind] < tpi_statement_limit(kind));
 }
 

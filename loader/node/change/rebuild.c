@@ -66,11 +66,12 @@ static int build_entry(struct rebuild *job, enum tpi_statement_kind kind, const 
 		       struct tpi_error *err)
 {
 	struct tpi_place place;
-	uint32_t slot = 0;
+	uint32_t slot;
 
 	if (!tpi_entry_place(&place, &job->bindings, kind, statement))
 		return 0;
-	if (kind != TPI_STATEMENT_CLASS && tpi_slots_take(&job->slots, &place, &slot, err))
+	slot = tpi_slots_find(&job->slots, &place);
+	if (kind != TPI_STATEMENT_CLASS && tpi_slots_take(&job->slots, &slot, err))
 		return -1;
 	return tpi_builder_add(&job->builder, kind, statement, &place, slot, err);
 }
@@ -79,6 +80,9 @@ static int build_rows(struct rebuild *job, struct tpi_error *err)
 {
 	const struct tpi_config *config = job->builder.config;
 
+	job->builder.live = &job->slots.live.heap;
+	job->builder.take_slot = tpi_slots_take;
+	job->builder.slots = &job->slots;
 	if (tpi_bank_create(&job->builder.bank, job->builder.node, job->bank, &job->swaps, err) ||
 	    tpi_bank_add_offload(&job->builder.bank.heap, job->builder.node, config, err))
 		return -1;

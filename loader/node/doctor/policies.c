@@ -111,7 +111,7 @@ static void examine_own_traffic(const struct inquiry *inquiry)
 		   : say("ip route add %s via NEXT-HOP, on an attached device", inquiry->name.s));
 }
 
-static void examine_policy(const struct inquiry *inquiry, const struct tpi_compiled *compiled)
+static void examine_list(const struct inquiry *inquiry, const struct tpi_compiled *compiled)
 {
 	if (compiled->no_path) {
 		report(inquiry->exam, "no-path", PROBLEM, NULL,
@@ -124,7 +124,29 @@ static void examine_policy(const struct inquiry *inquiry, const struct tpi_compi
 		       say("policy %s leaves telemetry out", inquiry->name.s),
 		       say("tpictl policy show tells why; a \"peer\" statement can vouch for the egress"));
 	examine_first_segment(inquiry, compiled);
-	examine_own_traffic(inquiry);
+}
+
+static int examine_lists(const struct inquiry *inquiry, struct tpi_builder *builder,
+			 struct tpi_error *err)
+{
+	for (size_t i = 0; i < tpi_tunnel_lists(&inquiry->policy->tunnel); i++) {
+		struct tpi_tunnel list = tpi_tunnel_list(&inquiry->policy->tunnel, i);
+		struct tpi_compiled compiled;
+
+		if (tpi_builder_compile(builder, &list, &compiled, err))
+			return -1;
+		examine_list(inquiry, &compiled);
+		if (!i && !compiled.no_path)
+			examine_own_traffic(inquiry);
+		tpi_compiled_free(&compiled);
+	}
+	if ((inquiry->policy->tunnel.probe_ms || tpi_tunnel_automatic(&inquiry->policy->tunnel)) &&
+	    !tpi_lock_is_held(&builder->node->lock, TPI_LOCK_PROBES))
+		report(inquiry->exam, "probes", PROBLEM, NULL,
+		       say("policy %s asks for probes, and tpid is not running to send them",
+			   inquiry->name.s),
+		       say("start tpid"));
+	return 0;
 }
 
 int tpi_examine_policies(struct exam *exam, struct tpi_error *err)
@@ -134,17 +156,10 @@ int tpi_examine_policies(struct exam *exam, struct tpi_error *err)
 	int status = inquiry.socket ? 0 : -1;
 
 	for (size_t i = 0; !status && i < exam->config.policies.len; i++) {
-		struct tpi_compiled compiled;
-
 		inquiry.policy = &exam->config.policies.at[i];
-		if (inquiry.policy->bypass)
-			continue;
 		inquiry.name = tpi_prefix_text(&inquiry.policy->prefix);
-		status = tpi_builder_compile(&builder, &inquiry.policy->tunnel, &compiled, err);
-		if (!status) {
-			examine_policy(&inquiry, &compiled);
-			tpi_compiled_free(&compiled);
-		}
+		if (!inquiry.policy->bypass)
+			status = examine_lists(&inquiry, &builder, err);
 	}
 	nl_socket_free(inquiry.socket);
 	tpi_builder_free(&builder);

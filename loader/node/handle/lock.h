@@ -16,6 +16,7 @@ enum tpi_lock_name {
 	TPI_LOCK_READER, /* the first of TPI_READERS */
 	TPI_LOCK_ALTMARK = TPI_LOCK_READER + TPI_READERS, /* held while slices are being kept */
 	TPI_LOCK_MIRROR,				  /* held by the process that keeps it */
+	TPI_LOCK_PROBES, /* held by the process that watches the segment lists */
 	TPI_LOCKS,
 };
 

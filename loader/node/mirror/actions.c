@@ -7,7 +7,7 @@
 #include "loader/hash.h"
 #include "loader/node/store/journal.h"
 #include "loader/node/store/learned.h"
-#include "loader/node/tables/entry.h"
+#include "loader/node/tables/lists.h"
 #include "loader/node/tables/offload.h"
 #include "loader/policy/transport.h"
 

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "loader/node/change/change.h"
+#include "loader/node/stats/lists.h"
 #include "loader/node/stats/stats.h"
 #include "loader/node/tables/counters.h"
 #include "loader/node/tables/links.h"
@@ -16,6 +17,7 @@ struct inventory {
 	struct tpi_builder builder;
 	struct tpi_slots slots; /* not loaded for a single statement */
 	struct tpi_totals totals;
+	struct tpi_list_reader lists;
 };
 
 /* Reads all statements if `bulk`, and else the small ones and that of `key`. */
@@ -23,6 +25,8 @@ static int open_inventory(struct inventory *all, struct tpi_node *node, bool bul
 			  const struct tpi_statement *key, struct tpi_error *err)
 {
 	*all = (struct inventory){ .builder = { node, &all->config, &all->journal.bindings } };
+	all->lists = (struct tpi_list_reader){ &all->builder, &all->slots.live.heap,
+					       .totals = &all->totals };
 	if (tpi_journal_open(&all->journal, node, err) || tpi_slots_load(&all->slots, node, err))
 		return -1;
 	return bulk ? tpi_journal_read(&all->journal, &all->config, err)
@@ -32,6 +36,7 @@ static int open_inventory(struct inventory *all, struct tpi_node *node, bool bul
 /* Yields `result`, or after a failure releases it and yields NULL. */
 static json_t *close_inventory(struct inventory *all, int status, json_t *result)
 {
+	tpi_list_reader_free(&all->lists);
 	tpi_totals_free(&all->totals);
 	tpi_slots_free(&all->slots);
 	tpi_builder_free(&all->builder);
@@ -112,6 +117,7 @@ static int add_statement(struct inventory *all, enum tpi_statement_kind kind, co
 	json_t *row = tpi_statement_json(kind, statement);
 	char *text = tpi_statement_text(kind, statement);
 	int failed = json_object_set_new(row, "statement", json_string(text) ?: json_null());
+	struct tpi_place place;
 
 	free(text);
 	if (json_array_append_new(rows, row) || failed)
@@ -121,6 +127,10 @@ static int add_statement(struct inventory *all, enum tpi_statement_kind kind, co
 	if (kind == TPI_STATEMENT_POLICY && !tunnel)
 		json_object_update_new(row, tpi_compiled_json(&(struct tpi_compiled){}));
 	if (tunnel && add_compiled(all, tunnel, row, err))
+		return -1;
+	if (tunnel && tpi_tunnel_has_state(tunnel) &&
+	    tpi_entry_place(&place, &all->journal.bindings, kind, statement) &&
+	    tpi_lists_describe(&all->lists, tunnel, &place, row, err))
 		return -1;
 	if (kind >= TPI_FIRST_BULK_KIND)
 		add_device_state(all, tpi_statement_device(kind, statement), row);

@@ -7,6 +7,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "loader/node/tables/lists.h"
+
 _Static_assert(2 * (TPI_MAX_SIDS + TPI_MAX_POLICIES + TPI_MAX_RULES) < TPI_COUNTER_SLOTS,
 	       "two full banks must find slots side by side");
 
@@ -30,9 +32,14 @@ uint32_t tpi_slots_find(const struct tpi_slots *slots, const struct tpi_place *p
 	return leaf ? leaf->value[TPI_LEAF_COUNTER] : 0;
 }
 
-static int note_slot(const struct tpi_place *place, const struct tpi_leaf *leaf, void *taken)
+static int note_slot(const struct tpi_place *place, const struct tpi_leaf *leaf, void *context)
 {
-	((bool *)taken)[leaf->value[TPI_LEAF_COUNTER] % TPI_COUNTER_SLOTS] = true;
+	struct tpi_slots *slots = context;
+	const struct tpi_lists *lists = tpi_lists_of(&slots->live.heap, place, leaf);
+
+	slots->taken.at[leaf->value[TPI_LEAF_COUNTER] % TPI_COUNTER_SLOTS] = true;
+	for (uint32_t i = 0; lists && i < lists->count; i++)
+		slots->taken.at[lists->of[i].counter % TPI_COUNTER_SLOTS] = true;
 	return 0;
 }
 
@@ -41,20 +48,25 @@ static int note_slots(struct tpi_slots *slots, struct tpi_error *err)
 	if (!vec_extend(&slots->taken, TPI_COUNTER_SLOTS))
 		return tpi_no_memory(err);
 	for (int kind = TPI_FIRST_BULK_KIND; kind < TPI_STATEMENT_KINDS; kind++)
-		tpi_bank_walk(&slots->live.heap, kind, note_slot, slots->taken.at);
+		tpi_bank_walk(&slots->live.heap, kind, note_slot, slots);
 	return 0;
 }
 
-int tpi_slots_take(struct tpi_slots *slots, const struct tpi_place *place, uint32_t *slot,
-		   struct tpi_error *err)
+int tpi_slots_take(void *context, uint32_t *slot, struct tpi_error *err)
 {
-	*slot = tpi_slots_find(slots, place);
+	struct tpi_slots *slots = context;
+
 	if (!*slot) {
 		if (!slots->taken.len && note_slots(slots, err))
 			return -1;
 		*slot = slots->fresh.len ? slots->fresh.at[slots->fresh.len - 1] + 1 : 1;
-		while (slots->taken.at[*slot])
+		while (*slot < TPI_COUNTER_SLOTS && slots->taken.at[*slot])
 			++*slot;
+		if (*slot == TPI_COUNTER_SLOTS)
+			return tpi_fail(
+				err, ENOSPC,
+				"the old and the new entries need more than %d counters together: make the change in two steps",
+				TPI_COUNTER_SLOTS);
 		if (!vec_push(&slots->fresh))
 			return tpi_no_memory(err);
 		slots->fresh.at[slots->fresh.len - 1] = *slot;

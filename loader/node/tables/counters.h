@@ -22,9 +22,8 @@ void tpi_slots_free(struct tpi_slots *slots);
 /* The slot of the live entry at a place, or 0. */
 uint32_t tpi_slots_find(const struct tpi_slots *slots, const struct tpi_place *place);
 
-/* Likewise, but for a new entry it finds a slot that the live bank does not count in. */
-int tpi_slots_take(struct tpi_slots *slots, const struct tpi_place *place, uint32_t *slot,
-		   struct tpi_error *err);
+/* Keeps a slot of a struct tpi_slots, or for 0 finds one that the live bank does not count in. */
+int tpi_slots_take(void *slots, uint32_t *slot, struct tpi_error *err);
 
 /* Zeroes ascending slots. Those whose page is missing need none of it. */
 int tpi_counters_zero(const struct tpi_node *node, const uint32_t *slots, size_t count,

@@ -4,10 +4,10 @@
 
 #include <endian.h>
 #include <string.h>
-#include <sys/param.h>
 
 #include "loader/config/settings.h"
 #include "loader/node/store/learned.h"
+#include "loader/node/tables/lists.h"
 
 bool tpi_entry_place(struct tpi_place *place, const struct tpi_bindings *bindings,
 		     enum tpi_statement_kind kind, const void *statement)
@@ -61,52 +61,6 @@ int tpi_builder_compile(struct tpi_builder *builder, const struct tpi_tunnel *tu
 	return tpi_compile_tunnel(builder->config, builder->network, tunnel, compiled, err);
 }
 
-static size_t outer_size(const struct tpi_header *header)
-{
-	return sizeof(struct tpi_outer) + header->len +
-	       header->patch_count * sizeof(struct tpi_patch);
-}
-
-int tpi_store_headers(struct tpi_heap *heap, const struct tpi_compiled *compiled,
-		      struct tpi_action *action, struct tpi_error *err)
-{
-	char *at;
-
-	vec_for_each(header, &compiled->headers)
-		action->outer_stride = MAX(action->outer_stride, outer_size(header));
-	at = tpi_heap_alloc(heap, compiled->headers.len * action->outer_stride, err);
-	if (!at)
-		return -1;
-	action->outer = tpi_heap_offset(heap, at);
-	memcpy(action->sample, compiled->sample, sizeof(action->sample));
-	vec_for_each(header, &compiled->headers) {
-		struct tpi_outer *outer = (void *)at;
-
-		*outer = (struct tpi_outer){ header->len, header->next_header_at, header->mtu,
-					     header->patch_count, .growth = header->growth };
-		memcpy(mempcpy(outer->bytes, header->bytes, header->len), header->patches,
-		       header->patch_count * sizeof(struct tpi_patch));
-		at += action->outer_stride;
-	}
-	return 0;
-}
-
-static int add_headers(struct tpi_builder *builder, const struct tpi_tunnel *tunnel,
-		       struct tpi_action *action, struct tpi_error *err)
-{
-	struct tpi_compiled compiled;
-	int status = 0;
-
-	if (tpi_builder_compile(builder, tunnel, &compiled, err))
-		return -1;
-	if (compiled.no_path)
-		action->behaviour = TPI_H_NO_PATH;
-	else
-		status = tpi_store_headers(&builder->bank.heap, &compiled, action, err);
-	tpi_compiled_free(&compiled);
-	return status;
-}
-
 static void bind_sid(struct tpi_builder *builder, const struct tpi_sid_statement *sid,
 		     struct tpi_action *action)
 {
@@ -150,7 +104,7 @@ int tpi_builder_add(struct tpi_builder *builder, enum tpi_statement_kind kind,
 		tpi_compile_sid(statement, &entry->action);
 		bind_sid(builder, statement, &entry->action);
 	}
-	if (tunnel && add_headers(builder, tunnel, &entry->action, err))
+	if (tunnel && tpi_lists_add(builder, tunnel, place, entry, err))
 		return -1;
 	return tpi_bank_insert(&builder->bank.heap, place, &entry->leaf, err);
 }

@@ -14,17 +14,19 @@ bool tpi_entry_place(struct tpi_place *place, const struct tpi_bindings *binding
 /* The tunnel of a policy or of a binding SID, or else NULL. */
 const struct tpi_tunnel *tpi_statement_tunnel(enum tpi_statement_kind kind, const void *statement);
 
-/* Copies a tunnel's headers into one allocation, which the action then names. */
-int tpi_store_headers(struct tpi_heap *heap, const struct tpi_compiled *compiled,
-		      struct tpi_action *action, struct tpi_error *err);
-
 /* Makes leaves from the statements of one config. The caller sets the first three members. */
 struct tpi_builder {
 	struct tpi_node *node;
 	const struct tpi_config *config;
 	const struct tpi_bindings *bindings;
-	struct tpi_segments bank;    /* for tpi_builder_add() */
 	struct tpi_network *network; /* opened for the first tunnel that needs it */
+
+	/* The rest is for tpi_builder_add(). */
+	struct tpi_segments bank;
+	const struct tpi_heap *live; /* the bank that packets use meanwhile */
+	/* Keeps a segment list's counter slot, or for 0 finds it one. */
+	int (*take_slot)(void *slots, uint32_t *slot, struct tpi_error *err);
+	void *slots;
 };
 
 int tpi_builder_compile(struct tpi_builder *builder, const struct tpi_tunnel *tunnel,

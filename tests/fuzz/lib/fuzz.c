@@ -110,11 +110,15 @@ static void compile_tunnel(const struct tpi_config *config, struct tpi_network *
 	struct tpi_compiled compiled;
 	struct tpi_error err;
 
-	if (tpi_compile_tunnel(config, network, tunnel, &compiled, &err))
-		fuzz_fail(__FILE__, __LINE__, err.text);
-	REQUIRE(compiled.no_path == !compiled.headers.len);
-	fuzz_check_json(tpi_compiled_json(&compiled));
-	tpi_compiled_free(&compiled);
+	for (size_t i = 0; i < tpi_tunnel_lists(tunnel); i++) {
+		struct tpi_tunnel list = tpi_tunnel_list(tunnel, i);
+
+		if (tpi_compile_tunnel(config, network, &list, &compiled, &err))
+			fuzz_fail(__FILE__, __LINE__, err.text);
+		REQUIRE(compiled.no_path == !compiled.headers.len);
+		fuzz_check_json(tpi_compiled_json(&compiled));
+		tpi_compiled_free(&compiled);
+	}
 }
 
 void fuzz_compile(struct tpi_config *config, struct tpi_network *network)

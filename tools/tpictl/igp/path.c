@@ -75,6 +75,10 @@ static int parse(struct job *job, char **argv, struct tpi_error *err)
 		job->wanted = (struct tpi_statement){ .kind = TPI_STATEMENT_POLICY };
 		return -1;
 	}
+	if (*tunnel->to.text && tpi_tunnel_has_state(tunnel))
+		return tpi_fail(
+			err, EINVAL,
+			"\"probe\" and \"at auto\" go with \"policy add\", not with \"path\"");
 	return *tunnel->to.text ? 0 : tpi_fail(err, EINVAL, "\"path\" needs \"to ROUTER\"");
 }
 

@@ -104,11 +104,19 @@ static int find_paths(struct job *job, struct tpi_error *err)
 {
 	const struct tpi_policy_statement *policy =
 		job->has_prefix ? tpi_config_find(&job->config, &job->wanted) : &job->wanted.policy;
+	int status;
 
 	if (!policy)
 		return tpi_config_delete(&job->config, &job->wanted, err); /* which says so */
-	return tpi_tunnel_check(&job->config, &policy->tunnel, err)
-		       ?: add_path(job, &policy->tunnel, err);
+	if (policy->bypass)
+		return tpi_fail(err, ENOENT, "that policy says \"bypass\", and so has no segments");
+	status = tpi_tunnel_check(&job->config, &policy->tunnel, err);
+	for (size_t i = 0; !status && i < tpi_tunnel_lists(&policy->tunnel); i++) {
+		struct tpi_tunnel list = tpi_tunnel_list(&policy->tunnel, i);
+
+		status = add_path(job, &list, err);
+	}
+	return status;
 }
 
 static json_int_t number_of(const json_t *object, const char *key)
@@ -196,6 +204,6 @@ static int run(int argc, char **argv, struct tpi_error *err)
 }
 
 COMMAND(probe, .name = "probe",
-	.usage = "PREFIX [dev DEV] [--count N] [--interval TIME]\n"
+	.usage = "PREFIX [dev DEV|vrf NAME] [--count N] [--interval TIME]\n"
 		 "segs SID,... [tlv TLV at SID,...]... [--count N] [--interval TIME]",
 	.summary = "measure loss and delay along a segment list", .run = run)

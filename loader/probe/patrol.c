@@ -1,0 +1,251 @@
+// SPDX-License-Identifier: MIT
+/* Sends the watched lists' probes, and acts on what comes back. */
+#include <sys/param.h>
+
+#include "loader/clock.h"
+#include "loader/node/stats/lists.h"
+#include "loader/probe/watch.h"
+
+/* These count rounds of TPI_CONGESTION_INTERVAL_MS. */
+#define SURVEY_PACE   10
+#define SURVEY_PERIOD 300
+#define MOST_MISSES   5
+
+#define HEADERS_REST_US 1000000 /* no packet stays in a program for this long */
+
+enum series {
+	LIVENESS,
+	SURVEY,
+	TRACE,
+};
+
+/* ---- Replies ---- */
+
+static void take_survey(struct tpi_watched *watched, const struct tpi_probe_reply *reply)
+{
+	size_t segment = reply->tag.number % TPI_MAX_SEGMENTS;
+	struct tpi_scout *scout = watched->scout;
+
+	if (tpi_probe_match(&watched->path, &scout->surveys[segment], reply) < 0)
+		return;
+	scout->unsurveyed &= ~(1U << segment);
+	/* The hop limits have changed with the route, and so have the baselines. */
+	if (tpi_survey_add(&scout->survey, segment, reply))
+		scout->congestion = (struct tpi_congestion){};
+}
+
+static void take_trace(struct tpi_watched *watched, const struct tpi_probe_reply *reply)
+{
+	struct tpi_scout *scout = watched->scout;
+	struct tpi_probe_sent *sent = &scout->traces[reply->tag.number % ARRAY_SIZE(scout->traces)];
+	int64_t rtt = tpi_probe_match(&watched->path, sent, reply), delays[TPI_MAX_SEGMENTS];
+
+	if (rtt < 0 || !tpi_survey_delays(&scout->survey, reply, rtt, delays))
+		return;
+	scout->misses = 0;
+	tpi_congestion_add(&scout->congestion, scout->survey.recording, delays, rtt);
+}
+
+static void take_liveness(struct tpi_watched *watched, const struct tpi_probe_reply *reply)
+{
+	struct tpi_liveness *liveness = watched->liveness;
+	int64_t rtt = tpi_probe_match(
+		&watched->path, &liveness->sent[reply->tag.number % TPI_LIVENESS_WINDOW], reply);
+
+	if (rtt < 0)
+		return;
+	tpi_liveness_note_rtt(liveness, rtt);
+	watched->list->found.rtt_us = MIN(rtt, UINT32_MAX);
+}
+
+void tpi_watch_receive(struct tpi_watch *watch, const struct tpi_probe_socket *probes)
+{
+	struct tpi_probe_reply reply;
+	struct tpi_watched *watched;
+
+	while (tpi_probe_receive(probes, watch->ioam_type, &reply)) {
+		hash_for_each_possible(watched, &watch->table, reply.tag.path) {
+			if (reply.tag.series == LIVENESS && watched->liveness)
+				take_liveness(watched, &reply);
+			else if (reply.tag.series == SURVEY && watched->scout)
+				take_survey(watched, &reply);
+			else if (reply.tag.series == TRACE && watched->scout)
+				take_trace(watched, &reply);
+		}
+	}
+}
+
+/* ---- Probes ---- */
+
+/* One that cannot be sent is as lost as any other. */
+static void send_probe(struct tpi_probe_socket *probes, const struct tpi_watched *watched,
+		       struct tpi_probe probe, enum series series, uint32_t number,
+		       struct tpi_probe_sent *sent)
+{
+	struct tpi_error ignored;
+
+	probe.tag = (struct tpi_probe_tag){ .path = watched->entry.hash,
+					    .series = series,
+					    .number = number };
+	tpi_probe_send(probes, &watched->path, probe, sent, &ignored);
+}
+
+void tpi_watched_publish(const struct tpi_watched *watched)
+{
+	uint32_t bit = tpi_list_bit(watched->lists, watched->list);
+
+	if (watched->liveness && watched->liveness->down)
+		__atomic_fetch_or(&watched->lists->down, bit, __ATOMIC_RELEASE);
+	else
+		__atomic_fetch_and(&watched->lists->down, ~bit, __ATOMIC_RELEASE);
+}
+
+static void check_liveness(const struct tpi_watch *watch, struct tpi_probe_socket *probes,
+			   struct tpi_watched *watched, uint64_t now)
+{
+	struct tpi_liveness *liveness = watched->liveness;
+	bool was_down = liveness->down;
+
+	watched->list->found.probes_lost += tpi_liveness_judge(liveness, now);
+	if (liveness->down != was_down) {
+		tpi_watched_publish(watched);
+		watch->tell(watched, was_down ? "is up: its probes have been steady"
+					      : "is down: three probes in a row were lost");
+	}
+	send_probe(probes, watched, (struct tpi_probe){ .reach = watched->path.len }, LIVENESS,
+		   liveness->next, &liveness->sent[liveness->next % TPI_LIVENESS_WINDOW]);
+	liveness->next++;
+	watched->list->found.probes_sent++;
+}
+
+/* Traces that stay away, or lack a record, may mean that a node or a route has changed. */
+static void scout_path(struct tpi_probe_socket *probes, struct tpi_watched *watched)
+{
+	struct tpi_scout *scout = watched->scout;
+	uint32_t round = scout->rounds++;
+
+	if (round % SURVEY_PERIOD == 0 || ++scout->misses > MOST_MISSES)
+		scout->unsurveyed = UINT32_MAX;
+	for (size_t i = watched->path.first; round % SURVEY_PACE == 0 && i < watched->path.len; i++)
+		if (scout->unsurveyed >> i & 1)
+			send_probe(probes, watched, tpi_survey_probe(i), SURVEY, i,
+				   &scout->surveys[i]);
+	if (scout->survey.recording)
+		send_probe(probes, watched, tpi_survey_trace(&scout->survey), TRACE, round,
+			   &scout->traces[round % ARRAY_SIZE(scout->traces)]);
+}
+
+/* After a stall it does not make up for the probes that it missed. */
+static bool is_due(const struct tpi_watch *watch, uint64_t *due, uint32_t interval_ms, uint64_t now)
+{
+	uint64_t interval;
+
+	if (*due > now)
+		return false;
+	interval = (uint64_t)(1000.0 * interval_ms * MAX(1, watch->rate / TPI_MAX_PROBE_RATE));
+	*due += (now - *due) / interval * interval + interval;
+	return true;
+}
+
+uint64_t tpi_watch_patrol(struct tpi_watch *watch, struct tpi_probe_socket *probes)
+{
+	uint64_t now = monotonic_us(), next = UINT64_MAX;
+
+	/* Whatever is overdue at `now` has had its chance. */
+	tpi_watch_receive(watch, probes);
+	vec_for_each(watched, &watch->lists) {
+		bool sent = false;
+
+		if (watched->liveness) {
+			sent = is_due(watch, &watched->probe_due_us,
+				      watched->policy->tunnel.probe_ms, now);
+			if (sent)
+				check_liveness(watch, probes, watched, now);
+			next = MIN(next, watched->probe_due_us);
+		}
+		if (watched->scout) {
+			if (is_due(watch, &watched->trace_due_us, TPI_CONGESTION_INTERVAL_MS,
+				   now)) {
+				scout_path(probes, watched);
+				sent = true;
+			}
+			next = MIN(next, watched->trace_due_us);
+		}
+		/* A reply that waited for the end of the pass would seem slow. */
+		if (sent)
+			tpi_watch_receive(watch, probes);
+	}
+	return next;
+}
+
+/* ---- The focus ---- */
+
+static uint32_t highest_bit(uint32_t set)
+{
+	return set ? 1U << (31 - __builtin_clz(set)) : 0;
+}
+
+struct tpi_list_findings tpi_watched_aim(const struct tpi_watched *watched)
+{
+	const struct tpi_congestion *congestion = &watched->scout->congestion;
+	const struct tpi_survey *survey = &watched->scout->survey;
+	uint32_t from = survey->recording & -survey->recording, to = highest_bit(survey->recording);
+	struct tpi_list_findings aim = {};
+
+	if (!tpi_congestion_is_known(congestion))
+		return watched->list->found;
+	if (congestion->found) {
+		to = 1U << congestion->hop;
+		from = highest_bit(survey->recording & (to - 1));
+		aim.from = __builtin_ffs((int)from);
+		aim.to = congestion->hop + 1;
+		aim.rise_us = MIN(congestion->rise_us, UINT32_MAX);
+	}
+	aim.focus = (from | to) & ~survey->unasked ?: 1U << (watched->path.len - 1);
+	return aim;
+}
+
+static void tell_focus(const struct tpi_watch *watch, const struct tpi_watched *watched)
+{
+	const struct tpi_list_findings *found = &watched->list->found;
+	const union tpi_addr *segments = watched->segments.at;
+	struct tpi_error news;
+
+	if (found->to)
+		tpi_error_set(
+			&news, 0, "has its focus on the hop from %s to %s: its delay rose by %u us",
+			found->from ? tpi_addr_text(&segments[found->from - 1]).s : "this node",
+			tpi_addr_text(&segments[found->to - 1]).s, found->rise_us);
+	else
+		tpi_error_set(&news, 0, "has its focus on its two ends: no hop is congested");
+	watch->tell(watched, news.text);
+}
+
+void tpi_watch_refocus(struct tpi_watch *watch, struct tpi_watched *watched,
+		       struct tpi_list_findings aim)
+{
+	struct tpi_list *list = watched->list;
+	bool is_news = aim.from != list->found.from || aim.to != list->found.to;
+	uint64_t now = monotonic_us();
+	struct tpi_error err;
+
+	if (aim.focus && aim.focus != tpi_list_focus_of(list, watched->segments.len)) {
+		if (now < watched->scout->moved_us + HEADERS_REST_US)
+			return;
+		watched->scout->moved_us = now;
+		if (tpi_list_focus(
+			    &watch->builder,
+			    tpi_tunnel_list(&watched->policy->tunnel, list - watched->lists->of),
+			    watched->in_bank, list, aim.focus, &err)) {
+			tpi_error_prefix(&err, "cannot move its focus");
+			watch->tell(watched, err.text);
+			return;
+		}
+	}
+	list->found.from = aim.from;
+	list->found.to = aim.to;
+	list->found.rise_us = aim.rise_us;
+	list->found.focus_moves += is_news;
+	if (is_news)
+		tell_focus(watch, watched);
+}
