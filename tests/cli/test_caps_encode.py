@@ -125,6 +125,27 @@ def test_ospfv3_services_have_as_scope(conf):
     assert [lsa[2:4].hex() for lsa in lsas if bytes.fromhex("80040020") in lsa] == ["c00c"]
 
 
+@pytest.mark.parametrize("protocol, header_len", [("ospfv2", 20 + 28), ("ospfv3", 40 + 20)])
+def test_another_area_can_use_a_service(conf, protocol, header_len):
+    """It needs the E bit (RFC 5250, 5), and the SID's flags."""
+    def lsas(text):
+        pcap, _ = to_pcap(protocol, conf(text))
+        return [frame[14 + header_len:] for frame, _ in RawPcapReader(str(pcap))]
+
+    router, *_, whole_as = lsas(FIGURES)
+    assert router[20] == 0x02
+    assert bytes.fromhex("01800083" + SID) in whole_as
+    assert lsas("sid fc00:3::1 action End")[0][20] == 0
+
+
+def test_a_csid_tells_its_block_unless_it_is_the_usual(conf):
+    def entry(statement):
+        return encoded("isis", conf(statement))[-1][2][4:12]
+
+    assert entry("sid fc00:0:3::/48 action End flavors next-csid") == "01300010"
+    assert entry("sid fc00:0:3:4::/64 action End flavors next-csid lblen 48") == "01406010"
+
+
 def test_past_the_limit_the_useful_sids_are_kept(conf):
     path = conf(many_sids(5000) + "sid fc00:9::6 action End.DT6\n")
     pcap, warnings = to_pcap("isis", path)

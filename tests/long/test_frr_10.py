@@ -35,31 +35,36 @@ class Frr10(Frr):
 
 
 @pytest.mark.parametrize("compressed", [False, True], ids=["End.X", "uA"])
-@pytest.mark.parametrize("dear", [{2: 50, 4: 50}, {2: 50, 4: 50, 5: 50}], ids=["link", "LAN"])
+@pytest.mark.parametrize("dear", [{2: 50, 4: 50}, {2: 50, 4: 50, 5: 50}, {1: 50, 4: 50}],
+                         ids=["link", "LAN", "headend"])
 def test_a_trace_takes_a_link_that_is_on_no_shortest_path(network, compressed, dear):
     """Router 3 drops Hop-by-Hop packets, and the only way round it is the dear link."""
     policy = Policy(1, 4, [], "hop-by-hop", [])
     links = [({1: 10, 2: 10}, 2, set()), ({2: 10, 3: 10}, 2, {3}), ({3: 10, 4: 10}, 2, set()),
              (dear, 2, set())]
-    routers = [Router(n, steers=False) for n in sorted({1, 3, *dear})]
+    routers = [Router(n, steers=False) for n in sorted({1, 2, 3, *dear})]
     if 5 in dear:
         routers[-1].overloaded = True
     network.build(Drawn("isis", routers, links, [policy], compressed), Frr10)
-    head, frr = network.routers[1], network.frr[2]
+    near = min(dear)
+    head, frr = network.routers[1], network.frr[near]
 
     def row():
         return head.tpictl_json("policy show")[0]
 
     eventually(lambda: "no path avoids" in (row()["reason"] or ""), "the trace to be given up")
-    frr.enable_srv6(2, compressed)
-    eventually(lambda: row()["state"] == "active", "an End.X SID")
-    assert len(row()["segments"]) == (1 if compressed else 2)
-    assert head.tpictl_json("caps show router r2")[0]["msd"]["segments_left"] == 3
+    frr.enable_srv6(near, compressed)
+    eventually(lambda: len(list(frr.end_x_sids())) >= len(dear) + near - 1, "the End.X SIDs")
+    if near != 1:
+        eventually(lambda: row()["state"] == "active", "the path")
+        assert len(row()["segments"]) == (1 if compressed else 2)
+        assert head.tpictl_json("caps show router r2")[0]["msd"]["segments_left"] == 3
 
     # Not every kernel has seg6local, so the data plane stands in for it.
     for sid, dev, next_hop in frr.end_x_sids():
-        network.routers[2].tpictl(f"sid add {sid} action End.X nh6 {next_hop} dev {dev}",
-                                  "flavors next-csid" * compressed)
+        network.routers[near].tpictl(f"sid add {sid} action End.X nh6 {next_hop} dev {dev}",
+                                     "flavors next-csid" * compressed)
+    eventually(lambda: row()["state"] == "active", "the path")
 
     def delivers():
         try:
