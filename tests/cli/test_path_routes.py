@@ -151,6 +151,14 @@ def test_ospf_prefers_a_route_inside_the_area(way):
     assert way([update(3, *backbone)], "to n4")["links"] == {(1, 2), (2, 4)}
 
 
+def test_a_prefix_inside_two_ospf_areas_may_be_reached_through_either(way):
+    def owner(number, metric, area):
+        return update(3, *ospf_router(1, {number: metric}, bits=1), *ospf_router(
+            number, {1: metric}, prefixes=["fc00::/32"], sids=[sid("fc00::6", END_DT6)]), area=area)
+
+    assert way([owner(2, 10, 0), owner(3, 50, 1)], "to fc00::6")["links"] == {(1, 2), (1, 3)}
+
+
 def beyond_n2(*lsas):
     """n1 and n2 are in area 0, and n4 is behind n2 in an area that the capture lacks."""
     return [update(3, *ospf_router(1, {2: 10}), *ospf_router(2, {1: 10}, bits=1),

@@ -159,10 +159,10 @@ class Design:
         return self.kind != "ospfv3-hidden" or 0 in self.routers[number].areas
 
     def is_predictable(self):
-        """OSPF leaves open which area wins a tie, so a path has to suit them all."""
+        """A path has to suit all that ospf6d may choose among areas and equal external routes."""
         homes = {router.home for router in self.routers.values() if router.anycast}
-        tied = len(homes) > 1 or any(router.redistributed for router in self.routers.values())
-        return self.kind != "ospfv3-hidden" and not (self.kind == "ospfv3-areas" and tied)
+        external = any(router.redistributed for router in self.routers.values())
+        return self.isis or not (self.kind == "ospfv3-hidden" or len(homes) > 1 or external)
 
 
 class Drawn(Design):

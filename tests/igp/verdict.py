@@ -97,7 +97,7 @@ def check_reason(design, routes, policy, reason):
 
 
 def check_refusal(design, routes, policy, row):
-    check_reason(design, routes, policy, row["reason"])
+    check_reason(design, routes, policy, row["reason"] or row["omitted"][0]["reason"])
     if not all(map(design.in_sight, design.owners(policy.to))):
         return
     if row["state"] == "no-path":
@@ -112,7 +112,7 @@ def check_trace(design, policy, promise, records):
                 else [number_of(segment["router"])] for segment in promise["segments"]]
     assert nodes[-1] in design.owners(policy.to)
     if policy.trace == "at":
-        assert set(nodes) == {*policy.at, nodes[-1]}
+        assert set(nodes) == {*policy.at, nodes[-1]}, f"the trace is {nodes}"
         return
     rest = nodes
     for owners in segments:
@@ -203,8 +203,8 @@ def check_once(built):
             if row["state"] != "no-path":
                 check_delivery(built, policy, row)
         except AssertionError as error:
-            raise AssertionError(f"{policy.words} is {row['state']} ({row['reason']}) by "
-                                 f"{row['segments']}: {error}") from error
+            raise AssertionError(f"{policy.words} is {row['state']} by {row['segments']} "
+                                 f"({row['reason'] or row['omitted']}): {error}") from error
     findings = head.tpictl_json("doctor", check=False)["findings"]
     wrong = [row for row in findings if row["check"] in ("first-hop", "segment-route")]
     assert not wrong, wrong

@@ -141,18 +141,30 @@ static size_t count_sharers(const struct tpi_topology *topology, const struct tp
 static size_t fit(const struct tpi_topology *topology, const struct tpi_vertex *router,
 		  const struct tpi_igp_link *link, const struct device *device)
 {
+	size_t sharers, others;
+
 	if (link->kind != TPI_ADJACENCY || !device->index)
 		return 0;
 	if (names_device(router->protocol, &link->id, device))
 		return SIZE_MAX;
 	if (router->protocol != TPI_ISIS || link->id.addr4 || !tpi_addr_is_zero(&link->id.addr6))
 		return 0;
-	return count_sharers(topology, router, link->id.neighbour, device);
+	sharers = others = count_sharers(topology, router, link->id.neighbour, device);
+	/* If a further router has the subnet, it is a LAN's that this level does not have. */
+	for (size_t i = 0; sharers && i < topology->vertices.len; i++) {
+		const struct tpi_vertex *other = &topology->vertices.at[i];
+
+		if (other != router && other->protocol == TPI_ISIS &&
+		    advertises_subnet(other, device) && !others--)
+			return 0;
+	}
+	return sharers;
 }
 
+/* `tied` tells whether a link to another neighbour fits as well. */
 static const struct tpi_igp_link *match(const struct tpi_topology *topology,
 					const struct tpi_vertex *router,
-					const struct device *device)
+					const struct device *device, bool *tied)
 {
 	const struct tpi_igp_link *best = NULL;
 	size_t best_fit = 0;
@@ -163,6 +175,9 @@ static const struct tpi_igp_link *match(const struct tpi_topology *topology,
 		if (this_fit > best_fit) {
 			best = link;
 			best_fit = this_fit;
+			*tied = false;
+		} else if (best && this_fit == best_fit && this_fit != SIZE_MAX) {
+			*tied |= link->id.neighbour.number != best->id.neighbour.number;
 		}
 	}
 	return best;
@@ -178,7 +193,7 @@ int tpi_device_neighbours(const struct tpi_topology *topology, const struct tpi_
 	found->len = 0;
 	if (read_device(&device, dev, err))
 		return -1;
-	best = match(topology, router, &device);
+	best = match(topology, router, &device, &(bool){ false });
 	best_fit = best ? fit(topology, router, best, &device) : 0;
 	vec_for_each(link, &router->links)
 		if (best && found->len < ARRAY_SIZE(found->at) &&
@@ -198,10 +213,12 @@ static int add_device(struct tpi_origin *origin, const struct tpi_topology *topo
 	struct tpi_origin_link *link;
 	struct device device;
 	struct tpi_link_id own;
+	bool tied = false;
 
 	if (read_device(&device, dev, err))
 		return -1;
-	advertised = router ? match(topology, router, &device) : NULL;
+	advertised = router ? match(topology, router, &device, &tied) : NULL;
+	advertised = tied ? NULL : advertised;
 	own = id_of(&device);
 	vec_free(&device.addresses);
 	if (!advertised && (origin->role != TPI_AS_ROUTER || !device.index))

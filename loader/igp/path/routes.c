@@ -42,6 +42,14 @@ static void add_offer(struct job *job, struct offer offer)
 		job->failed = true;
 }
 
+static bool is_in(const struct tpi_vertex *router, uint32_t area)
+{
+	vec_for_each(link, &router->links)
+		if (link->usable && link->area == area)
+			return true;
+	return false;
+}
+
 /* An external route holds wherever there is one to its ASBR (RFC 2328, 16.4). */
 static void add_external(struct job *job, const struct tpi_vertex *asbr,
 			 const struct tpi_igp_route *route)
@@ -57,7 +65,8 @@ static void add_external(struct job *job, const struct tpi_vertex *asbr,
 	vec_for_each(border, &job->network->topology.vertices)
 		vec_for_each(link, &border->summaries)
 			if (border->protocol == job->protocol &&
-			    link->id.neighbour.number == asbr->id.number)
+			    link->id.neighbour.number == asbr->id.number &&
+			    !is_in(asbr, link->area))
 				add_offer(job,
 					  (struct offer){ link->area,
 							  tpi_vertex_index(job->network, border),
@@ -157,6 +166,23 @@ static void add_next_hops(struct job *job, uint32_t router)
 	}
 }
 
+/* With a prefix inside two areas, ospf6d does not always take the cheaper. So both ways count. */
+static void add_further_area(struct job *job, uint32_t router)
+{
+	struct tpi_router_route *route = &job->routes->of[router], earlier = *route;
+	uint32_t *tail = &route->next_hops;
+
+	*route = (struct tpi_router_route){};
+	add_next_hops(job, router);
+	if (!route->fate) {
+		*route = earlier;
+		return;
+	}
+	while (*tail)
+		tail = &job->routes->hops.at[*tail - 1].next;
+	*tail = earlier.next_hops;
+}
+
 /*
  * A router that offers a prefix to an area has its own route elsewhere. One in OSPF's backbone
  * takes summaries from there alone (RFC 2328, 16.2).
@@ -203,7 +229,9 @@ static void settle_offers(struct job *job, enum tpi_igp_route_type type, bool is
 		spread(job);
 		vec_for_each(vertex, &job->reached)
 			if (takes_route(job, *vertex, type))
-				add_next_hops(job, *vertex);
+				(job->protocol != TPI_ISIS && type == TPI_INTRA_AREA
+					 ? add_further_area
+					 : add_next_hops)(job, *vertex);
 	}
 	vec_for_each(summary, &job->offers)
 		if (!job->routes->of[summary->vertex].fate)

@@ -383,6 +383,8 @@ int tpi_append_step(struct search *s, uint32_t state, struct tpi_path *path)
 		if (path->len == TPI_MAX_SEGMENTS)
 			return ENETUNREACH;
 		tpi_make_move(s, at / s->count, vertex, moves % MOVES, &segment, &at);
+		segment.anycast =
+			arrived && !step->by_adjacency && path->segments[path->len - 1].anycast;
 		if (arrived)
 			path->segments[path->len++] = segment;
 		else

@@ -30,8 +30,8 @@ int tpi_network_ifit(const struct tpi_network *network, const union tpi_addr *si
 		     uint16_t namespace_id);
 
 /*
- * Shifts a container as its routers will, up to the last CSID. False if their advertisements do not
- * show it to be a container.
+ * Shifts a container as its routers will, up to the last CSID, and leaves a plain SID alone. False
+ * if the advertisements do not tell which it is.
  */
 bool tpi_network_last_csid(const struct tpi_network *network, union tpi_addr *container);
 

@@ -218,7 +218,8 @@ bool tpi_network_last_csid(const struct tpi_network *network, union tpi_addr *co
 		union tpi_addr next;
 
 		if (!sid || !sid->csid_len || tpi_addr_equal(&sid->prefix.addr, container))
-			return known && sid;
+			return sid && (!(sid->flags & TPI_FLAVOR_NEXT_CSID) ||
+				       tpi_addr_equal(&sid->prefix.addr, container));
 		next = tpi_addr_masked(container, sid->block_len);
 		memcpy(next.bytes + sid->block_len / 8, container->bytes + matched_len(sid) / 8,
 		       sizeof(next) - matched_len(sid) / 8);
