@@ -68,6 +68,7 @@ struct tpi_state {
 	__u64 has_ip6_rules;	      /* beyond the usual ones, as of the last refresh */
 	__u64 hash_seed;	      /* keeps the routers of a path from all choosing alike */
 	union tpi_addr tunnel_source; /* the kernel's `tunsrc`, as last seen under `offload srv6` */
+	__u64 is_twin;		      /* of a real node, whose tables it shares: see `tpictl get` */
 };
 
 /*

@@ -115,7 +115,7 @@ STAGE2(route_to_adjacency, offset, version)
 	p->hop.kind = HOP_DIRECT;
 	if (!use_adjacency(ctx, p, adjacency, version))
 		leave_by_tc(p);
-	if (p->refresh_time > adjacency->refresh_due)
+	if (p->refresh_time > adjacency->refresh_due && !is_dry_run(p))
 		adjacency->refresh_due = p->refresh_time + refresh_interval(p);
 	return CARRY_ON;
 }

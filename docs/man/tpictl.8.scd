@@ -82,6 +82,12 @@ _STATEMENT_ *add*|*replace*|*del*|*show* ...
 *monitor* [*drop*|*punt*|*sid*|*ioam*|*altmark*|*telemetry*]... [*--count* _N_] [*--duration* _SECONDS_]
 	Show events as they happen.
 
+*get* _ADDR_ [*from* _ADDR_] [*dev* _DEV_] [*segs* _SID_,...] [*inner* _ADDR_]
+	Say what the node would do with a packet for _ADDR_ that came by _DEV_: what
+	matches it, its headers, and its next hop or the reason for its drop. *segs*
+	gives it further segments, and *inner* a packet to carry. Nothing is sent or
+	counted.
+
 *capture* [_FILTER_] [*--count* _N_] [*--duration* _SECONDS_]
 	Write the packets that the data plane sends on or drops to standard
 	output, as pcapng. Each has its verdict and links as a comment. _FILTER_

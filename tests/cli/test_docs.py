@@ -174,6 +174,8 @@ def test_completion_offers_every_command_and_statement():
     ("decode --config examples/he", "examples/headend.conf"),
     ("monitor drop --c", "--count"),
     ("monitor --count ", ""),
+    ("get fc00::1 ", "from dev segs inner"),
+    ("get fc00::1 dev lo", "lo"),
     ("capture ip6 --d", "--duration"),
     ("probe ::/0 --i", "--interval"),
     ("caps ", "encode decode learn flush show"),

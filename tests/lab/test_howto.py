@@ -21,6 +21,8 @@ def test_a_page_that_is_wrong_would_be_noticed(reader):
             reader.expect("echo one; echo two", expected)
 
 
-def test_two_routers(reader):
-    reader.follow("two-routers")
+def test_two_routers_and_a_dropped_packet_between_them(reader):
+    reader.follow("two-routers", until="Clean up")
+    reader.follow("dropped-packet")
+    reader.follow("two-routers", since="Clean up")
     assert reader.run("ip netns list") == ""

@@ -68,10 +68,11 @@ class Reader:
             assert time.monotonic() < deadline, f"{command}\nprinted:\n{output}\nnot:\n{expected}"
             time.sleep(0.2)
 
-    def follow(self, name, until=None):
-        """Follows docs/howto/NAME.md, or the part of it before the heading `until`."""
+    def follow(self, name, until=None, since=None):
+        """Follows docs/howto/NAME.md, or the part of it between two headings."""
         text = (ROOT / "docs/howto" / f"{name}.md").read_text()
-        blocks = BLOCK.findall(text[:text.index(f"\n## {until}\n")] if until else text)
+        start, end = (heading and text.index(f"\n## {heading}\n") for heading in (since, until))
+        blocks = BLOCK.findall(text[start:end])
         assert blocks, f"{name} has nothing to follow"
         for language, block in blocks:
             if language == "console":

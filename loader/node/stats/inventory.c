@@ -160,6 +160,41 @@ json_t *tpi_node_statements(struct tpi_node *node, enum tpi_statement_kind kind,
 	return close_inventory(&all, status, rows);
 }
 
+static int add_if_counted(struct inventory *all, const struct tpi_node *twin,
+			  enum tpi_statement_kind kind, const void *statement, json_t *rows,
+			  struct tpi_error *err)
+{
+	struct tpi_counter total;
+	json_t *row;
+	char *text;
+
+	if (tpi_totals_get(&all->totals, twin, slot_of(all, kind, statement), &total, err))
+		return -1;
+	if (!total.packets)
+		return 0;
+	text = tpi_statement_text(kind, statement);
+	row = json_pack("{ss so}", "kind", tpi_statement_name(kind), "statement",
+			json_string(text) ?: json_string("?"));
+	free(text);
+	return json_array_append_new(rows, row) ? tpi_no_memory(err) : 0;
+}
+
+json_t *tpi_counted_statements(struct tpi_node *node, const struct tpi_node *twin,
+			       struct tpi_codepoints *codepoints, struct tpi_error *err)
+{
+	struct inventory all;
+	int status = open_inventory(&all, node, true, NULL, err);
+	json_t *rows = json_array();
+
+	/* A packet meets a policy before a SID, and a SID before a rule. */
+	for (int kind = TPI_STATEMENT_KINDS - 1; kind > TPI_STATEMENT_CLASS; kind--)
+		for (size_t i = 0; !status && i < tpi_config_count(&all.config, kind); i++)
+			status = add_if_counted(&all, twin, kind,
+						tpi_config_at(&all.config, kind, i), rows, err);
+	*codepoints = tpi_config_codepoints(&all.config);
+	return close_inventory(&all, status, rows);
+}
+
 /* ---- Links ---- */
 
 static json_t *optional_json(const struct tpi_optional *number)

@@ -13,4 +13,11 @@ int tpi_set_total(json_t *row, const struct tpi_counter *total);
 /* A device's name, whatever its bytes, or null for an empty one. */
 json_t *tpi_name_json(const char *name);
 
+/*
+ * The statements whose counters are not 0 in the maps of `twin`: [{ "kind", "statement" }]. The
+ * caller is inside the node, and also gets its code points.
+ */
+json_t *tpi_counted_statements(struct tpi_node *node, const struct tpi_node *twin,
+			       struct tpi_codepoints *codepoints, struct tpi_error *err);
+
 #endif

@@ -66,7 +66,7 @@ static void print_member(const char *key, const json_t *value)
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): the dissector's objects nest five deep at most. */
-static void print_object(const json_t *object, int indent)
+void print_outline_at(const json_t *object, int indent)
 {
 	json_t *value, *item;
 	bool first = true;
@@ -90,10 +90,10 @@ static void print_object(const json_t *object, int indent)
 	json_object_foreach((json_t *)object, key, value)
 		if (is_nested(value))
 			json_array_foreach(value, index, item)
-				print_object(item, indent + 2);
+				print_outline_at(item, indent + 2);
 }
 
 void print_outline(const json_t *object)
 {
-	print_object(object, 0);
+	print_outline_at(object, 0);
 }

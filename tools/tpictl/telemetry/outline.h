@@ -7,6 +7,7 @@
 
 /* An object is a line of keys and values, and its lists of objects follow, indented. */
 void print_outline(const json_t *object);
+void print_outline_at(const json_t *object, int indent);
 
 /* Nanoseconds since the epoch as the local time of day, to the microsecond. */
 json_t *time_of_day(const json_t *ns);
