@@ -62,7 +62,7 @@ static int read_setup(struct tpi_offload_setup *setup, struct tpi_node *node, st
 	tpi_journal_close(&journal);
 	if (status || !tpi_config_offload_srv6(&setup->config))
 		return status;
-	if (tpi_host_scan(&setup->host, err) || tpi_host_scan_addresses(&setup->host, err) ||
+	if (tpi_host_scan(&setup->host, err) || tpi_host_scan_addresses(&setup->host, 0, err) ||
 	    tpi_note_tunnel_source(node->state, err))
 		return -1;
 	setup->tunnel_source = node->state->tunnel_source;
