@@ -7,6 +7,7 @@ import pytest
 
 from tests.lib.fan import (DECAP, END, NODE_SOURCE, SOURCE, Path, datagram, gateway, ipv6, link_of,
                            through_end, tunnelled, via)
+from tests.lib.handlers import array, handler
 from tests.lib.node import bpftool, maps_of
 from tests.lib.paths import TPICTL
 from tests.lib.process import tpictl, wait_until
@@ -95,6 +96,18 @@ def test_a_drop_has_the_reason_that_the_real_packet_is_counted_under(routed):
     routed.exchange([through_end("fc00:8::1")], may_vanish={0})
     assert routed.node.stats()["drops"]["no-route"] == before + 1
     assert (answer["verdict"], answer["answer"]["out"]) == ("dropped", "in")
+
+
+def test_a_handler_runs_on_a_copy_of_its_maps(routed, tmp_path):
+    """This one lets a single packet pass."""
+    once = handler(tmp_path, """
+        __u32 key = 0;
+        __u64 *packets = bpf_map_lookup_elem(&seen, &key);
+        return packets && !(*packets)++ ? TPI_CONTINUE : tpi_drop(tlv, "again");""", array("seen"))
+    routed.configure(f"handler 200 object {once}\n"
+                     f"policy 2001:db8:c::/64 segs {END},{FAR} tlv raw 200 0001 at {END}")
+    assert path_of(get(routed, STEERED)) == routed.path(datagram(STEERED))
+    assert get(routed, STEERED)["reason"] == "handler"
 
 
 def test_a_bypass_leaves_the_packet_to_the_kernels_route(routed):
