@@ -19,5 +19,5 @@ $(BUILD)/tests/bench/packet: | $(BUILD)/handlers/hop-counter.o
 
 bench:
 	@scripts/install-deps build demo test >&2
-	@$(MAKE) $(MAKE_QUIETLY) all $(BENCHMARKS)
+	@$(MAKE) $(MAKE_QUIETLY) all $(BENCHMARKS) $(FED_TPID)
 	@$(PYTHON) tests/bench/report.py $(BENCH) $(BENCHMARKS)

@@ -8,8 +8,9 @@ FUZZERS     := $(addprefix $(FUZZ)/,$(FUZZ_TARGETS))
 FUZZ_CFLAGS := -O1 -gline-tables-only -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
 	       -Wno-sign-compare -Wno-missing-field-initializers
 
-# What talks to the kernel never runs here, so it comes from the plain library.
-FUZZ_SOURCES := $(filter-out loader/kernel/% loader/node/%,$(call sources,loader tests/fuzz/lib))
+# What talks to the kernel never runs here, so it comes from the plain library, but for its parsers.
+FUZZ_SOURCES := $(filter-out loader/kernel/% loader/node/%,$(call sources,loader tests/fuzz/lib)) \
+		loader/kernel/route.c loader/kernel/seg6.c loader/node/mirror/actions.c
 
 $(BUILD)/obj/fuzz/%.o: %.c
 	@mkdir -p $(@D)

@@ -7,7 +7,7 @@ $(BUILD)/tests/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/libtpi.a
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -lcmocka -o $@
 
 # tpid, with a mirror that also takes its messages from a file.
-FED_TPID := $(BUILD)/tests/fed-tpid
+FED_TPID := $(BUILD)/fed-tpid
 
 $(FED_TPID): $(BUILD)/obj/tests/lib/fed_tpid.o $(call objects,tools/tpid tools/lib) $(BUILD)/libtpi.a
 	@mkdir -p $(@D)

@@ -175,7 +175,9 @@ int tpi_mirror_rebuild_actions(struct tpi_mirror *mirror, size_t *next, uint64_t
 	vec_for_each(action, &old.actions)
 		retire(mirror->heap, action->shown);
 	vec_free(&old.actions);
-	return status ? -1 : *next < mirror->numbered.len;
+	if (*next >= mirror->numbered.len)
+		*next = SIZE_MAX;
+	return status;
 }
 
 void mirror_encaps_settle(struct tpi_mirror *mirror)

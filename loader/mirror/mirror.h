@@ -43,7 +43,8 @@ int tpi_mirror_settle(struct tpi_mirror *mirror, struct tpi_error *err);
 
 /*
  * Asks the offloader anew for the actions from `*next` on, which starts at 0, until the monotonic
- * clock passes `deadline_ms`. Returns 1 if some are left, 0 or -1.
+ * clock passes `deadline_ms`. With none left, `*next` is SIZE_MAX. It returns like
+ * tpi_mirror_apply().
  */
 int tpi_mirror_rebuild_actions(struct tpi_mirror *mirror, size_t *next, uint64_t deadline_ms,
 			       struct tpi_error *err);

@@ -15,7 +15,7 @@ struct tpi_scope {
 };
 
 struct tpi_offloader {
-	/* Whether a table's encapsulations differ from the main one's. The answer never changes. */
+	/* Whether a table's encapsulations may differ from the main one's. */
 	bool (*is_apart)(const struct tpi_offloader *self, uint32_t table);
 
 	/* Writes an action into the heap, or returns `old` if that is still right. */

@@ -82,7 +82,8 @@ def rig(module_network):
 
 
 def inner(version=6, **fields):
-    return (IPv6(src=A, dst=B, **fields) if version == 6 else IP(src=A4, dst=B4, **fields)) / probe()
+    header = IPv6(src=A, dst=B, **fields) if version == 6 else IP(src=A4, dst=B4, **fields)
+    return header / probe()
 
 
 def test_encapsulation_routes(rig):
@@ -200,8 +201,9 @@ def test_what_the_kernel_keeps(rig):
 
 def test_a_link_meets_the_routes_of_its_vrf(rig):
     link = rig.node.ip_json("link show dev to-n1")[0]
-    rig.start("offload srv6", nl.vrf(900, 10, link), nl.vrf(901, 20), rig.to(B_NET, OTHER, table=20),
-              rig.to(B_NET, REMOTE, table=10), rig.to(B4_NET, OTHER, table=20))
+    rig.start("offload srv6", nl.vrf(900, 10, link), nl.vrf(901, 20),
+              rig.to(B_NET, OTHER, table=20), rig.to(B_NET, REMOTE, table=10),
+              rig.to(B4_NET, OTHER, table=20))
     assert (rig.segments(), rig.segments(B4)) == ([REMOTE], [])
     rig.node.ip("rule add pref 9 iif to-n3 lookup 9")
     try:
@@ -256,6 +258,24 @@ def test_a_guarded_transport_never_fails_open(rig):
         served.dst, served[SRH].segleft = REMOTE, 0
         assert rig.through(served).dst == REMOTE
         rig.stop()
+
+
+def test_a_vrf_that_is_not_known_yet_may_be_a_guarded_one(rig):
+    link = rig.node.ip_json("link show dev to-n1")[0]
+    rig.start(f"offload srv6\ntransport {LOCATOR} vrf default service 100", nl.vrf(900, 10, link),
+              rig.to(B_NET, REMOTE, table=10), rig.to(B4_NET, "fc00:3:8::", table=10))
+    assert "no known VRF" in offloaded(rig.node)[10, B_NET]["reason"]
+    assert (rig.segments(), rig.segments(B4)) == ([], ["fc00:3:8::"])
+
+
+def test_showconf_reads_back(rig):
+    rig.start(f"offload transit\noffload srv6 flavors tpi\ntransport {LOCATOR} vrf default "
+              "SERVICE 1 2 service 3 tlv raw 200 aa at LAST,r1")
+    assert rig.node.tpictl("showconf").stdout.splitlines()[1:] == [
+        "offload srv6 flavors tpi", "offload transit",
+        f"transport {LOCATOR} vrf default service 1 service 2 service 3 tlv raw 200 aa at r1,last"]
+    refusal = rig.node.tpictl(f"transport add {LOCATOR} vrf to-n1", check=False)
+    assert "not a VRF" in refusal.stderr
 
 
 def test_a_service_that_nobody_offers_drops(rig):

@@ -10,7 +10,7 @@ from tests.lib.daemon import Daemon
 from tests.lib.paths import BUILD
 from tests.lib.process import wait_until
 
-FED_TPID = BUILD / "tests/fed-tpid"
+FED_TPID = BUILD / "fed-tpid"
 NEW_LINK, NEW_ROUTE, DEL_ROUTE, NEW_NEXTHOP = 16, 24, 25, 104
 REPLACE = 0x100
 MAIN = 254
@@ -78,8 +78,9 @@ def nexthop(number, encap=None, dev=1, weights=None):
 def vrf(index, table, *links):
     """A VRF's device, and the links of `ip -j link` as its members."""
     def link(number, name, mtu, mac, more):
-        return message(NEW_LINK, struct.pack("=BxHiII", 0, 1, number, 0x11043, 0), attribute(4, mtu),
-                       attribute(3, name.encode() + b"\0"), attribute(1, mac), more)
+        return message(NEW_LINK, struct.pack("=BxHiII", 0, 1, number, 0x11043, 0),
+                       attribute(4, mtu), attribute(3, name.encode() + b"\0"), attribute(1, mac),
+                       more)
 
     kind = attribute(18, attribute(1, b"vrf\0") + attribute(2, attribute(1, table)))
     return link(index, f"vrf{table}", 65535, bytes(6), kind) + b"".join(

@@ -18,10 +18,26 @@ static int compare_tables(const void *a, const void *b)
 	return ORDER(*(const uint32_t *)a, *(const uint32_t *)b);
 }
 
-bool tpi_offload_is_apart(const struct tpi_offload_setup *setup, uint32_t table)
+static bool has_transport(const struct tpi_offload_setup *setup, uint32_t table)
 {
 	return setup->tables.len &&
 	       bsearch(&table, setup->tables.at, setup->tables.len, sizeof(table), compare_tables);
+}
+
+/* The mirror may hear of a new VRF before the setup does, and that may be a transport's. */
+static bool is_in_doubt(const struct tpi_offload_setup *setup, uint32_t table)
+{
+	return setup->guards_a_vrf && table && !tpi_host_vrf(&setup->host, table);
+}
+
+bool tpi_offload_is_apart(const struct tpi_offload_setup *setup, uint32_t table)
+{
+	return has_transport(setup, table) || is_in_doubt(setup, table);
+}
+
+static bool guards_a_vrf(const struct tpi_transport_statement *transport)
+{
+	return *transport->vrf && tpi_transport_is_strict(transport);
 }
 
 static int list_tables(struct tpi_offload_setup *setup, struct tpi_error *err)
@@ -29,7 +45,8 @@ static int list_tables(struct tpi_offload_setup *setup, struct tpi_error *err)
 	vec_for_each(transport, &setup->config.transports) {
 		uint32_t table = tpi_transport_table(&setup->host, transport);
 
-		if (!table || tpi_offload_is_apart(setup, table))
+		setup->guards_a_vrf |= guards_a_vrf(transport);
+		if (!table || has_transport(setup, table))
 			continue;
 		if (!vec_push(&setup->tables))
 			return tpi_no_memory(err);
@@ -99,7 +116,8 @@ void tpi_offload_setup_free(struct tpi_offload_setup *setup)
 
 bool tpi_offload_setups_agree(const struct tpi_offload_setup *a, const struct tpi_offload_setup *b)
 {
-	return !a->digest == !b->digest && a->tables.len == b->tables.len &&
+	return !a->digest == !b->digest && a->guards_a_vrf == b->guards_a_vrf &&
+	       a->tables.len == b->tables.len &&
 	       (!a->tables.len ||
 		!memcmp(a->tables.at, b->tables.at, a->tables.len * sizeof(*a->tables.at)));
 }
@@ -161,6 +179,15 @@ static int draft_tunnel(struct draft *draft, struct tpi_error *err)
 		.reduced = encap->reduced,
 	};
 
+	vec_for_each(other, &setup->config.transports) {
+		if (encap->is_sid || !guards_a_vrf(other) ||
+		    !is_in_doubt(setup, draft->scope.table) ||
+		    !tpi_prefix_contains(&other->locator, encap->segments))
+			continue;
+		keep(draft,
+		     "a VRF's transport guards its locator, and its table is no known VRF's");
+		return 0;
+	}
 	if (tpi_addr_is_zero(&route.source)) {
 		keep(draft, "the node has no address for the outer header");
 		return 0;

@@ -175,20 +175,21 @@ struct tpi_offloader *tpi_offloading_begin(struct tpi_offloading *offloading)
 int tpi_offloading_run(struct tpi_offloading *offloading, struct tpi_mirror *mirror,
 		       struct tpi_error *err)
 {
-	int left = 0;
-
 	release_untaken(offloading);
 	if (!take_offer(offloading))
 		return TPI_MIRROR_STALE;
-	if (offloading->rebuilding)
-		left = tpi_mirror_rebuild_actions(mirror, &offloading->next_action,
-						  monotonic_ms() + SLICE_MS, err);
-	offloading->rebuilding = left;
-	if (!left)
-		tpi_publish(&offloading->status->offload_digest, offloading->setup->digest);
+	if (offloading->rebuilding) {
+		int status = tpi_mirror_rebuild_actions(mirror, &offloading->next_action,
+							monotonic_ms() + SLICE_MS, err);
+
+		offloading->rebuilding = offloading->next_action != SIZE_MAX;
+		if (status || offloading->rebuilding)
+			return status;
+	}
+	tpi_publish(&offloading->status->offload_digest, offloading->setup->digest);
 	if (!offloading->setup->digest && offloading->counters_made)
 		return tpi_offloading_drop_counters(offloading, err);
-	return left < 0 ? -1 : 0;
+	return 0;
 }
 
 void tpi_offloading_free(struct tpi_offloading *offloading)

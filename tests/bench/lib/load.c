@@ -69,7 +69,7 @@ static void record_stream(struct load *load)
 /* The first packets must leave with the right destination, and in the core by both paths. */
 static void check_samples(const struct load *load)
 {
-	bool to_edge = load->kind == TRAFFIC_DECAP;
+	bool to_edge = load->kind == TRAFFIC_DECAP || load->kind == TRAFFIC_TRANSIT;
 	unsigned int by_link[256] = {}, sent = 0;
 	struct traffic traffic;
 

@@ -131,7 +131,8 @@ static void exec_tpid(int config)
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	dup2(tpid_log, STDERR_FILENO);
 	snprintf(path, sizeof(path), "/proc/self/fd/%d", config);
-	execlp("tpid", "tpid", "--config", path, "--listen", "off", NULL);
+	execlp(getenv("TPI_MESSAGES") ? "fed-tpid" : "tpid", "tpid", "--config", path, "--listen",
+	       "off", NULL);
 	die("cannot run tpid: %s", strerror(errno));
 }
 

@@ -12,7 +12,10 @@ uint64_t node_mirrored_routes(void);
 /* The kernel memory of the program on `dev` and of its maps. */
 double node_kernel_mb(const char *dev);
 
-/* Returns once tpid has applied the configuration and mirrors the kernel. */
+/*
+ * Returns once tpid has applied the configuration and mirrors the kernel, and with it the messages
+ * in the file that TPI_MESSAGES may name.
+ */
 void tpid_start(const char *config);
 void tpid_stop(void);
 

@@ -42,6 +42,7 @@ static const char *const policy_words[] = {
 		"segs " SID_TPI ONWARD " tlv ioam prealloc namespace 0 at " SID_TPI "," EGRESS,
 	[TRAFFIC_DECAP] = "segs " SID_END,
 	[TRAFFIC_PLAIN] = NULL,
+	[TRAFFIC_TRANSIT] = NULL,
 };
 
 void traffic_start(struct traffic *traffic, enum traffic_kind kind, const struct prefixes *prefixes)

@@ -19,6 +19,7 @@ enum traffic_kind {
 	TRAFFIC_DECAP,
 	TRAFFIC_ENCAP,
 	TRAFFIC_PLAIN,
+	TRAFFIC_TRANSIT, /* the same, under `offload transit` */
 };
 
 struct traffic {
