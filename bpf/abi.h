@@ -162,7 +162,8 @@ struct tpi_settings {
 	__u32 icmp_rate;  /* errors per second and CPU */
 	__u32 punt_rate;  /* punted packets per second and CPU */
 	__u32 catch_up;
-	__u32 reserved;
+	__u16 mtu_expires; /* seconds for which a learned MTU holds */
+	__u16 has_vrfs;
 	struct tpi_link unknown_link; /* stands in for a device that the loader has not seen */
 };
 
@@ -309,8 +310,11 @@ struct tpi_outer {
 	__u16 next_header_at;
 	__u16 mtu; /* of the path, if the policy states one; else 0 */
 	__u16 patch_count;
-	__u32 growth; /* the most that its incremental traces can add on the way */
-	__u32 lists;  /* the tpi_lists to choose from again if it has no route, or 0 */
+	__u32 growth;	   /* the most that its incremental traces can add on the way */
+	__u32 lists;	   /* the tpi_lists to choose from again if it has no route, or 0 */
+	__u16 learned_mtu; /* from a Packet Too Big, or 0. The data plane writes these two */
+	__u16 learned_at;
+	__u32 unused;
 	__u8 bytes[]; /* and after them the patches */
 };
 

@@ -58,6 +58,13 @@ struct extension {
 	};
 };
 
+struct fragment {
+	__u8 next_header;
+	__u8 reserved;
+	__be16 offset;
+	__be32 id;
+};
+
 #define IP6_FRAGMENT_OFFSET 0xfff8
 #define IP6_MORE_FRAGMENTS  0x0001
 
@@ -100,6 +107,8 @@ enum {
 	ICMP6_ROUTER_SOLICITATION = 133,
 	ICMP6_REDIRECT = 137,
 };
+
+#define UNREACHABLE_ADDRESS 3
 
 /* Parameter Problem codes: RFC 4443, RFC 8754 and RFC 8883. */
 enum {

@@ -28,7 +28,8 @@ struct tpi_mirror_device {
 	__u8 forwards[TPI_FAMILIES];
 	__u8 usual_rules[TPI_FAMILIES]; /* they lead to that table and no other */
 	__u8 requires_hmac;		/* of every SRH, which only the kernel can check */
-	__u8 unused[11];
+	__u8 is_down;			/* or has no carrier */
+	__u8 unused[10];
 };
 
 /* A route is a leaf with these flags, whose value[0] is its group. */

@@ -16,7 +16,7 @@
 	X(SRH_MALFORMED, "srh-malformed", "Last Entry or Segments Left does not fit the SRH")      \
 	X(SEGMENTS_LEFT, "segments-left", "a SID that must be the last one is not")                \
 	X(UPPER_LAYER, "upper-layer", "the last SID does not accept this payload")                 \
-	X(FRAGMENT, "fragment", "the last SID got a fragment")                                     \
+	X(FRAGMENT, "fragment", "the last SID could not reassemble a fragment")                    \
 	X(INNER_MALFORMED, "inner-malformed", "the packet in the tunnel has a bad IP header")      \
 	X(BAD_ADDRESS, "bad-address", "an address that may not be forwarded")                      \
 	X(TPI_MALFORMED, "tpi-malformed", "the TPI TLV contradicts itself")                        \
@@ -53,7 +53,9 @@
 	X(CONGESTED, "congested", "the tunnel met congestion, and the packet has no ECN")          \
 	X(INTERNAL, "internal", "the maps or the program contradict themselves")                   \
 	X(HANDLER, "handler", "one of the operator's handlers dropped it")                         \
-	X(TRANSPORT_BYPASSED, "transport-bypassed", "the kernel encapsulated it past a transport")
+	X(TRANSPORT_BYPASSED, "transport-bypassed", "the kernel encapsulated it past a transport") \
+	X(NO_NEIGHBOUR, "no-neighbour", "the next hop does not answer")                            \
+	X(LINK_DOWN, "link-down", "the link to the next hop is down")
 
 #define TPI_COUNTERS(X)                                                                            \
 	X(PASSED, "passed", "packets that were not ours and went to the kernel untouched")         \
@@ -74,7 +76,11 @@
 	X(ALTMARK, "altmark", "packets counted by Alternate Marking")                              \
 	X(TELEMETRY_GATED, "telemetry-gated", "options that the link's ifit set does not serve")   \
 	X(TELEMETRY_MALFORMED, "telemetry-malformed", "options left alone because they are bad")   \
-	X(FALLBACK, "fallback", "packets routed without the mirror, by the kernel's answers")
+	X(FALLBACK, "fallback", "packets routed without the mirror, by the kernel's answers")      \
+	X(FRAGMENTED, "fragmented", "packets split into fragments")                                \
+	X(REASSEMBLED, "reassembled", "packets joined from fragments")                             \
+	X(MTU_LEARNED, "mtu-learned", "Packet Too Big messages that a policy believed")            \
+	X(UNRESOLVED, "unresolved", "packets that had to wait for their next hop's address")
 
 #define TPI_AS_DROP(constant, name, meaning)  TPI_DROP_##constant,
 #define TPI_AS_COUNT(constant, name, meaning) TPI_COUNT_##constant,

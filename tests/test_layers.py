@@ -20,6 +20,7 @@ LAYERS = """
     bpf/telemetry
     bpf/fib
     bpf/output
+    bpf/fragment
     bpf/headend
     bpf/endpoint/behaviours
     bpf/endpoint

@@ -18,6 +18,15 @@ static __always_inline void count(enum tpi_count what)
 		stats->counts[what]++;
 }
 
+/* For packets that were lost after the data plane had let go of them. */
+static __always_inline void count_drops(enum tpi_drop reason, __u32 packets)
+{
+	struct tpi_stats *stats = cpu_stats();
+
+	if (stats)
+		stats->drops[reason] += packets;
+}
+
 static __always_inline struct tpi_counter *find_counter(__u32 slot)
 {
 	void *page = array_entry(&tpi_counters, slot / TPI_COUNTER_PAGE);

@@ -8,6 +8,7 @@
 enum hop_kind {
 	HOP_DIRECT,  /* XDP can send it */
 	HOP_VIA_TC,  /* to `gateway`, through the kernel's neighbour code */
+	HOP_KNOWN,   /* like a direct one, for a packet that only tc can send */
 	HOP_DEVICE,  /* into a VRF's device, which routes it */
 	HOP_KERNEL,  /* the FIB has no next hop to give */
 	HOP_SID,     /* the destination is one of our own SIDs */
@@ -39,10 +40,18 @@ struct cached_egress {
 	__u64 flags;
 };
 
+enum neighbour_state {
+	NEIGHBOUR_KNOWN,
+	NEIGHBOUR_MISSING, /* the kernel does not have its MAC address */
+	NEIGHBOUR_UNTOLD,  /* the FIB does not say */
+	NEIGHBOUR_CHECKED, /* for the packet that this one is a clone of */
+};
+
 struct gateway {
 	union tpi_addr addr;
 	__u32 ifindex;
-	__u32 family; /* 0 leaves the routing to the kernel */
+	__u16 family; /* 0 leaves the routing to the kernel */
+	__u16 state;
 };
 
 /* What routing may look at in a packet. */

@@ -39,6 +39,32 @@ struct cursor {
 	__u32 named_at; /* the Next Header byte that says so */
 };
 
+/* The part of a packet that one fragment holds. */
+struct piece {
+	__u32 id;
+	__u16 start;	/* of the packet's data, behind the headers that each fragment repeats */
+	__u16 named_at; /* as in a cursor there */
+	__u16 offset;	/* in that data */
+	__u16 len;
+	__u32 action; /* the handoff_action for each fragment */
+};
+
+/* What a Packet Too Big says of a tunnel's packet, and what the policies make of it. */
+struct complaint {
+	union tpi_addr destination;
+	union tpi_addr inner_destination;
+	__u32 mtu;
+	__u32 len;
+	__u32 srh; /* 0 if the quote has none */
+	__u32 inner;
+	__u32 version;	/* of the inner packet */
+	__u32 overhead; /* of the policy's longest header */
+	__u32 sender;	/* the link or VRF whose policy it is, or 0 */
+	__u32 vrf;
+	bool believed;	/* by the policy last asked */
+	bool ambiguous; /* several tenants could have sent it */
+};
+
 /* A place in a list of TLVs or options. */
 struct tlv_list {
 	__u32 offset; /* of the TLV in hand */

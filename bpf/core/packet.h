@@ -27,6 +27,9 @@ enum packet_flag {
 	PACKET_SERVED = 1 << 10,	/* the step that asked for TELEMETRY is being run again */
 	PACKET_LOSES_SRH = 1 << 11,	/* PSP removes its SRH once it is routed */
 	PACKET_HAS_TLVS = 1 << 12,	/* or options: there may be telemetry in it */
+	PACKET_OVERSIZE = 1 << 13,	/* it is to leave in fragments */
+	PACKET_PIECE = 1 << 14,		/* it is a clone, of which only `piece` is wanted */
+	PACKET_RELAYED = 1 << 15,	/* it was quoted in an error, and goes back to its sender */
 };
 
 /* What the TLV walk has met. */
@@ -156,6 +159,9 @@ struct packet {
 	__u32 probed_version;
 	bool last_probed_had_no_route;
 	struct bpf_fib_lookup fib;
+	struct piece piece;
+	struct complaint complaint;
+	struct rate_limit complaint_limit;
 	struct rate_limit icmp_limit;
 	struct rate_limit punt_limit;
 	__u64 second;	  /* of the last timestamp */

@@ -24,6 +24,8 @@ enum verdict {
 	FORWARD,      /* to p->hop */
 	TRANSMIT,     /* likewise, with its MTU and hop limit seen to */
 	ENCAPSULATE,  /* in p->outer */
+	FRAGMENT,     /* to fit p->hop.mtu */
+	REASSEMBLE,   /* it is a fragment for the SID in p->action */
 	ANSWER,	      /* it has become an ICMP message */
 
 	SENT = 1 << 24,	   /* or otherwise done with; with the hook's own return code */

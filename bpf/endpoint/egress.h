@@ -6,44 +6,21 @@
 #include "bpf/endpoint/behaviour.h"
 #include "bpf/endpoint/probe.h"
 #include "bpf/packet/chain.h"
+#include "bpf/packet/ecn.h"
 #include "bpf/packet/icmp.h"
 #include "bpf/telemetry/serve.h"
 
 /* The IP version of the payload if the SID decapsulates it, and else 0. */
-static __always_inline __u32 accepted_version(const struct packet *p)
+static __always_inline __u32 accepted_version(const struct packet *p, __u32 protocol)
 {
 	__u32 behaviour = p->action.behaviour;
 	bool usd = p->action.flags & TPI_FLAVOR_USD;
 
-	if (p->cursor.protocol == IPPROTO_IPV6)
+	if (protocol == IPPROTO_IPV6)
 		return usd || tpi_behaviour_has(behaviour, TPI_DECAP_IPV6) ? 6 : 0;
-	if (p->cursor.protocol == IPPROTO_IPIP)
+	if (protocol == IPPROTO_IPIP)
 		return usd || tpi_behaviour_has(behaviour, TPI_DECAP_IPV4) ? 4 : 0;
 	return 0;
-}
-
-/* An outer ECT(1) or CE goes on with the packet (RFC 6040, 4.2). */
-STAGE1(inherit_ecn, outer)
-{
-	struct ip4 *ip4 = ip4_of(ctx);
-	struct ip6 *ip6 = (void *)ip4;
-	__u32 inner, change;
-	__u16 before;
-
-	if (!ip4)
-		return drop(INTERNAL);
-	inner = (p->version == 6 ? ip6_class(ip6) : ip4->tos) & ECN_MASK;
-	if (!inner)
-		return outer == ECN_CE ? drop(CONGESTED) : CARRY_ON;
-	change = inner == ECN_CE ? 0 : inner ^ outer;
-	if (p->version == 6) {
-		ip6->flow ^= bpf_htonl(change << IP6_CLASS_SHIFT);
-		return CARRY_ON;
-	}
-	before = *(__u16 *)ip4;
-	ip4->tos ^= change;
-	ip4->checksum = checksum_change(ip4->checksum, before, *(__u16 *)ip4);
-	return CARRY_ON;
 }
 
 static __always_inline int decapsulate(CONTEXT *ctx, struct packet *p, __u32 version)
@@ -68,11 +45,26 @@ static __always_inline int decapsulate(CONTEXT *ctx, struct packet *p, __u32 ver
 	return verdict;
 }
 
+/* Whether the cursor is on a fragment of what the SID would decapsulate and route. */
+static __always_inline bool is_for_reassembly(CONTEXT *ctx, const struct packet *p)
+{
+	const struct fragment *fragment = frame_at(ctx, p->cursor.offset, sizeof(*fragment));
+	__u32 behaviour = p->action.behaviour;
+
+	return p->cursor.protocol == IPPROTO_FRAGMENT && fragment &&
+	       accepted_version(p, fragment->next_header) &&
+	       (uses_stage(behaviour, route_by_table) || uses_stage(behaviour, cross_connect));
+}
+
 STAGE(process_upper_layer)
 {
 	const __u8 *type;
 	int verdict;
 
+	if (is_for_reassembly(ctx, p)) {
+		p->piece.start = p->cursor.offset;
+		return hand_to_tc(ctx, p, HANDOFF_REASSEMBLE);
+	}
 	if (p->srh && p->action.flags & TPI_FLAVOR_USP) {
 		verdict = pop_srh(ctx, p);
 		if (verdict)
@@ -98,7 +90,7 @@ STAGE(last_segment)
 {
 	int verdict = (p->flags & PACKET_SERVED ? CARRY_ON : find_payload(ctx, p))
 			      ?: serve_first(p, LAST_SEGMENT, REMOVES_ALL);
-	__u32 version = accepted_version(p);
+	__u32 version = accepted_version(p, p->cursor.protocol);
 
 	if (verdict)
 		return verdict;

@@ -52,8 +52,9 @@ static __always_inline void leave_inside(struct packet *p, enum hop_kind kind, _
 }
 
 /* After leave_by(), for a hop that XDP cannot send to. */
-static __always_inline void leave_by_tc(struct packet *p)
+static __always_inline void leave_by_tc(struct packet *p, enum neighbour_state state)
 {
+	p->gateway.state = state;
 	p->hop.kind = HOP_VIA_TC;
 	if (egress_slot(p, p->hop.link.ifindex)->flags & TPI_LINK_IS_VRF)
 		p->hop.kind = HOP_DEVICE;
@@ -77,7 +78,9 @@ static __always_inline bool is_pinned(enum route_mode mode)
 /* The kernel can take a tunnel route or one of its addresses, in a table that it would use. */
 static __always_inline int leave_to_kernel(struct packet *p, enum route_mode mode)
 {
-	if (mode != ROUTE_VRF && (!IN_XDP || !follows_rules(mode)))
+	bool arriving = IN_XDP || (p->flags & PACKET_INNER && mode == ROUTE_MAIN);
+
+	if (mode != ROUTE_VRF && (!arriving || !follows_rules(mode)))
 		return no_route();
 	leave_inside(p, mode == ROUTE_VRF ? HOP_DEVICE : HOP_KERNEL, p->action.ifindex);
 	return CARRY_ON;

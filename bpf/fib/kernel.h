@@ -165,10 +165,10 @@ static __always_inline int route_to_device(CONTEXT *ctx, struct packet *p, __u32
 
 	if (bpf_check_mtu(ctx, ifindex, &mtu, 0, 0) < 0)
 		return drop(NO_DEVICE);
-	p->gateway = (struct gateway){ p->flow.source, ifindex, family };
+	p->gateway = (struct gateway){ p->flow.source, ifindex, .family = family };
 	p->hop = (struct hop){ .mtu = mtu < 0xffff ? mtu : 0xffff };
 	leave_by(ctx, p, ifindex);
-	leave_by_tc(p);
+	leave_by_tc(p, family ? NEIGHBOUR_UNTOLD : NEIGHBOUR_KNOWN);
 	return CARRY_ON;
 }
 
@@ -245,7 +245,8 @@ static __always_inline int resolve(CONTEXT *ctx, struct packet *p, enum route_mo
 	p->hop.kind = HOP_DIRECT;
 	if (!leave_by(ctx, p, p->gateway.ifindex) || answer != BPF_FIB_LKUP_RET_SUCCESS ||
 	    refresh_is_due(p))
-		leave_by_tc(p);
+		leave_by_tc(p, answer == BPF_FIB_LKUP_RET_SUCCESS ? NEIGHBOUR_KNOWN
+								  : NEIGHBOUR_MISSING);
 	return CARRY_ON;
 }
 

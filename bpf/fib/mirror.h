@@ -114,7 +114,8 @@ STAGE2(route_to_adjacency, offset, version)
 	p->gateway.family = adjacency->version == 4 ? AF_INET : AF_INET6;
 	p->hop.kind = HOP_DIRECT;
 	if (!use_adjacency(ctx, p, adjacency, version))
-		leave_by_tc(p);
+		leave_by_tc(p,
+			    adjacency->state == TPI_RESOLVED ? NEIGHBOUR_KNOWN : NEIGHBOUR_MISSING);
 	if (p->refresh_time > adjacency->refresh_due && !is_dry_run(p))
 		adjacency->refresh_due = p->refresh_time + refresh_interval(p);
 	return CARRY_ON;

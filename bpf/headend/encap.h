@@ -3,8 +3,7 @@
 #ifndef TPI_HEADEND_ENCAP_H
 #define TPI_HEADEND_ENCAP_H
 
-#include "bpf/headend/patch.h"
-#include "bpf/output/forward.h"
+#include "bpf/headend/mtu.h"
 
 /* Moves p->outer on to the header that has the options which are sampled for this packet. */
 static __always_inline void sample_outer(struct packet *p, __u32 slot, const __u32 *sample,
@@ -69,20 +68,12 @@ static __always_inline int fill_outer(CONTEXT *ctx, struct packet *p,
 	return CARRY_ON;
 }
 
-/* A sender ignores an MTU below its protocol's least (RFC 2473, 7). */
-static __always_inline __u32 inner_mtu(const struct packet *p, __u32 mtu, __u32 overhead)
-{
-	__u32 least = p->version == 6 ? IP6_MIN_MTU : IP4_MIN_MTU;
-
-	return mtu > overhead + least ? mtu - overhead : least;
-}
-
 /* Pushes p->outer. All that can fail with an ICMP error comes first, while the packet is whole. */
 STAGE(encapsulate)
 {
 	const struct tpi_outer *header = outer_header(p);
 	const struct ip6 *outer;
-	__u32 mtu, label;
+	__u32 label;
 	int verdict;
 	__u64 len;
 
@@ -114,9 +105,11 @@ STAGE(encapsulate)
 	verdict = route(ctx, p, ROUTE_TUNNEL, 6);
 	if (verdict)
 		return try_other_lists(p, header, verdict);
-	mtu = header->mtu && header->mtu < p->hop.mtu ? header->mtu : p->hop.mtu;
-	if (unlikely(wire_len(ctx, p) + len > mtu))
-		return too_big(p, inner_mtu(p, mtu, len));
+	if (unlikely(wire_len(ctx, p) + len > path_mtu(p, header))) {
+		verdict = exceeds_path_mtu(ctx, p);
+		if (verdict)
+			return verdict;
+	}
 
 	if (unlikely(!make_room(ctx, p, header, len)))
 		return hand_to_tc(ctx, p, HANDOFF_ENCAPSULATE);

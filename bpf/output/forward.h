@@ -19,21 +19,39 @@ static __always_inline bool kernel_routes_it(const struct packet *p)
 	return p->hop.kind == HOP_KERNEL || p->hop.kind == HOP_DEVICE || p->hop.kind == HOP_OFFLOAD;
 }
 
+#define MAX_OUTER_FRAGMENTS 16
+
+/* Whether the sender of the packet at `offset` cannot be asked for a smaller one (RFC 2473, 7). */
+static __always_inline bool must_carry(CONTEXT *ctx, const struct packet *p, __u32 offset,
+				       __u32 version)
+{
+	const struct ip4 *ip = frame_at(ctx, offset, sizeof(*ip));
+
+	/* A program cannot take a batch apart. */
+	if (!ip || batch_segment_size(ctx))
+		return false;
+	return version == 4 ? !(ip->fragment & bpf_htons(IP4_DONT_FRAGMENT))
+			    : p->end - offset <= IP6_MIN_MTU;
+}
+
 STAGE(exceeds_mtu)
 {
-	const struct ip4 *ip = ip4_of(ctx);
+	bool splits = p->flags & PACKET_OVERSIZE;
 
 	/* Generic XDP cannot tell a long packet from a batch of short ones. tc checks again. */
 	if (IN_XDP && p->link.flags & TPI_LINK_GENERIC)
 		return CARRY_ON;
-	/* The kernel can fragment, if it would take the same route. */
-	if (IN_XDP && p->version == 4 && ip && !(ip->fragment & bpf_htons(IP4_DONT_FRAGMENT)) &&
-	    !tpi_behaviour_has(p->action.behaviour, TPI_TAKES_NEXT_HOP) && !p->action.table &&
-	    !(p->link.flags & TPI_LINK_VRF)) {
-		p->hop.kind = HOP_KERNEL;
-		return CARRY_ON;
-	}
-	return too_big(p, p->hop.mtu);
+	/* Only its source may fragment an IPv6 packet. */
+	if (p->version == 4)
+		splits = must_carry(ctx, p, L3, 4);
+	else if (IN_XDP && p->flags & PACKET_ENCAPSULATED)
+		splits = must_carry(ctx, p, p->end - p->inner_len, p->inner_version);
+	if (!splits)
+		return too_big(p, p->hop.mtu);
+	p->flags |= PACKET_OVERSIZE;
+	if (p->hop.kind == HOP_DIRECT)
+		p->hop.kind = HOP_KNOWN;
+	return CARRY_ON;
 }
 
 static __always_inline int check_mtu(CONTEXT *ctx, struct packet *p)

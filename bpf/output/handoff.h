@@ -21,6 +21,8 @@ enum handoff_action {
 	HANDOFF_SEND,	     /* to p->hop */
 	HANDOFF_ENCAPSULATE, /* in p->outer */
 	HANDOFF_REFLECT,     /* back to the previous hop */
+	HANDOFF_REASSEMBLE,  /* for the SID in p->action */
+	HANDOFF_DISCARD,
 };
 
 struct handoff {
@@ -34,6 +36,7 @@ struct handoff {
 	struct gateway gateway;
 	struct hop hop;
 	struct tpi_action sid;
+	struct piece piece;
 };
 
 struct claim {
@@ -63,6 +66,7 @@ static __always_inline bool begin_handoff(struct packet *p, enum handoff_action 
 	handoff->gateway = p->gateway;
 	handoff->hop = p->hop;
 	handoff->sid = p->action;
+	handoff->piece = p->piece;
 	*claim = (struct claim){ CLAIM_MAGIC, handoff->secret, bpf_get_smp_processor_id(), slot };
 	return true;
 }
@@ -90,6 +94,7 @@ static __always_inline int resume_handoff(CONTEXT *ctx, struct packet *p)
 	p->gateway = handoff->gateway;
 	p->hop = handoff->hop;
 	p->action = handoff->sid;
+	p->piece = handoff->piece;
 	return handoff->action;
 }
 

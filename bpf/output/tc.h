@@ -3,7 +3,9 @@
 #ifndef TPI_OUTPUT_TC_H
 #define TPI_OUTPUT_TC_H
 
-#include "bpf/output/handoff.h"
+#include <linux/if_packet.h>
+
+#include "bpf/output/neighbour.h"
 
 /* In tc_index: this skb has been through the pipeline, and no policy is to capture it again. */
 #define SKB_STEERED 0x7470
@@ -42,13 +44,27 @@ static __always_inline int enter_vrf(CONTEXT *ctx, struct packet *p)
 STAGE(send_to_hop)
 {
 	struct bpf_redir_neigh next = { .nh_family = p->gateway.family };
+	int verdict = p->hop.kind == HOP_VIA_TC ? check_neighbour(ctx, p) : CARRY_ON;
 
+	if (verdict)
+		return verdict;
+	if (unlikely(p->flags & PACKET_OVERSIZE)) {
+		p->piece.action = HANDOFF_SEND;
+		p->gateway.state = NEIGHBOUR_CHECKED;
+		return FRAGMENT;
+	}
+	if (p->hop.kind == HOP_KNOWN)
+		p->macs = p->hop.macs;
 	if (p->hop.kind == HOP_DEVICE)
 		return enter_vrf(ctx, p);
 	/* The kernel refuses to redirect a frame that came to a multicast address. */
 	p->macs.words[0] &= bpf_htonl(0xfeffffff);
 	if (write_ethernet(ctx, p))
 		return drop(NO_ROOM);
+	if (p->hop.kind == HOP_KNOWN)
+		return sent(bpf_redirect(p->hop.link.ifindex, 0));
+	if (p->hop.kind == HOP_KERNEL)
+		return bpf_skb_change_type(ctx, PACKET_HOST) ? drop(INTERNAL) : sent(TC_ACT_OK);
 	if (!next.nh_family)
 		return sent(bpf_redirect_neigh(p->hop.link.ifindex, NULL, 0, 0)) | UNADDRESSED;
 	__builtin_memcpy(next.ipv6_nh, &p->gateway.addr, sizeof(next.ipv6_nh));

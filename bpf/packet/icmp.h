@@ -13,6 +13,7 @@ enum {
 	ICMP4_ECHO_REQUEST = 8,
 	ICMP4_TIME_EXCEEDED = 11,
 	ICMP4_TIMESTAMP = 13, /* from here on, the types are queries */
+	ICMP4_HOST_UNREACHABLE = 1,
 	ICMP4_FRAGMENTATION_NEEDED = 4,
 };
 
@@ -139,7 +140,7 @@ struct icmp4_message {
 };
 
 /* Likewise for IPv4, with the error that corresponds to an ICMPv6 type. */
-STAGE1(make_icmp4_error, type6)
+STAGE2(make_icmp4_error, type6, code6)
 {
 	struct icmp4_message *message = (void *)p->event.data;
 	const __u32 *words = (const void *)message;
@@ -159,6 +160,8 @@ STAGE1(make_icmp4_error, type6)
 		.destination = ip->source,
 	};
 	message->icmp = (struct icmp){ .type = ICMP4_UNREACHABLE };
+	if (type6 == ICMP6_UNREACHABLE && code6 == UNREACHABLE_ADDRESS)
+		message->icmp.code = ICMP4_HOST_UNREACHABLE;
 	if (type6 == ICMP6_TIME_EXCEEDED)
 		message->icmp.type = ICMP4_TIME_EXCEEDED;
 	if (type6 == ICMP6_TOO_BIG) {

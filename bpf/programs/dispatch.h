@@ -45,10 +45,21 @@ STAGE(steer_again)
 	X(RUN_OFFLOAD, run_offload)                                                                \
 	X(NEXT_SID, visit_next_sid)
 #else
+#include "bpf/endpoint/behaviours/adjacency.h"
 #include "bpf/endpoint/behaviours/table.h"
+#include "bpf/fragment/reassemble.h"
+#include "bpf/fragment/split.h"
 
-/* tc routes only the errors that it makes about packets out of a tunnel. */
-#define ENDPOINT_STEPS(X) X(FORWARD, forward_to_hop) X(BEHAVIOUR, route_by_table)
+/* For what tc has reassembled, and for its errors about packets out of a tunnel. */
+static __always_inline int route_inner(CONTEXT *ctx, struct packet *p)
+{
+	return tpi_behaviour_has(p->action.behaviour, TPI_TAKES_NEXT_HOP) ? cross_connect(ctx, p)
+									  : route_by_table(ctx, p);
+}
+
+#define ENDPOINT_STEPS(X)                                                                          \
+	X(FORWARD, forward_to_hop)                                                                 \
+	X(BEHAVIOUR, route_inner) X(FRAGMENT, fragment) X(REASSEMBLE, reassemble)
 #endif
 
 STAGE(forward_to_hop)

@@ -8,6 +8,14 @@
 #include "bpf/output/capture.h"
 #include "bpf/packet/icmp.h"
 
+static __always_inline bool may_be_steered(const struct packet *p)
+{
+	/* A table with no VRF does not tell whose it is, and the node's policy may be another's. */
+	if (p->action.table && p->link.ifindex == LOOPBACK && p->bank.link_policies)
+		return false;
+	return !(p->flags & PACKET_RELAYED);
+}
+
 /*
  * Sends an ICMP message that the packet has become. The previous hop knows the way back, unless the
  * packet came out of a tunnel: then a policy of its tenant does, or else the tenant's table.
@@ -25,11 +33,11 @@ STAGE(answer)
 	verdict = reparse(ctx, p, p->version);
 	if (verdict)
 		return verdict;
-	borrow_policies(ctx, p);
-	/* A table with no VRF does not tell whose it is, and the node's policy may be another's. */
-	if (!(table && !vrf && p->link.ifindex == LOOPBACK && p->bank.link_policies) &&
-	    is_policy(classify_again(ctx, p)))
-		return steer(ctx, p);
+	if (may_be_steered(p)) {
+		borrow_policies(ctx, p);
+		if (is_policy(classify_again(ctx, p)))
+			return steer(ctx, p);
+	}
 	if (!table) {
 		table = p->link.table;
 		vrf = p->link.vrf;
@@ -90,7 +98,8 @@ STAGE1(drop_packet, verdict)
 	}
 	if (p->flags & PACKET_DECAPSULATED)
 		adopt_tenant(ctx, p, reason);
-	if (p->version == 6 ? make_icmp6_error(ctx, p, type, code) : make_icmp4_error(ctx, p, type))
+	if (p->version == 6 ? make_icmp6_error(ctx, p, type, code)
+			    : make_icmp4_error(ctx, p, type, code))
 		return sent(HOOK_DROP);
 	count(TPI_COUNT_ICMP_SENT);
 	p->flags |= PACKET_IS_ERROR;

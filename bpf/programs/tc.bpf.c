@@ -81,10 +81,16 @@ static __always_inline int finish_handoff(CONTEXT *ctx, struct packet *p)
 
 	if (action < 0)
 		return drop(HANDOFF_LOST);
+	if (action == HANDOFF_DISCARD)
+		return sent(TC_ACT_STOLEN);
 	make_readable(ctx, batch_segment_size(ctx) ? SRH_MAX_LEN : USUAL_HEADERS);
 	verdict = fit_frame(ctx, p);
+	if (!verdict && p->flags & PACKET_PIECE)
+		verdict = cut_piece(ctx, p);
 	if (verdict)
 		return verdict;
+	if (action == HANDOFF_REASSEMBLE)
+		return REASSEMBLE;
 	if (action == HANDOFF_ENCAPSULATE)
 		return ENCAPSULATE;
 	if (action == HANDOFF_REFLECT)

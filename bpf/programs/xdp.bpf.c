@@ -2,6 +2,7 @@
 /* The XDP entry points: link, destination, Hop-by-Hop action, and then a SID or a policy. */
 #include "bpf/hook/xdp.h"
 
+#include "bpf/headend/too_big.h"
 #include "bpf/programs/dispatch.h"
 #include "bpf/programs/hbh.h"
 
@@ -21,6 +22,12 @@ static __always_inline int admit(CONTEXT *ctx, struct packet *p, __u32 behaviour
 {
 	int verdict = CARRY_ON;
 
+	/* Generic XDP sees the clones that tc hands to itself. Should this be none, tc drops it. */
+	if (has_claim(p) && p->link.flags & TPI_LINK_GENERIC && !is_sid(behaviour))
+		return NOT_OURS;
+	if (p->cursor.protocol == IPPROTO_ICMPV6 &&
+	    addr_equal(&p->destination, &p->settings.source))
+		verdict = take_too_big(ctx, p);
 	if (p->link.flags & TPI_LINK_EXTERNAL)
 		verdict = is_sid(behaviour) || (p->bank.has_short_sids && is_inside_sid(ctx, p))
 				  ? drop(EXTERNAL_SID)
@@ -40,7 +47,8 @@ static __always_inline int process(CONTEXT *ctx, struct packet *p)
 	behaviour = classify(ctx, p);
 	if (behaviour == TPI_NOT_OURS && unlikely(p->offloads))
 		behaviour = classify_by_mirror(ctx, p);
-	if (unlikely(p->link.flags & TPI_LINK_EXTERNAL || p->cursor.protocol == IPPROTO_HOPOPTS)) {
+	if (unlikely(p->link.flags & TPI_LINK_EXTERNAL || p->cursor.protocol == IPPROTO_HOPOPTS ||
+		     p->cursor.protocol == IPPROTO_ICMPV6)) {
 		verdict = admit(ctx, p, behaviour);
 		if (verdict)
 			return verdict;

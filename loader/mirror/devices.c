@@ -106,6 +106,7 @@ static void describe(struct mirror_device *dev, const struct ifinfomsg *header,
 {
 	dev->known = true;
 	dev->state = header->ifi_flags & LINK_STATE;
+	tpi_publish(&dev->shown->is_down, !(header->ifi_flags & IFF_LOWER_UP));
 	dev->master = tpi_attr_u32(found[IFLA_MASTER]);
 	dev->vrf_table = vrf_table(found[IFLA_LINKINFO]);
 	dev->plain = header->ifi_type == ARPHRD_ETHER && !(header->ifi_flags & IFF_NOARP) &&

@@ -64,6 +64,10 @@ class Result:
         same(self.frame, ethernet(self.sent[:6], self.sent[6:12], expected))
         return self
 
+    def left_to_tc(self):
+        assert (self.verdict, self.drops, self.counts["handed-off"]) == (PASS, {}, 1), self
+        return self
+
     def untouched(self):
         assert (self.verdict, self.drops, self.tlvs) == (PASS, {}, {}), self
         same(self.frame, self.sent)

@@ -140,11 +140,10 @@ def test_congestion_in_the_tunnel_reaches_the_inner_packet(node, inner):
 
 
 def test_an_ipv4_packet_that_may_be_fragmented(node):
-    """The kernel can do that, but only by the main table's route."""
-    inner = Ipv4(ALT.host4, fragment=0).sized(1600)
-    node.send(srv6([MAIN4], inner)).to_kernel(inner)
+    inner = Ipv4(OUT.host4, fragment=0).sized(1600)
     for sid in (DX4, DT4, X_USD):
-        assert node.send(srv6([sid], inner.but(dst=OUT.host4))).drops == {"too-big": 1}
+        node.send(srv6([sid], inner)).left_to_tc()
+    node.send(srv6([MAIN4], inner.but(dst=ALT.host4))).left_to_tc()
 
 
 @pytest.mark.parametrize("sid", [DX6, DX4, DT6, DT4, DT46])

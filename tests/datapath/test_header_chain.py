@@ -198,7 +198,7 @@ def test_other_routing_types_are_not_an_srh(node, routing_type):
 def test_fragments_pass_an_endpoint_and_stop_at_the_last_sid(node, fragment):
     packet = TRANSIT.but(headers=TRANSIT.headers + (fragment,))
     node.send(packet).forwarded(packet.advanced())
-    node.send(Ipv6(DT46, INNER, (Srh((DT46,), 0), fragment))).discarded("fragment")
+    node.send(Ipv6(DT46, INNER, (Srh((DT46,), 0), fragment))).left_to_tc()
     node.send(Ipv6(END, icmp(128), (fragment,))).discarded("fragment")
     node.send(TRANSIT.behind(fragment)).discarded("fragment")
     node.send(srv6([DT46], INNER.behind(fragment))).forwarded(INNER.behind(fragment).hop())

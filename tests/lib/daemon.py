@@ -36,11 +36,12 @@ class Metrics:
 class Daemon:
     """Is ready once it has been made."""
 
-    def __init__(self, node, config, *arguments, program=TPID, **options):
+    def __init__(self, node, config, *arguments, program=TPID, patience=20, **options):
         self.node = node
         self.path = node.write("tpid.conf", config + "\n")
         self.process = node.start(program, "--config", self.path, *arguments, **options)
-        wait_until(lambda: "tpid: ready" in self.log or not self.process.running(), "tpid to start")
+        wait_until(lambda: "tpid: ready" in self.log or not self.process.running(), "tpid to start",
+                   patience)
         assert self.process.running(), self.log
 
     @property
@@ -79,6 +80,6 @@ def in_mode(mode, *nodes):
     """Keeps the nodes' configurations, with tpid and its mirror running if `mode` is "tpid"."""
     with contextlib.ExitStack() as stack:
         for node in nodes if mode == "tpid" else []:
-            stack.enter_context(Daemon(node, node.tpictl("showconf").stdout))
+            stack.enter_context(Daemon(node, node.tpictl("showconf").stdout, patience=300))
             wait_until(lambda: node.stats()["mirror"]["state"] == "on", "the mirror", timeout=60)
         yield

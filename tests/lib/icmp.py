@@ -53,12 +53,12 @@ class Sender:
         return Error(kind, code, mtu, socket.inet_ntop(self.socket.family, source))
 
 
-def listener(host, address, dev=None):
+def listener(host, address, dev=None, port=0):
     """A socket that takes datagrams for an address, and its port."""
     made = host.socket(family(address))
     if dev:
         made.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, dev.encode())
-    made.bind((address, 0))
+    made.bind((address, port))
     made.settimeout(5)
     return made, made.getsockname()[1]
 

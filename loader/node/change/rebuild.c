@@ -4,10 +4,12 @@
  * that dies before that store leaves the old node, and one that dies after it the new.
  */
 #include <bpf/bpf.h>
+#include <sys/param.h>
 
 #include "loader/clock.h"
 #include "loader/config/settings.h"
 #include "loader/hash.h"
+#include "loader/kernel/sysctl.h"
 #include "loader/node/change/change.h"
 #include "loader/node/hooks/hooks.h"
 #include "loader/node/store/snapshot.h"
@@ -15,6 +17,8 @@
 #include "loader/node/tables/links.h"
 #include "loader/node/tables/offload.h"
 #include "loader/node/tables/sid_routes.h"
+
+#define USUAL_MTU_EXPIRES 600
 
 struct rebuild {
 	struct tpi_builder builder;
@@ -130,11 +134,14 @@ static int plan_maps(struct rebuild *job, struct tpi_error *err)
 
 static int write_settings(const struct rebuild *job, struct tpi_error *err)
 {
+	uint32_t mtu_expires = tpi_sysctl("ipv6/route/mtu_expires") ?: USUAL_MTU_EXPIRES;
 	struct tpi_settings settings = {};
 
 	tpi_compile_settings(job->builder.config, &settings);
 	settings.hz = kernel_hz();
 	settings.tai_offset = tai_offset();
+	settings.mtu_expires = MIN(mtu_expires, INT16_MAX);
+	settings.has_vrfs = job->builder.node->host.vrfs.len > 0;
 	if (bpf_map_update_elem(tpi_node_map(job->builder.node, "tpi_settings"), &job->bank,
 				&settings, BPF_ANY))
 		return tpi_bpf_fail(err, "write the node's settings");
