@@ -108,6 +108,15 @@ def test_an_overloaded_router_serves_only_if_no_other_can(path):
     assert path(diamond(n2=n2), "to n4 service 7") == "segs fc00:2::1,fc00:4::6"
 
 
+def test_an_overloaded_service_has_routes_that_the_headend_lacks(path):
+    """Its nearest owner of the anycast SID lies behind it, out of the headend's reach."""
+    shared = sid("fc00::6", END_DT6)
+    frames = [router(1, [2, 4]), router(2, [1, 3], service(7, "fc00:2::1"), flags=OVERLOADED),
+              router(3, [2], sids=[shared], prefixes=["fc00::/32"]),
+              router(4, [1], sids=[shared], prefixes=["fc00::/32"])]
+    assert path(frames, "to fc00::6 service 7") == "segs fc00:2::1,fc00:1::1,fc00::6"
+
+
 def two_levels(*n4_values, level_1_prefix="fc00:4::/32"):
     """n1-n3-n4 is in level 1 at 40, and n1-n2-n4 in level 2 at 20."""
     far = dict(metric=20)

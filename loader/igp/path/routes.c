@@ -252,7 +252,7 @@ static void settle_prefixes(struct job *job)
 		const struct tpi_vertex *router = tpi_vertex_at(network, claim->vertex);
 		const struct tpi_igp_route *route = tpi_route_of(network, claim);
 
-		if (router->protocol != job->protocol || router->reach != TPI_REACHABLE)
+		if (router->protocol != job->protocol)
 			continue;
 		if (last && (last->prefix.len != claim->prefix.len || last->rank != claim->rank))
 			settle_offers(job, last->rank, !last->prefix.len);
