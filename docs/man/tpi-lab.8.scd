@@ -17,7 +17,8 @@ the host's own devices alone. All commands but *list* need root.
 
 *demo*
 	Send traffic through the six nodes of the TPI draft's Figure 3, show
-	which node processes which TLV, and remove the lab.
+	which node processes which TLV and how a trace follows a congested link,
+	and remove the lab.
 
 *list*
 	Name the topologies.

@@ -34,7 +34,8 @@ static void take_survey(struct tpi_watched *watched, const struct tpi_probe_repl
 		scout->congestion = (struct tpi_congestion){};
 }
 
-static void take_trace(struct tpi_watched *watched, const struct tpi_probe_reply *reply)
+static void take_trace(const struct tpi_watch *watch, struct tpi_watched *watched,
+		       const struct tpi_probe_reply *reply)
 {
 	struct tpi_scout *scout = watched->scout;
 	struct tpi_probe_sent *sent = &scout->traces[reply->tag.number % ARRAY_SIZE(scout->traces)];
@@ -44,6 +45,8 @@ static void take_trace(struct tpi_watched *watched, const struct tpi_probe_reply
 		return;
 	scout->misses = 0;
 	tpi_congestion_add(&scout->congestion, scout->survey.recording, delays, rtt);
+	if (scout->congestion.samples == TPI_CONGESTION_WINDOW)
+		watch->tell(watched, "has its baselines: each hop's usual delay is known");
 }
 
 static void take_liveness(struct tpi_watched *watched, const struct tpi_probe_reply *reply)
@@ -70,7 +73,7 @@ void tpi_watch_receive(struct tpi_watch *watch, const struct tpi_probe_socket *p
 			else if (reply.tag.series == SURVEY && watched->scout)
 				take_survey(watched, &reply);
 			else if (reply.tag.series == TRACE && watched->scout)
-				take_trace(watched, &reply);
+				take_trace(watch, watched, &reply);
 		}
 	}
 }

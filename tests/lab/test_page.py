@@ -69,11 +69,11 @@ def browser(net):
 @pytest.fixture
 def show(net, browser, tmp_path, request):
     """Teaches the node a network, starts tpid and opens the page."""
-    def start(names, links):
+    def start(names, links, config=HOME):
         net["n4"].tpictl("caps flush")
         net["n4"].tpictl("caps learn", write_pcap(tmp_path / "igp.pcap",
                                                   list(advertisements(names, links))))
-        daemons.append(Daemon(net["n4"], HOME))
+        daemons.append(Daemon(net["n4"], config))
         browser.open(URL)
         browser.wait_for("#routers td")
         browser.wait_for("#policies td")
@@ -89,8 +89,8 @@ def show(net, browser, tmp_path, request):
     assert daemons[0].process.stop() == 0
 
 
-def route_length(browser):
-    return browser.each("#map path.route", "found.getAttribute('d')")[0].count("M")
+def route_length(browser, kind="route"):
+    return browser.each(f"#map path.{kind}", "found.getAttribute('d')")[0].count("M")
 
 
 def test_a_small_network(net, browser, show):
@@ -122,6 +122,23 @@ def test_a_small_network(net, browser, show):
     assert all(re.fullmatch(r"[\d.]+ [µm]s", cell) for row in hops for cell in row[2:])
     drops = net["n4"].stats()["drops"]
     assert drops and drops == {row[0].split()[0]: int(row[2]) for row in browser.rows("#drops")}
+
+
+def test_the_lists_states_and_the_focus(net, browser, show):
+    """The policy goes to node 2 and back, through the queue, which other traffic then fills."""
+    path = "segs fc00:2::1,fc00:3::1"
+    daemon = show(NAMES, LINKS, f"""node id 4 source fc00:4::
+        sid fc00:4::6 action End.DT6 flavors tpi
+        peer fc00:3::/32 namespace 0 options prealloc
+        policy 2001:db8:c::/48 {path} weight 2 segs fc00:5::1,fc00:3::1 \\
+            tlv ioam prealloc namespace 0 at auto""")
+    wait_until(lambda: "has its baselines" in daemon.log, "tpid to learn the delays")
+    filler = net["n2"].start("ping -q -f -l 9 -s 1400 -w 60 fd00:2:3::3")
+    browser.wait_for("#policies div.focus", "Focus at lon and ams: the delay from fc00:2::1")
+    [[_, state, lists, _]] = browser.rows("#policies")
+    assert state == "degraded" and "active, weight 2, 0 packets" in lists and "no-route" in lists
+    assert [route_length(browser, kind) for kind in ("route", "unused", "focus")] == [3, 2, 1]
+    filler.stop()
 
 
 def test_a_thousand_routers(browser, show):

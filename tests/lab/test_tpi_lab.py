@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.lib.line import B, B_NET
-from tests.lib.paths import ROOT, TPI_LAB, TPICTL
+from tests.lib.paths import ROOT, TPI_LAB, TPICTL, TPID
 from tests.lib.process import run, wait_until
 from tests.lib.stats import Tally
 from tests.lib.traffic import UdpStream
@@ -42,7 +42,7 @@ def assert_nothing_is_left(lab):
 def test_the_demo_as_installed(lab, tmp_path):
     """The script finds its topologies and tpictl beside itself."""
     (tmp_path / "bin").mkdir()
-    for program in (TPI_LAB, TPICTL):
+    for program in (TPI_LAB, TPICTL, TPID):
         shutil.copy(program, tmp_path / "bin")
     shutil.copytree(ROOT / "scripts/labs", tmp_path / "share/srv6-tpi/labs")
     result = run(tmp_path / "bin/tpi-lab", "demo", env={"TPI_LAB_PREFIX": lab.prefix}, cwd="/",
@@ -54,8 +54,9 @@ def test_the_demo_as_installed(lab, tmp_path):
         ("n5", "1", "0", "-"), ("n6", "0", "0", "202, 203"),
         ("n2", "4", "2", "-"), ("n3", "3", "2", "200"), ("n4", "2", "1", "-"),
         ("n5", "1", "1", "201"), ("n6", "0", "0", "202, 203")]
-    assert re.findall(r"^ +(n\d) +300 +(-|\d+ us)", re.sub(r"\d+ us", "1 us", result.stdout),
-                      re.M) == [("n3", "-"), ("n6", "1 us"), ("n4", "-"), ("n5", "1 us")]
+    traces = re.findall(r"^ +(n\d) +- +-\n +(n\d) +(\d+) us", result.stdout, re.M)
+    assert [trace[:2] for trace in traces] == [("n2", "n6"), ("n3", "n4"), ("n4", "n5")]
+    assert all(int(delay) > 1000 for _, _, delay in traces[1:])
     assert ": 0 lost." in result.stdout
     assert_nothing_is_left(lab)
 

@@ -7,7 +7,9 @@
 
 HOST_B=2001:db8:b::2
 PINGS=3
-TRACED=300
+TRACED=100
+# shellcheck disable=SC2034 # add_line reads it
+LINE_LINK=demo_link
 
 # The nodes and their TLVs as the ingress chose them, for checking what they report.
 FIGURE_3='[[], [200, 201], [], [], [202, 203]]'
@@ -18,6 +20,39 @@ if [[ -t 1 && -z ${NO_COLOR-} ]]; then
 else
 	BOLD='' PLAIN=''
 fi
+
+# XDP passes a node's own queues by, so two links cross a bridge in the namespace `wire`. Its port
+# M-N queues what goes from node M to node N.
+demo_link() {
+	if [[ $1 != n[34] ]]; then
+		add_link "$1" "$2"
+		return
+	fi
+	is_ours wire || add_host wire
+	ip_at wire "link add from-$1 up type bridge mcast_snooping 0"
+	plug_in "$1" "$2" "from-$1"
+	plug_in "$2" "$1" "from-$1"
+}
+
+# plug_in NODE PEER BRIDGE
+plug_in() {
+	ip_at "$1" "link add to-$2 index $((ifindex++)) mtu 2000 up type veth \
+		peer name $2-$1 index $((ifindex++)) mtu 2000 netns $PREFIX-wire"
+	ip_at wire "link set $2-$1 master $3 up"
+	at wire ethtool -K "$2-$1" gro on
+}
+
+# congest M N: slows that link down, and keeps some long pings in its queue until `relieve`.
+congest() {
+	at wire tc qdisc replace dev "n$1-n$2" root tbf rate 4mbit burst 2500 limit 1000000
+	start "n$1" ping -q -f -l 9 -s 1400 -w 90 "fd00:$1:$2::$2" >/dev/null
+	filler=$!
+}
+
+relieve() {
+	kill -INT "$filler"
+	wait "$filler" || true
+}
 
 heading() {
 	printf '\n%s%s%s\n\n' "$BOLD" "$1" "$PLAIN"
@@ -74,14 +109,22 @@ show_trace() {
 	local row
 	at n6 tpictl -j trace --count $TRACED --duration 30 >"$STATE/trace" 2>"$STATE/trace.log" ||
 		die "the trace failed: $(cat "$STATE/trace.log")"
-	printf '   %-6s%-9s%-14s%s\n' node packets "median delay" "99th percentile"
+	printf '   %-6s%-14s%s\n' node "median delay" "99th percentile"
 	jq -r 'def us: if . == null then "-" else "\(.) us" end;
-		.[].hops[] | ["n\(.node)", .packets, (.median_us | us), (.p99_us | us)] | @tsv' \
+		max_by(.packets).hops[] | ["n\(.node)", (.median_us | us), (.p99_us | us)] | @tsv' \
 		"$STATE/trace" | while IFS=$'\t' read -ra row; do
-		printf '   %-6s%-9s%-14s%s\n' "${row[@]}"
+		printf '   %-6s%-14s%s\n' "${row[@]}"
 	done
-	jq -e "[.[].hops[] | [.node, .packets]] == [[$1, $TRACED], [$2, $TRACED]]" "$STATE/trace" \
-		>/dev/null || die "the trace is not of nodes $1 and $2"
+	jq -e "[max_by(.packets).hops[].node] == [$1, $2]" "$STATE/trace" >/dev/null ||
+		die "the trace is not of nodes $1 and $2"
+}
+
+# follow_focus M N: waits until tpid says that it has moved the trace there, and shows it.
+follow_focus() {
+	local news="has its focus on the hop from fc00:$1::1 to fc00:$2::1"
+	wait_for "the trace to move" grep -q "$news" "$STATE/tpid.log"
+	printf '   tpid: the policy %s\n\n' "$(grep -m 1 -o "$news.*" "$STATE/tpid.log")"
+	show_trace "$1" "$2"
 }
 
 # A ping that is still on its way when the flow ends is not lost, so look for gaps instead.
@@ -89,9 +132,9 @@ show_losses() {
 	local answered last
 	answered=$(grep -c 'bytes from' "$1")
 	last=$(sed -n 's/.*bytes from.*icmp_seq=\([0-9]*\).*/\1/p' "$1" | sort -n | tail -n 1)
-	printf '\n   %d pings crossed the path before, during and after the move: %d lost.\n' \
+	printf '\n   %d pings crossed the path before, during and after the moves: %d lost.\n' \
 		"$last" $((last - answered))
-	((last == answered)) || die "the move lost packets"
+	((last == answered)) || die "the moves lost packets"
 }
 
 demo_tlvs() {
@@ -103,17 +146,25 @@ demo_tlvs() {
 }
 
 demo_ioam() {
-	local ping peer
+	local ping peer filler
 	read -ra peer <<<"$EGRESS_PEER"
 	at n1 tpictl peer add "${peer[@]}" >/dev/null
-	heading "3. An IOAM trace replaces the TLVs. It measures the delay from node 3 to node 6."
-	replace_policy "$(trace_policy 3 6)"
+	heading "3. An IOAM trace replaces the TLVs. While all is calm, only the path's ends record."
+	replace_policy "$PATH_TO_B tlv ioam prealloc namespace 0 at auto"
+	at n1 tpictl showconf >"$STATE/tpid.config"
+	start n1 tpid --config "$STATE/tpid.config" --listen off 2>"$STATE/tpid.log"
 	start a ping -n -i 0.002 -w 90 $HOST_B >"$STATE/pings"
 	ping=$!
-	show_trace 3 6
-	heading "4. Under traffic, the ingress narrows the trace to the link from node 4 to node 5."
-	replace_policy "$(trace_policy 4 5)"
-	show_trace 4 5
+	show_trace 2 6
+	wait_for "tpid to learn the usual delays" grep -q "has its baselines" "$STATE/tpid.log"
+	heading "4. The link from node 3 to node 4 fills up. The ingress moves the trace there."
+	congest 3 4
+	follow_focus 3 4
+	heading "5. The congestion moves to the next link, and the trace follows."
+	relieve
+	congest 4 5
+	follow_focus 4 5
+	relieve
 	kill -INT "$ping"
 	wait "$ping" || true
 	show_losses "$STATE/pings"

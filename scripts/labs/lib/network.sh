@@ -102,7 +102,8 @@ add_site() {
 }
 
 # add_line COUNT: the hosts a and b with the routers n1 to nCOUNT between them, and static routes.
-# Router N owns fc00:N::/32, and is fd00:M:N::N on its link to router M.
+# Router N owns fc00:N::/32, and is fd00:M:N::N on its link to router M. $LINE_LINK may name a
+# function that makes those links in place of add_link.
 add_line() {
 	local count=$1 n m routes
 	for ((n = 1; n <= count; n++)); do
@@ -110,7 +111,7 @@ add_line() {
 		ip_at "n$n" "address add fc00:$n::/128 dev lo"
 	done
 	for ((m = 1, n = 2; n <= count; m++, n++)); do
-		add_link "n$m" "n$n"
+		"${LINE_LINK:-add_link}" "n$m" "n$n"
 		mapfile -t routes < <(routes_via "fd00:$m:$n::$n" 2001:db8:b::/64 "$n" "$count")
 		ip_at "n$m" "address add fd00:$m:$n::$m/64 dev to-n$n" "${routes[@]}"
 		mapfile -t routes < <(routes_via "fd00:$m:$n::$m" 2001:db8:a::/64 1 "$m")

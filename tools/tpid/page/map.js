@@ -75,7 +75,7 @@ function redraw() {
 	svg.replaceChildren(
 		lines("", vertices.flatMap(vertex => vertex.edges.filter(edge => vertex.key < edge.to.key)
 			.map(edge => [vertex, edge.to]))),
-		lines("route", scene.route),
+		lines("unused", scene.unused), lines("route", scene.route), lines("focus", scene.focus),
 		...dots.sort((a, b) => a.stressed - b.stressed).map(each => each.made));
 	if (!vertices.length) {
 		svg.append(shape("text", "", { x: WIDTH / 2, y: HEIGHT / 2 },
@@ -83,8 +83,8 @@ function redraw() {
 	}
 }
 
-// `scene` is { network, route: pairs of vertices, marks: a text by vertex, chosen: a key,
-// matches(router), choose(router) }. Returns whether the whole network is drawn.
+// `scene` is { network, route, unused and focus: pairs of vertices, marks: a text by vertex,
+// chosen: a key, matches(router), choose(router) }. Returns whether it draws the whole network.
 export function drawMap(fresh) {
 	scene = fresh;
 	vertices = nearest(scene.network);

@@ -28,7 +28,19 @@ function addresses(sids) {
 
 const policyKey = policy => [policy.prefix, policy.dev && `dev ${policy.dev}`,
 	policy.vrf && `vrf ${policy.vrf}`].filter(Boolean).join(" ");
-const segmentLists = policy => policy.segments?.length ? [policy.segments] : [];
+const listsOf = policy => policy.lists ?? (policy.segments?.length ? [{ segments: policy.segments }] : []);
+const segmentLists = policy => listsOf(policy).map(row => row.segments);
+const isWell = row => ["active", "standby"].includes(row.state);
+
+function listView(row) {
+	const facts = [row.weight > 1 && `weight ${row.weight}`, `${number(row.packets)} packets`,
+		row.rtt_us && `round trip ${duration(row.rtt_us)}`, row.probes_lost && `${number(row.probes_lost)} probes lost`];
+	return element("div", "", addresses(row.segments), row.state && [
+		element("span", isWell(row) ? "good" : "bad", row.state), faint(`, ${facts.filter(Boolean).join(", ")}`),
+		row.reason && element("div", "bad", row.reason),
+		row.focus && element("div", row.focus.to ? "focus" : "faint",
+			`Focus at ${row.focus.at.map(sid => ownerName(sid) ?? sid).join(" and ")}: ${row.focus.reason}`)]);
+}
 
 function remarksOn(policy) {
 	const omitted = (policy.omitted ?? []).map(row => `Leaves out "${row.item}": ${row.reason}`);
@@ -38,7 +50,7 @@ function remarksOn(policy) {
 const POLICY_COLUMNS = [
 	{ title: "Policy", cell: policyKey },
 	{ title: "State", cell: row => element("span", row.state === "active" ? "good" : "bad", row.state) },
-	{ title: "Path", cell: row => [segmentLists(row).map(sids => element("div", "", addresses(sids))),
+	{ title: "Path", cell: row => [listsOf(row).map(listView),
 		element("div", "faint", row.statement.match(/ ((tlv|hop-by-hop) .*)/)?.[1]), remarksOn(row)] },
 	{ title: "Packets", cell: row => number(row.packets), numeric: true },
 ];
@@ -99,21 +111,25 @@ function showRouters() {
 
 // ---- The map ----
 
-// The links that a policy's packets take, and the numbers of its segments by their owners.
+// The links of a policy's lists, those of them that are congested or unused, and the numbers of its
+// segments by their owners.
 function routeOf(policy) {
-	const route = [], marks = new Map();
-	for (const sids of policy ? segmentLists(policy) : []) {
-		let here = state.network.self;
-		sids.forEach((sid, index) => {
+	const route = [], unused = [], focus = [], marks = new Map();
+	for (const row of policy ? listsOf(policy) : []) {
+		let here = state.network.self, inFocus = row.focus?.to && !row.focus.from;
+		row.segments.forEach((sid, index) => {
 			const next = state.network.owner(sid);
-			if (here && next)
-				route.push(...state.network.shortestWays(here, next));
+			const links = here && next ? state.network.shortestWays(here, next) : [];
+			((row.state ?? "active") === "active" ? route : unused).push(...links);
+			if (inFocus)
+				focus.push(...links);
+			inFocus = sid === row.focus?.from || (inFocus && sid !== row.focus.to);
 			if (next)
-				marks.set(next, [marks.get(next), index + 1].filter(Boolean).join(","));
+				marks.set(next, [...new Set([...marks.get(next)?.split(",") ?? [], `${index + 1}`])].join(","));
 			here = next;
 		});
 	}
-	return { route, marks };
+	return { route, unused, focus, marks };
 }
 
 function showTopology() {
