@@ -107,14 +107,14 @@ bool tpi_probe_receive(const struct tpi_probe_socket *probes, uint8_t ioam_type,
 int64_t tpi_probe_match(const struct tpi_probe_path *path, struct tpi_probe_sent *sent,
 			const struct tpi_probe_reply *reply);
 
-/* ---- survey.c ---- */
+/* ---- discovery.c ---- */
 
 /*
  * Which segments give a record. A trace must select no others: a segment that ignores the TPI TLV
  * leaves TPI Left as it is, and then those after it miss their entries. So each segment is asked
- * with a probe of its own. Start from a zeroed survey.
+ * with a probe of its own. Start from a zeroed discovery.
  */
-struct tpi_survey {
+struct tpi_discovery {
 	uint32_t answering;
 	uint32_t recording;
 	uint32_t unasked; /* of those, the ones that record though they are not selected */
@@ -124,22 +124,24 @@ struct tpi_survey {
 	} replies[TPI_MAX_SEGMENTS];
 };
 
-static inline struct tpi_probe tpi_survey_probe(size_t segment)
+static inline struct tpi_probe tpi_discovery_probe(size_t segment)
 {
 	return (struct tpi_probe){ .reach = segment + 1, .traced = 1U << segment };
 }
 
 /* Takes the reply to a segment's probe. Returns whether that changes who records. */
-bool tpi_survey_add(struct tpi_survey *survey, size_t segment, const struct tpi_probe_reply *reply);
+bool tpi_discovery_add(struct tpi_discovery *discovery, size_t segment,
+		       const struct tpi_probe_reply *reply);
 
 /* The probe that brings all records back. Some segment must be recording. */
-struct tpi_probe tpi_survey_trace(const struct tpi_survey *survey);
+struct tpi_probe tpi_discovery_trace(const struct tpi_discovery *discovery);
 
 /*
  * Sets each recording segment's delay since the one before it, or for the first since the probe was
  * sent, `rtt_us` ago. The delays include the clocks' offsets. False if a record is missing.
  */
-bool tpi_survey_delays(const struct tpi_survey *survey, const struct tpi_probe_reply *reply,
-		       int64_t rtt_us, int64_t delays_us[TPI_MAX_SEGMENTS]);
+bool tpi_discovery_delays(const struct tpi_discovery *discovery,
+			  const struct tpi_probe_reply *reply, int64_t rtt_us,
+			  int64_t delays_us[TPI_MAX_SEGMENTS]);
 
 #endif

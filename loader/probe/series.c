@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Surveys each path, sends the probes at their pace, and sums up. */
+/* Discovers who records on each path, sends the probes at their pace, and sums up. */
 #include "loader/probe/series.h"
 
 #include <poll.h>
@@ -8,12 +8,12 @@
 #include "loader/clock.h"
 #include "loader/telemetry/delays.h"
 
-#define PATIENCE_MS 1000 /* for the survey's replies, and for the last probe's */
+#define PATIENCE_MS 1000 /* for the discovery's replies, and for the last probe's */
 #define WINDOW	    1024 /* probes that may be on their way */
 #define NODE_ID	    0xffffff
 
 enum series {
-	SURVEY,
+	DISCOVERY,
 	WHOLE, /* these give the loss and the round trip */
 	TRACE, /* these give the delays, where the last segment brings no trace back */
 	SERIES,
@@ -21,7 +21,7 @@ enum series {
 
 struct tally {
 	const struct tpi_probe_path *path;
-	struct tpi_survey survey;
+	struct tpi_discovery discovery;
 	struct tpi_probe_sent sent[SERIES][WINDOW];
 	uint32_t rounds, received;
 	int64_t rtt_min, rtt_max, rtt_sum;
@@ -49,8 +49,8 @@ static void take_reply(struct run *run, const struct tpi_probe_reply *reply)
 	if (rtt < 0)
 		return;
 	run->awaited--;
-	if (tag->series == SURVEY) {
-		tpi_survey_add(&tally->survey, tag->number % TPI_MAX_SEGMENTS, reply);
+	if (tag->series == DISCOVERY) {
+		tpi_discovery_add(&tally->discovery, tag->number % TPI_MAX_SEGMENTS, reply);
 		return;
 	}
 	if (tag->series == WHOLE) {
@@ -58,8 +58,8 @@ static void take_reply(struct run *run, const struct tpi_probe_reply *reply)
 		tally->rtt_max = MAX(tally->rtt_max, rtt);
 		tally->rtt_sum += rtt;
 	}
-	if (tpi_survey_delays(&tally->survey, reply, rtt, delays))
-		for (uint32_t rest = tally->survey.recording; rest; rest &= rest - 1)
+	if (tpi_discovery_delays(&tally->discovery, reply, rtt, delays))
+		for (uint32_t rest = tally->discovery.recording; rest; rest &= rest - 1)
 			tpi_delays_add(&tally->delays[__builtin_ctz(rest)],
 				       delays[__builtin_ctz(rest)]);
 }
@@ -96,17 +96,18 @@ static void send_probe(struct run *run, struct tally *tally, struct tpi_probe pr
 	take_replies(run);
 }
 
-static void send_survey(struct run *run, struct tally *tally)
+static void send_discovery(struct run *run, struct tally *tally)
 {
 	for (size_t segment = tally->path->first; segment < tally->path->len; segment++)
-		if (!(tally->survey.answering >> segment & 1))
-			send_probe(run, tally, tpi_survey_probe(segment), SURVEY, segment);
+		if (!(tally->discovery.answering >> segment & 1))
+			send_probe(run, tally, tpi_discovery_probe(segment), DISCOVERY, segment);
 }
 
 static void send_round(struct run *run, struct tally *tally)
 {
 	struct tpi_probe whole = { .reach = tally->path->len };
-	struct tpi_probe trace = tally->survey.recording ? tpi_survey_trace(&tally->survey) : whole;
+	struct tpi_probe trace =
+		tally->discovery.recording ? tpi_discovery_trace(&tally->discovery) : whole;
 
 	send_probe(run, tally, trace.reach == whole.reach ? trace : whole, WHOLE, tally->rounds);
 	if (trace.reach != whole.reach)
@@ -118,10 +119,10 @@ static void probe_all(struct run *run, const struct tpi_series *series)
 {
 	uint64_t due;
 
-	/* A second survey makes up for a loss, or for a neighbour that had to be resolved. */
+	/* A second attempt makes up for a loss, or for a neighbour that had to be resolved. */
 	for (int attempt = 0; attempt < 2; attempt++) {
 		for (size_t i = 0; i < run->count; i++)
-			send_survey(run, &run->tallies[i]);
+			send_discovery(run, &run->tallies[i]);
 		wait_until(run, monotonic_ms() + PATIENCE_MS / 2, true);
 	}
 	due = monotonic_ms();
@@ -144,9 +145,9 @@ static json_t *number_if(bool known, int64_t number)
 static json_t *hop_json(const struct tally *tally, size_t segment)
 {
 	const struct tpi_delays *delays = &tally->delays[segment];
-	uint32_t node = tally->survey.stations[segment] & NODE_ID;
-	bool records = tally->survey.recording >> segment & 1;
-	bool answers = tally->survey.answering >> segment & 1 || segment < tally->path->first ||
+	uint32_t node = tally->discovery.stations[segment] & NODE_ID;
+	bool records = tally->discovery.recording >> segment & 1;
+	bool answers = tally->discovery.answering >> segment & 1 || segment < tally->path->first ||
 		       (segment + 1 == tally->path->len && tally->received);
 
 	return json_pack(

@@ -31,8 +31,8 @@ static int prepare_probes(struct tpi_watch *watch, struct tpi_watched *watched,
 		watch->rate += 1000.0 / (double)interval_ms;
 	}
 	if (watched->list->spare_outer) {
-		watched->scout = calloc(1, sizeof(*watched->scout));
-		if (!watched->scout)
+		watched->tracer = calloc(1, sizeof(*watched->tracer));
+		if (!watched->tracer)
 			return tpi_no_memory(err);
 		watched->trace_due_us =
 			now + watched->entry.hash % (TPI_CONGESTION_INTERVAL_MS * 1000);
@@ -140,7 +140,7 @@ void tpi_watch_close(struct tpi_watch *watch)
 {
 	vec_for_each(watched, &watch->lists) {
 		free(watched->liveness);
-		free(watched->scout);
+		free(watched->tracer);
 		vec_free(&watched->segments);
 		tpi_probe_path_free(&watched->path);
 	}
@@ -160,9 +160,9 @@ static void inherit(struct tpi_watched *watched, const struct tpi_watched *earli
 		watched->list->found.probes_lost = earlier->list->found.probes_lost;
 		tpi_watched_publish(watched);
 	}
-	if (watched->scout && earlier->scout &&
+	if (watched->tracer && earlier->tracer &&
 	    watched->path.namespace_id == earlier->path.namespace_id) {
-		*watched->scout = *earlier->scout;
+		*watched->tracer = *earlier->tracer;
 		watched->trace_due_us = earlier->trace_due_us;
 	}
 }

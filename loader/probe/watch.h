@@ -11,11 +11,11 @@
 #define TPI_MAX_PROBE_RATE 50000 /* a second, of all lists together */
 
 /* What `at auto` needs to know of a list. */
-struct tpi_scout {
-	struct tpi_survey survey;
+struct tpi_tracer {
+	struct tpi_discovery discovery;
 	struct tpi_congestion congestion;
-	struct tpi_probe_sent surveys[TPI_MAX_SEGMENTS], traces[32];
-	uint32_t unsurveyed; /* the segments that are to be asked again */
+	struct tpi_probe_sent discoveries[TPI_MAX_SEGMENTS], traces[32];
+	uint32_t undiscovered; /* the segments that are to be asked again */
 	uint32_t rounds, misses;
 	uint64_t moved_us; /* when its headers last changed */
 };
@@ -24,7 +24,7 @@ struct tpi_watched {
 	struct tpi_hash_entry entry; /* by its policy and its segments */
 	uint64_t probe_due_us, trace_due_us;
 	struct tpi_liveness *liveness; /* NULL without `probe` */
-	struct tpi_scout *scout;       /* NULL without `at auto` */
+	struct tpi_tracer *tracer;     /* NULL without `at auto` */
 	const struct tpi_policy_statement *policy;
 	struct tpi_addrs segments;
 	struct tpi_probe_path path;
@@ -53,12 +53,12 @@ void tpi_watch_close(struct tpi_watch *watch);
 /* Moves what is known of the lists that both have. */
 void tpi_watch_inherit(struct tpi_watch *watch, struct tpi_watch *earlier);
 
-/* ---- patrol.c ---- */
+/* ---- schedule.c ---- */
 
 void tpi_watch_receive(struct tpi_watch *watch, const struct tpi_probe_socket *probes);
 
 /* Judges and sends the probes that are due. Returns when the next is, by monotonic_us(). */
-uint64_t tpi_watch_patrol(struct tpi_watch *watch, struct tpi_probe_socket *probes);
+uint64_t tpi_watch_probe(struct tpi_watch *watch, struct tpi_probe_socket *probes);
 
 /* Shows the data plane whether the list is down. */
 void tpi_watched_publish(const struct tpi_watched *watched);

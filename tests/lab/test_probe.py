@@ -133,7 +133,7 @@ def test_only_the_first_true_reply_counts(net):
     n1.ip("route replace fc00:a::/32 via 2001:db8:a::2")
     capture, mac = Capture(host, "to-n1"), n1.mac("to-a")
     process = n1.start(TPICTL, "-j probe segs fc00:a::1 --count 3")
-    for changed in (None, None, 0, 8):  # after the survey's: the nonce, and the path's number
+    for changed in (None, None, 0, 8):  # after discovery: the nonce, and the path's number
         frame = capture.next(lambda frame: frame[20] == socket.IPPROTO_ROUTING)
         request = frame[-32:]
         addresses = IPv6(src="fc00:1::", dst="fc00:a::1")

@@ -77,7 +77,7 @@ static void write_samples(struct metrics *out, const struct reading *reading, en
 		[MOVES] = found->focus_moves,
 	};
 
-	if (value >= MOVES ? !watched->scout : value >= PROBES && !watched->liveness)
+	if (value >= MOVES ? !watched->tracer : value >= PROBES && !watched->liveness)
 		return;
 	if (value == RTT && reading->up && found->rtt_us)
 		metrics_seconds(out, LABELS(LIST_LABELS), found->rtt_us * NS_PER_US);

@@ -37,7 +37,7 @@ static void tell(const struct tpi_watched *watched, const char *news)
 }
 
 /* A pass over the lists is followed by a rest that grows with their number. */
-static void *patrol(void *context)
+static void *probe_lists(void *context)
 {
 	struct pollfd replies = { .fd = probes.in, .events = POLLIN };
 	uint64_t due = 0;
@@ -50,7 +50,7 @@ static void *patrol(void *context)
 			tpi_watch_receive(&watch, &probes);
 			now = monotonic_us();
 		} else {
-			due = tpi_watch_patrol(&watch, &probes);
+			due = tpi_watch_probe(&watch, &probes);
 			now = monotonic_us();
 			due = MIN(MAX(due, now + watch.lists.len / 2), now + UPKEEP_MS * 1000ULL);
 		}
@@ -69,7 +69,7 @@ static void refocus(void *context)
 	vec_for_each(watched, &watch.lists) {
 		struct tpi_list_findings aim;
 
-		if (!watched->scout)
+		if (!watched->tracer)
 			continue;
 		pthread_mutex_lock(&mutex);
 		aim = tpi_watched_aim(watched);
@@ -85,7 +85,7 @@ static int start_probing(struct tpi_error *err)
 	if (tpi_probe_open(&probes, err))
 		return -1;
 	probing = true;
-	code = pthread_create(&thread, NULL, patrol, NULL);
+	code = pthread_create(&thread, NULL, probe_lists, NULL);
 	if (!code) {
 		timer_start(&focus_timer, UPKEEP_MS);
 		return 0;

@@ -7,45 +7,46 @@
 #include "loader/probe/watch.h"
 
 /* These count rounds of TPI_CONGESTION_INTERVAL_MS. */
-#define SURVEY_PACE   10
-#define SURVEY_PERIOD 300
-#define MOST_MISSES   5
+#define DISCOVERY_PACE	 10
+#define DISCOVERY_PERIOD 300
+#define MOST_MISSES	 5
 
 #define HEADERS_REST_US 1000000 /* no packet stays in a program for this long */
 
 enum series {
 	LIVENESS,
-	SURVEY,
+	DISCOVERY,
 	TRACE,
 };
 
 /* ---- Replies ---- */
 
-static void take_survey(struct tpi_watched *watched, const struct tpi_probe_reply *reply)
+static void take_discovery(struct tpi_watched *watched, const struct tpi_probe_reply *reply)
 {
 	size_t segment = reply->tag.number % TPI_MAX_SEGMENTS;
-	struct tpi_scout *scout = watched->scout;
+	struct tpi_tracer *tracer = watched->tracer;
 
-	if (tpi_probe_match(&watched->path, &scout->surveys[segment], reply) < 0)
+	if (tpi_probe_match(&watched->path, &tracer->discoveries[segment], reply) < 0)
 		return;
-	scout->unsurveyed &= ~(1U << segment);
+	tracer->undiscovered &= ~(1U << segment);
 	/* The hop limits have changed with the route, and so have the baselines. */
-	if (tpi_survey_add(&scout->survey, segment, reply))
-		scout->congestion = (struct tpi_congestion){};
+	if (tpi_discovery_add(&tracer->discovery, segment, reply))
+		tracer->congestion = (struct tpi_congestion){};
 }
 
 static void take_trace(const struct tpi_watch *watch, struct tpi_watched *watched,
 		       const struct tpi_probe_reply *reply)
 {
-	struct tpi_scout *scout = watched->scout;
-	struct tpi_probe_sent *sent = &scout->traces[reply->tag.number % ARRAY_SIZE(scout->traces)];
+	struct tpi_tracer *tracer = watched->tracer;
+	struct tpi_probe_sent *sent =
+		&tracer->traces[reply->tag.number % ARRAY_SIZE(tracer->traces)];
 	int64_t rtt = tpi_probe_match(&watched->path, sent, reply), delays[TPI_MAX_SEGMENTS];
 
-	if (rtt < 0 || !tpi_survey_delays(&scout->survey, reply, rtt, delays))
+	if (rtt < 0 || !tpi_discovery_delays(&tracer->discovery, reply, rtt, delays))
 		return;
-	scout->misses = 0;
-	tpi_congestion_add(&scout->congestion, scout->survey.recording, delays, rtt);
-	if (scout->congestion.samples == TPI_CONGESTION_WINDOW)
+	tracer->misses = 0;
+	tpi_congestion_add(&tracer->congestion, tracer->discovery.recording, delays, rtt);
+	if (tracer->congestion.samples == TPI_CONGESTION_WINDOW)
 		watch->tell(watched, "has its baselines: each hop's usual delay is known");
 }
 
@@ -70,9 +71,9 @@ void tpi_watch_receive(struct tpi_watch *watch, const struct tpi_probe_socket *p
 		hash_for_each_possible(watched, &watch->table, reply.tag.path) {
 			if (reply.tag.series == LIVENESS && watched->liveness)
 				take_liveness(watched, &reply);
-			else if (reply.tag.series == SURVEY && watched->scout)
-				take_survey(watched, &reply);
-			else if (reply.tag.series == TRACE && watched->scout)
+			else if (reply.tag.series == DISCOVERY && watched->tracer)
+				take_discovery(watched, &reply);
+			else if (reply.tag.series == TRACE && watched->tracer)
 				take_trace(watch, watched, &reply);
 		}
 	}
@@ -122,20 +123,21 @@ static void check_liveness(const struct tpi_watch *watch, struct tpi_probe_socke
 }
 
 /* Traces that stay away, or lack a record, may mean that a node or a route has changed. */
-static void scout_path(struct tpi_probe_socket *probes, struct tpi_watched *watched)
+static void send_traces(struct tpi_probe_socket *probes, struct tpi_watched *watched)
 {
-	struct tpi_scout *scout = watched->scout;
-	uint32_t round = scout->rounds++;
+	struct tpi_tracer *tracer = watched->tracer;
+	uint32_t round = tracer->rounds++;
 
-	if (round % SURVEY_PERIOD == 0 || ++scout->misses > MOST_MISSES)
-		scout->unsurveyed = UINT32_MAX;
-	for (size_t i = watched->path.first; round % SURVEY_PACE == 0 && i < watched->path.len; i++)
-		if (scout->unsurveyed >> i & 1)
-			send_probe(probes, watched, tpi_survey_probe(i), SURVEY, i,
-				   &scout->surveys[i]);
-	if (scout->survey.recording)
-		send_probe(probes, watched, tpi_survey_trace(&scout->survey), TRACE, round,
-			   &scout->traces[round % ARRAY_SIZE(scout->traces)]);
+	if (round % DISCOVERY_PERIOD == 0 || ++tracer->misses > MOST_MISSES)
+		tracer->undiscovered = UINT32_MAX;
+	for (size_t i = watched->path.first; round % DISCOVERY_PACE == 0 && i < watched->path.len;
+	     i++)
+		if (tracer->undiscovered >> i & 1)
+			send_probe(probes, watched, tpi_discovery_probe(i), DISCOVERY, i,
+				   &tracer->discoveries[i]);
+	if (tracer->discovery.recording)
+		send_probe(probes, watched, tpi_discovery_trace(&tracer->discovery), TRACE, round,
+			   &tracer->traces[round % ARRAY_SIZE(tracer->traces)]);
 }
 
 /* After a stall it does not make up for the probes that it missed. */
@@ -150,7 +152,7 @@ static bool is_due(const struct tpi_watch *watch, uint64_t *due, uint32_t interv
 	return true;
 }
 
-uint64_t tpi_watch_patrol(struct tpi_watch *watch, struct tpi_probe_socket *probes)
+uint64_t tpi_watch_probe(struct tpi_watch *watch, struct tpi_probe_socket *probes)
 {
 	uint64_t now = monotonic_us(), next = UINT64_MAX;
 
@@ -166,10 +168,10 @@ uint64_t tpi_watch_patrol(struct tpi_watch *watch, struct tpi_probe_socket *prob
 				check_liveness(watch, probes, watched, now);
 			next = MIN(next, watched->probe_due_us);
 		}
-		if (watched->scout) {
+		if (watched->tracer) {
 			if (is_due(watch, &watched->trace_due_us, TPI_CONGESTION_INTERVAL_MS,
 				   now)) {
-				scout_path(probes, watched);
+				send_traces(probes, watched);
 				sent = true;
 			}
 			next = MIN(next, watched->trace_due_us);
@@ -190,21 +192,22 @@ static uint32_t highest_bit(uint32_t set)
 
 struct tpi_list_findings tpi_watched_aim(const struct tpi_watched *watched)
 {
-	const struct tpi_congestion *congestion = &watched->scout->congestion;
-	const struct tpi_survey *survey = &watched->scout->survey;
-	uint32_t from = survey->recording & -survey->recording, to = highest_bit(survey->recording);
+	const struct tpi_congestion *congestion = &watched->tracer->congestion;
+	const struct tpi_discovery *discovery = &watched->tracer->discovery;
+	uint32_t from = discovery->recording & -discovery->recording,
+		 to = highest_bit(discovery->recording);
 	struct tpi_list_findings aim = {};
 
 	if (!tpi_congestion_is_known(congestion))
 		return watched->list->found;
 	if (congestion->found) {
 		to = 1U << congestion->hop;
-		from = highest_bit(survey->recording & (to - 1));
+		from = highest_bit(discovery->recording & (to - 1));
 		aim.from = __builtin_ffs((int)from);
 		aim.to = congestion->hop + 1;
 		aim.rise_us = MIN(congestion->rise_us, UINT32_MAX);
 	}
-	aim.focus = (from | to) & ~survey->unasked ?: 1U << (watched->path.len - 1);
+	aim.focus = (from | to) & ~discovery->unasked ?: 1U << (watched->path.len - 1);
 	return aim;
 }
 
@@ -233,9 +236,9 @@ void tpi_watch_refocus(struct tpi_watch *watch, struct tpi_watched *watched,
 	struct tpi_error err;
 
 	if (aim.focus && aim.focus != tpi_list_focus_of(list, watched->segments.len)) {
-		if (now < watched->scout->moved_us + HEADERS_REST_US)
+		if (now < watched->tracer->moved_us + HEADERS_REST_US)
 			return;
-		watched->scout->moved_us = now;
+		watched->tracer->moved_us = now;
 		if (tpi_list_focus(
 			    &watch->builder,
 			    tpi_tunnel_list(&watched->policy->tunnel, list - watched->lists->of),
