@@ -16,8 +16,10 @@ struct tpi_list_findings {
 		      */
 	__u32 focus_moves;
 	__u32 rise_us; /* of the congested hop's delay */
-	__u8 from,
-		to; /* that hop's segments, from 1. `from` is 0 for the headend, and `to` in calm */
+	__u8 measured; /* its probes bring each hop's delay back */
+
+	/* The congested hop's segments, from 1. `from` is 0 for the headend, and `to` in calm. */
+	__u8 from, to;
 };
 
 struct tpi_list {

@@ -196,10 +196,13 @@ struct tpi_list_findings tpi_watched_aim(const struct tpi_watched *watched)
 	const struct tpi_discovery *discovery = &watched->tracer->discovery;
 	uint32_t from = discovery->recording & -discovery->recording,
 		 to = highest_bit(discovery->recording);
-	struct tpi_list_findings aim = {};
+	struct tpi_list_findings aim = { .measured = true };
 
-	if (!tpi_congestion_is_known(congestion))
-		return watched->list->found;
+	if (!tpi_congestion_is_known(congestion) || watched->tracer->misses > DISCOVERY_PACE) {
+		aim = watched->list->found;
+		aim.measured = false;
+		return aim;
+	}
 	if (congestion->found) {
 		to = 1U << congestion->hop;
 		from = highest_bit(discovery->recording & (to - 1));
@@ -248,6 +251,7 @@ void tpi_watch_refocus(struct tpi_watch *watch, struct tpi_watched *watched,
 			return;
 		}
 	}
+	list->found.measured = aim.measured;
 	list->found.from = aim.from;
 	list->found.to = aim.to;
 	list->found.rise_us = aim.rise_us;

@@ -63,7 +63,7 @@ uint64_t tpi_watch_probe(struct tpi_watch *watch, struct tpi_probe_socket *probe
 /* Shows the data plane whether the list is down. */
 void tpi_watched_publish(const struct tpi_watched *watched);
 
-/* The focus that a list with `at auto` should have, in the findings' last four members. */
+/* The focus that a list with `at auto` should have. The counters in it mean nothing. */
 struct tpi_list_findings tpi_watched_aim(const struct tpi_watched *watched);
 
 /* Moves the focus there. It compiles, and may run beside the two functions that probe. */

@@ -27,7 +27,7 @@ struct network {
 
 static void join(const char *name, int peer, int number)
 {
-	run("set -e; ip link add %s up type veth peer name %s netns /proc/%d/fd/%d;"
+	run("set -e; ip link add name %s up type veth peer name %s netns /proc/%d/fd/%d;"
 	    "ip address add fd00:%d::1/64 dev %s nodad",
 	    name, name, getpid(), peer, number, name);
 }
@@ -50,12 +50,12 @@ static void build(struct network *net)
 	net->sender = socket(AF_INET6, SOCK_DGRAM, 0);
 
 	enter_namespace(net->middle);
-	run("set -e; for dev in lo a b; do ip link set $dev up; done; ethtool -K c gro on;"
+	run("set -e; for dev in lo a b; do ip link set dev $dev up; done; ethtool -K c gro on;"
 	    "ip address add fd00:1::2/64 dev a nodad; ip address add fd00:2::2/64 dev b nodad;"
 	    "ip address add fc00:a::1 dev lo; ip address add fc00:b::1 dev lo;"
 	    "ip route add fc00:1:: via fd00:2::1; ip route add fc00:3::/32 via fd00:3::2");
 	enter_namespace(net->tail);
-	run("set -e; ip link set lo up; ip link set c up; ip address add fd00:3::2/64 dev c nodad;"
+	run("set -e; ip link set lo up; ip link set dev c up; ip address add fd00:3::2/64 dev c nodad;"
 	    "ip address add 2001:db8::1 dev lo nodad; tpictl attach c;"
 	    "tpictl sid add fc00:3::1 action End.DT6");
 	net->receiver = socket(AF_INET6, SOCK_DGRAM, 0);

@@ -137,6 +137,7 @@ def test_the_lists_states_and_the_focus(net, browser, show):
     browser.wait_for("#policies div.focus", "Focus at lon and ams: the delay from fc00:2::1")
     [[_, state, lists, _]] = browser.rows("#policies")
     assert state == "degraded" and "active, weight 2, 0 packets" in lists and "no-route" in lists
+    assert "its probes bring no delays back" in lists
     assert [route_length(browser, kind) for kind in ("route", "unused", "focus")] == [3, 2, 1]
     filler.stop()
 

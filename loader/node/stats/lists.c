@@ -66,6 +66,8 @@ static json_t *focus_json(const struct job *job, const struct tpi_list *list,
 		json_array_append_new(at, segment_json(segments, __builtin_ctz(rest) + 1));
 	if (!job->watched)
 		reason = json_string("tpid is not running, so it stays where it is");
+	else if (!found.measured)
+		reason = json_string("its probes bring no delays back, so it stays where it is");
 	else if (json_is_null(to))
 		reason = json_string("no hop's delay is above its baseline");
 	else

@@ -35,7 +35,7 @@ const isWell = row => ["active", "standby"].includes(row.state);
 function listView(row) {
 	const facts = [row.weight > 1 && `weight ${row.weight}`, `${number(row.packets)} packets`,
 		row.rtt_us && `round trip ${duration(row.rtt_us)}`, row.probes_lost && `${number(row.probes_lost)} probes lost`];
-	return element("div", "", addresses(row.segments), row.state && [
+	return element("div", "", addresses(row.segments), row.state && [": ",
 		element("span", isWell(row) ? "good" : "bad", row.state), faint(`, ${facts.filter(Boolean).join(", ")}`),
 		row.reason && element("div", "bad", row.reason),
 		row.focus && element("div", row.focus.to ? "focus" : "faint",
