@@ -38,6 +38,10 @@ the host's own devices alone. All commands but *list* need root.
 	Namespaces are named _PREFIX_-_NODE_. The default is *tpi*, and labs with
 	different prefixes can run at once.
 
+*TPI_LAB_FRR*
+	A command that the topology *vpn* puts before FRR's programs, to run those
+	of another system.
+
 # FILES
 
 _@PREFIX@/share/srv6-tpi/labs/_

@@ -194,10 +194,7 @@ topology() {
 	done
 	start_nodes
 	for n in 1 2 3 4; do
-		ip netns exec "$PREFIX-n$n" setsid tpid --config "$STATE/n$n.conf" \
-			</dev/null >"$STATE/n$n/tpid.log" 2>&1 &
-		echo $! >"$STATE/n$n/tpid.pid"
-		disown
+		start_tpid "n$n"
 	done
 	PATIENCE=60 wait_for "n1 to learn of the nearer firewall" chain_is_up
 	PATIENCE=60 wait_for_ping a 2001:db8:b::2

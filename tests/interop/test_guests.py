@@ -10,9 +10,11 @@ import pytest
 from tests.lib.paths import BUILD, ROOT
 from tests.lib.process import Process
 
-KERNELS = ["6.1", "6.12"]
-FILES = [ROOT / "tests/interop" / name for name in ("test_verifier_budget.py", "in_guest.py")]
-CASES = [case for file in FILES for case in re.findall(r"^def (test_\w+)", file.read_text(), re.M)]
+FOLDER = ROOT / "tests/interop"
+EVERYWHERE = [FOLDER / "test_verifier_budget.py", FOLDER / "in_guest.py"]
+FILES = {"6.1": EVERYWHERE, "6.12": [*EVERYWHERE, FOLDER / "offload_in_guest.py"]}
+CASES = [(kernel, case) for kernel, files in FILES.items() for file in files
+         for case in re.findall(r"^def (test_\w+)", file.read_text(), re.M)]
 SECONDS = 600
 
 
@@ -28,12 +30,11 @@ def guests(request, tmp_path_factory):
             started[kernel] = report, stack.enter_context(Process(
                 ROOT / "scripts/guest-kernel", "-w", report.parent, "-t", SECONDS, kernel,
                 "env", f"TPI_BUILD={BUILD}", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1",
-                sys.executable, "-m", "pytest", f"--junitxml={report}", *FILES, cwd=ROOT))
+                sys.executable, "-m", "pytest", f"--junitxml={report}", *FILES[kernel], cwd=ROOT))
         yield started
 
 
-@pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel, case", CASES)
 def test_guest(guests, kernel, case):
     report, guest = guests[kernel]
     guest.wait(2 * SECONDS)

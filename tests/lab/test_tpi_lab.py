@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.lib.lab import Lab
 from tests.lib.line import B, B_NET
 from tests.lib.paths import ROOT, TPI_LAB, TPICTL, TPID
 from tests.lib.process import run, wait_until
@@ -139,3 +140,11 @@ def test_a_suite_in_the_background_can_still_interrupt_the_demo(root):
     run("sh", "-c", '"$@" & wait $!', "sh", sys.executable, "-m", "pytest",
         f"{__file__}::test_an_interrupted_demo_leaves_nothing[while building]", cwd=ROOT,
         timeout=180)
+
+
+def test_the_vpn_lab_names_the_guest_where_the_kernel_lacks_vrfs(root):
+    if not run(*"unshare --net ip link add red type vrf table 1".split(), check=False).returncode:
+        pytest.skip("this kernel has VRFs")
+    with Lab() as lab:
+        refusal = lab.tpi_lab("up", "vpn", check=False)
+        assert refusal.returncode and "scripts/guest-kernel" in refusal.stderr and not lab.labels()

@@ -6,10 +6,12 @@ from tests.lib.process import Process, run
 
 
 class Lab(Network):
+    seconds = 120  # for building it, and for removing it
+
     def __init__(self):
         super().__init__()
         self.env = {"TPI_LAB_PREFIX": self.prefix, "TPI_BUILD": str(BUILD)}
-        self.cleanup.callback(self.tpi_lab, "down")
+        self.cleanup.callback(self.tpi_lab, "down", timeout=self.seconds)
 
     def tpi_lab(self, *arguments, env=None, **options):
         return run(TPI_LAB, *arguments, env={**self.env, **(env or {})}, **options)
@@ -25,6 +27,6 @@ class Lab(Network):
                       if name.startswith(f"{self.prefix}-"))
 
     def up(self, *topology, env=None):
-        self.tpi_lab("up", *topology, env=env, timeout=120)
+        self.tpi_lab("up", *topology, env=env, timeout=self.seconds)
         self.namespaces = {label: Namespace(self, label) for label in self.labels()}
         return self

@@ -14,9 +14,9 @@ start() {
 		--vty_socket "$folder" --log "file:$folder/$1.log")
 	[[ $1 != ospfd ]] || options+=(-a)
 	chown frr:frr "$folder" "$folder/$1.conf"
-	# Whatever its options, a daemon also writes to two folders that all instances would share.
+	# Whatever its options, a daemon also writes to folders that all instances would share.
 	# shellcheck disable=SC2016
-	unshare --mount sh -c 'for shared in /run/frr /var/tmp; do
+	unshare --mount sh -c 'for shared in /run/frr /var/lib/frr /var/tmp; do
 		[ ! -d $shared ] || mount -t tmpfs frr $shared; done; exec "$@"' \
 		sh "$FRR/$1" "${options[@]}" </dev/null >>"$folder/$1.out" 2>&1
 }

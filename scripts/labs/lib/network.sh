@@ -89,12 +89,12 @@ add_link() {
 	ip_at "$2" "link set to-$1 up"
 }
 
-# add_site HOST ROUTER IPV6 IPV4: a new host behind a router. The prefixes lack their last digit,
-# which is 1 for the router and 2 for the host.
+# add_site HOST ROUTER IPV6 IPV4 [WORDS]: a new host behind a router. The prefixes lack their last
+# digit, which is 1 for the router and 2 for the host. WORDS are for `ip link set` at the router.
 add_site() {
 	add_host "$1"
 	add_link "$1" "$2" 1500
-	ip_at "$2" "address add ${3}1/64 dev to-$1" "address add ${4}1/24 dev to-$1"
+	ip_at "$2" "link set to-$1 ${5-up}" "address add ${3}1/64 dev to-$1" "address add ${4}1/24 dev to-$1"
 	ip_at "$1" "address add ${3}2/64 dev to-$2" "address add ${4}2/24 dev to-$2" \
 		"route add default via ${3}1" "route add default via ${4}1"
 	# Without an XDP program of its own, a veth receives redirects only with GRO on.
@@ -152,6 +152,15 @@ start_nodes() {
 	for file in "$STATE"/*.conf; do
 		at "$(basename "$file" .conf)" tpictl apply "$file" >/dev/null
 	done
+}
+
+# start_tpid NODE: its log and its pid file are in $STATE/NODE.
+start_tpid() {
+	mkdir -p "$STATE/$1"
+	ip netns exec "$PREFIX-$1" setsid tpid --config "$STATE/$1.conf" \
+		</dev/null >"$STATE/$1/tpid.log" 2>&1 &
+	echo $! >"$STATE/$1/tpid.pid"
+	disown
 }
 
 # wait_for_ping NODE ADDRESS

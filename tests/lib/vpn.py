@@ -1,0 +1,83 @@
+# SPDX-License-Identifier: MIT
+"""tpi-lab's topology `vpn`, for the tests that run in a guest."""
+import os
+import re
+from pathlib import Path
+
+from tests.lib.frr import Frr, Tpid
+from tests.lib.lab import Lab
+from tests.lib.offload import offloaded
+from tests.lib.process import wait_until
+from tests.lib.traffic import UdpStream, tcp_transfer
+
+FAR4, FAR6 = "10.0.2.2", "2001:db8:2::2"
+FAR4_NET, FAR6_NET = "10.0.2.0/24", "2001:db8:2::/64"
+TABLES = {"red": 10, "blue": 20}
+PATIENCE = 180
+
+
+def eventually(condition, what):
+    return wait_until(condition, what, timeout=PATIENCE, interval=0.5)
+
+
+class Vpn(Lab):
+    seconds = 1500
+
+    def folder(self, label):
+        return Path("/run/tpi-lab", self.prefix, label)
+
+    def frr(self, label):
+        return Frr(self[label], self.folder(label))
+
+    def tpid(self, label):
+        folder = self.folder(label)
+        pid = int((folder / "tpid.pid").read_text())
+        return Tpid(self[label], folder.with_suffix(".conf"), pid)
+
+    def kernel_forwarded(self, label):
+        with self[label].entered():
+            ipv6 = Path("/proc/thread-self/net/snmp6").read_text()
+        return int(re.search(r"Ip6OutForwDatagrams\s+(\d+)", ipv6)[1])
+
+    def counted(self, label, tenant):
+        """The packets of a tenant's routes, and those of the SIDs that lead into its table."""
+        rows, table = offloaded(self[label]).values(), TABLES[tenant]
+        return (sum(row["packets"] for row in rows if row["table"] == table),
+                sum(row["packets"] for row in rows if row["paths"][0].get("table") == table))
+
+    def wait_until_offloaded(self, label):
+        def has_all():
+            rows = offloaded(self[label])
+            return all(rows.get((table, net), {}).get("state") == "offloaded"
+                       for table in TABLES.values() for net in (FAR4_NET, FAR6_NET))
+
+        eventually(has_all, f"{label} to offload the routes to site 2")
+        for address in (FAR4, FAR6):
+            eventually(lambda: self["red1"].pings(address, wait=2), f"{address} to answer")
+
+    def check_traffic(self, *labels):
+        """Those PEs count red's pings and TCP, which neither their kernels nor blue get."""
+        before = {label: (self.counted(label, "red"), self.counted(label, "blue"),
+                          self.kernel_forwarded(label)) for label in labels}
+        data = os.urandom(300_000)
+        for address in (FAR4, FAR6):
+            assert self["red1"].pings(address)
+            assert tcp_transfer(self["red1"], self["red2"], address, data, timeout=PATIENCE) == data
+        for label, (red, blue, by_kernel) in before.items():
+            grown = [now - then for now, then in zip(self.counted(label, "red"), red)]
+            assert max(grown) > 2 * len(data) / 1500 and min(grown) > 4, (label, grown)
+            assert self.counted(label, "blue") == blue
+            assert self.kernel_forwarded(label) == by_kernel
+
+    def check_tenants(self):
+        for address in (FAR4, FAR6):
+            for own, other in (("red", "blue"), ("blue", "red")):
+                stream = UdpStream(self[f"{own}1"], self[f"{own}2"], address)
+                stranger = self[f"{other}2"].socket(stream.receiver.family)
+                stranger.bind((address, stream.port))
+                stranger.setblocking(False)
+                assert stream.send(5).lost(timeout=30) == 0
+                try:
+                    raise AssertionError(f"{other} got {stranger.recv(99)} from {own}")
+                except BlockingIOError:
+                    pass
