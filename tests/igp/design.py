@@ -158,6 +158,14 @@ class Design:
         """Whether router 1 knows this one's links."""
         return self.kind != "ospfv3-hidden" or 0 in self.routers[number].areas
 
+    def is_cut_by_overload(self):
+        """Whether some router lies only behind an overloaded one, and so counts as unreachable."""
+        reached = {1}
+        for _ in self.routers:
+            reached |= {far for n in reached if not self.routers[n].overloaded
+                        for link in self.links_of(n) for far in link.metrics}
+        return reached != set(self.routers)
+
     def is_predictable(self):
         """A path has to suit all that ospf6d may choose among areas and equal external routes."""
         homes = {router.home for router in self.routers.values() if router.anycast}

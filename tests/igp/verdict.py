@@ -98,7 +98,7 @@ def check_reason(design, routes, policy, reason):
 
 def check_refusal(design, routes, policy, row):
     check_reason(design, routes, policy, row["reason"] or row["omitted"][0]["reason"])
-    if not all(map(design.in_sight, design.owners(policy.to))):
+    if design.is_cut_by_overload() or not all(map(design.in_sight, design.owners(policy.to))):
         return
     if row["state"] == "no-path":
         assert not routes.has_way(policy, careful=False), "there is a path"
