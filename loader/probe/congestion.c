@@ -10,11 +10,14 @@
 #include <string.h>
 
 #define WINDOW	     TPI_CONGESTION_WINDOW
+#define MEDIAN	     4
 #define OUTLIERS     2	  /* at each end of the window */
 #define LEAST_RISE   1000 /* microseconds */
 #define JITTERS	     4	  /* as for TCP's timeout (RFC 6298) */
 #define MEMORY	     64	  /* samples, of the baseline and the jitter */
 #define CALM_SAMPLES 10
+
+_Static_assert(WINDOW == 2 * MEDIAN + 1, "the median is the middle sample");
 
 /* The recent samples, less the baseline. */
 struct rise {
@@ -35,7 +38,7 @@ static struct rise rise_of(const struct tpi_delay_series *series)
 	memcpy(sorted, series->recent, sizeof(sorted));
 	qsort(sorted, WINDOW, sizeof(*sorted), compare);
 	return (struct rise){ (double)sorted[OUTLIERS] - series->baseline,
-			      (double)sorted[WINDOW / 2] - series->baseline,
+			      (double)sorted[MEDIAN] - series->baseline,
 			      (double)sorted[WINDOW - 1 - OUTLIERS] - series->baseline };
 }
 

@@ -77,6 +77,15 @@ def test_each_node_that_can_gives_a_record(net, changes, words, expected):
     assert (result["lost"], recorders(result)) == (0, expected)
 
 
+def test_a_container_that_begins_at_this_node(net):
+    csid = "action End lblen 16 nflen 16 flavors next-csid"
+    set_up(net, n1=f"sid fc00:1::/32 {csid}")
+    net["n2"].tpictl(f"sid add fc00:2::/32 {csid},tpi")
+    net["n3"].tpictl(f"sid add fc00:3::/32 {csid}")
+    result = probe(net, "segs fc00:1:2:3::,fc00:4::1")
+    assert (result["lost"], recorders(result)) == (0, [2, 4])
+
+
 def test_linux_as_a_segment(net):
     """Its kernel checks the echo request's checksum, too."""
     set_up(net, n3="")

@@ -5,8 +5,9 @@ from collections import Counter
 
 import pytest
 
+from tests.cli import adverts as ad
 from tests.lib.daemon import Daemon
-from tests.lib.frames import Capture
+from tests.lib.frames import Capture, write_pcap
 from tests.lib.line import B, B_NET, configure, line
 from tests.lib.process import wait_until
 from tests.lib.stats import Tally
@@ -164,6 +165,18 @@ def test_probes_take_a_silent_failure_out_until_it_has_been_steady(net):
     assert "tpid is not running" in net["n1"].tpictl("policy show").stdout
     steer(net, f"{ONE} {TWO} {THREE} backup")
     assert shown(net)["state"] == "active"
+
+
+def test_a_computed_policy_is_watched_too(net, tmp_path):
+    capability = ad.capability(ad.isis_value(ad.IFIT, ad.ifit(0, 0x8000)))
+    net["n1"].tpictl("caps learn", write_pcap(tmp_path / "igp.pcap", [
+        ad.lsp(number, ad.tlv(22, ad.neighbour(4 - number)), capability,
+               ad.isis_locator(f"fc00:{number}::/32", {f"fc00:{number}::1": 18}))
+        for number in (1, 3)]))
+    with Daemon(net["n1"], f"{HEAD}\npolicy {B_NET} to fc00:3::1 probe 50ms"):
+        wait_until(lambda: column(net, "rtt_us")[0], "a probe to come back")
+        assert column(net, "segments") == [["fc00:3::1"]]
+        assert UdpStream(net["a"], net["b"], B).send(3).lost() == 0
 
 
 def test_probe_measures_every_list(net):
