@@ -13,9 +13,10 @@
 #include "bpf/headend/mtu.h"
 #include "bpf/lists.h"
 
-#define MESSAGE	    (L3 + sizeof(struct ip6))
-#define QUOTE	    (MESSAGE + sizeof(struct icmp))
-#define OWN_HEADERS 3 /* Hop-by-Hop, SRH and Destination Options */
+#define MESSAGE	     (L3 + sizeof(struct ip6))
+#define QUOTE	     (MESSAGE + sizeof(struct icmp))
+#define OWN_HEADERS  3 /* Hop-by-Hop, SRH and Destination Options */
+#define LONGEST_LIST (TPI_MAX_SEGMENTS * sizeof(union tpi_addr))
 
 /* On each CPU. One costs a search for each link and VRF that has policies. */
 #define COMPLAINTS_PER_SECOND 1000
@@ -93,6 +94,23 @@ STAGE(is_on_the_way)
 	return false;
 }
 
+/* Whether the quoted segment list is the one in p->scratch. */
+STAGE1(quotes_segments, size)
+{
+	const __u64 *own = (const void *)p->scratch;
+	__u64 *quoted = (void *)p->scratch + LONGEST_LIST;
+	__u64 len = bounded_len(size, LONGEST_LIST), differences = 0;
+
+	/* Past the list's end the two stay alike, so the loop needs no bound but the constant. */
+	for (__u32 i = 0; i < LONGEST_LIST / sizeof(*own); i++)
+		unseen(quoted[i]) = own[i];
+	if (!len || load_bytes(ctx, segment_offset(p->complaint.srh, 0), quoted, len))
+		return false;
+	for (__u32 i = 0; i < LONGEST_LIST / sizeof(*own); i++)
+		differences |= own[i] ^ quoted[i];
+	return !differences;
+}
+
 /* Whether the quoted packet has the segments of the header at an offset in the bank. */
 STAGE1(has_segments_of, outer)
 {
@@ -101,6 +119,7 @@ STAGE1(has_segments_of, outer)
 	const struct srh *own = (const void *)(ip + 1), *quoted;
 	const union tpi_addr *segments;
 	__u32 protocol;
+	__u64 len;
 
 	if (!header)
 		return false;
@@ -118,14 +137,12 @@ STAGE1(has_segments_of, outer)
 	quoted = frame_at(ctx, p->complaint.srh, sizeof(*quoted));
 	if (protocol != IPPROTO_ROUTING || !quoted || quoted->last_entry != own->last_entry)
 		return false;
-	for (__u32 i = 0; i < TPI_MAX_SEGMENTS && i <= up_to(own->last_entry); i++) {
-		const union tpi_addr *segment =
-			frame_at(ctx, segment_offset(p->complaint.srh, i), sizeof(*segment));
-
-		if (!segment || !addr_equal(segment, &segments[i]))
-			return false;
-	}
-	return true;
+	len = bounded_len((own->last_entry + 1) * sizeof(*segments), LONGEST_LIST);
+	if (!len)
+		return false;
+	for (int i = 0; i < TPI_MAX_SEGMENTS; i++)
+		((union tpi_addr *)p->scratch)[i] = segments[i];
+	return quotes_segments(ctx, p, len);
 }
 
 STAGE1(lower_mtu, outer)
