@@ -34,6 +34,9 @@ need root.
 	Run the data plane on devices: native XDP if the driver has it, and tc.
 	A node of another build is upgraded, and loses no packet.
 
+*attach --upgrade*
+	Upgrade the node, if there is one, without naming a device.
+
 *detach* _DEV_...
 	Take the data plane off devices. The node ends with the last.
 

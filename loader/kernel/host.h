@@ -36,6 +36,8 @@ enum tpi_filter {
 struct tpi_hook {
 	uint32_t program; /* its id; 0 if there is none of ours */
 	uint32_t state;	  /* the id of its state map, which tells one instance from another */
+	bool tcx;
+	bool behind; /* on tc: something of another's runs first, and may take its packets */
 };
 
 struct tpi_device {

@@ -26,7 +26,7 @@ const char *tpi_node_next_warning(struct tpi_node *node);
 /*
  * Attaches to all of the devices or to none, and brings the node's other devices to this build of
  * the data plane. It migrates a node of another layout version, which the other calls refuse with
- * EPROTO.
+ * EPROTO. With no devices it only does that, and nothing if there is no node.
  */
 int tpi_node_attach(struct tpi_node *node, char *const devs[], size_t count, bool generic,
 		    struct tpi_error *err);

@@ -15,6 +15,9 @@ void tpi_review_guards(struct tpi_review *review);
 void tpi_review_sid(struct tpi_review *review, const void *statement);
 void tpi_review_prefix(struct tpi_review *review, const void *statement);
 
+/* ports.c */
+void tpi_review_ports(struct tpi_review *review);
+
 /* devices.c */
 void tpi_review_link(struct tpi_review *review, const void *statement);
 void tpi_review_hbh(struct tpi_review *review, const void *statement);

@@ -30,6 +30,7 @@ static const struct {
 	{ HOST, tpi_review_emptiness },
 	{ FILE_ALONE, tpi_review_guards },
 	{ HOST, tpi_review_tenant_links },
+	{ HOST, tpi_review_ports },
 };
 
 static void begin(struct tpi_review *review)

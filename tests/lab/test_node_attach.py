@@ -3,11 +3,12 @@
 import pytest
 
 from tests.lib.line import line
-from tests.lib.node import (Prober, generation, links, state_map, statements, tc_programs,
-                            xdp_program)
+from tests.lib.node import (Prober, accept_all, generation, ingress_filters, links, state_map,
+                            statements, tc_programs, tcx_programs, xdp_program)
 from tests.lib.paths import BUILD, CLANG, OBJECT, TPICTL
 from tests.lib.process import run
 
+TCX_PROGRAMS = 63
 BOTH = ["tpi_tc_ingress", "tpi_tc_egress"]
 SID = "sid fc00:1::1 action End"
 FOREIGN = """
@@ -63,6 +64,7 @@ def test_generic_mode_by_fallback_and_by_choice(node):
 
 def test_detach_keeps_the_filters_of_others(node):
     node.tpictl("attach e0")
+    node.run("tc qdisc replace dev e0 clsact")
     node.run("tc filter add dev e0 egress prio 1 bpf bytecode '1,6 0 0 0'")
     node.tpictl("detach e0")
     assert tc_programs(node, "e0") == []
@@ -81,9 +83,14 @@ def test_detach_warns_if_a_neighbours_redirects_will_be_lost(network, gro):
 
 def test_all_devices_or_none(node):
     assert '"nowhere"' in refusal(node.tpictl("attach e0 nowhere", check=False))
-    node.run("tc qdisc add dev e1 ingress")
-    assert "ingress qdisc" in refusal(node.tpictl("attach e0 e1", check=False))
+    if tcx_programs(node, "e1", "egress") is None:
+        node.run("tc qdisc add dev e1 ingress")
+    else:
+        for _ in range(TCX_PROGRAMS):
+            accept_all(node, "e1", "egress")
+    assert "e1" in refusal(node.tpictl("attach e0 e1", check=False))
     assert xdp_program(node, "e0") is None and "clsact" not in node.run("tc qdisc show").stdout
+    assert tc_programs(node, "e0") == [] and ingress_filters(node, "e1") == 0
 
     node.tpictl("attach e0")
     assert "e2 is not attached" in refusal(node.tpictl("detach e0 e2", check=False))

@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 from tests.lib.line import B_NET, configure, line
-from tests.lib.node import links
+from tests.lib.node import links, strip_tc
 from tests.lib.paths import TPICTL
 
 CONFIG = f"node source fc00:1::\nlink to-a id 1\npolicy {B_NET} segs fc00:2::1,fc00:2::2"
@@ -48,7 +48,7 @@ def test_the_fixes_work(row):
     assert findings(node) == {}
     node.sysctl("ipv6/conf/to-a/forwarding", 0)
     assert cure(node, "forwarding")["dev"] == "to-a"
-    node.run("tc qdisc del dev to-a clsact")
+    strip_tc(node, "to-a")
     cure(node, "tc")
     node.ip("link set to-n2 mtu 1500")
     assert "adds 80 bytes" in cure(node, "mtu")["finding"]
@@ -95,7 +95,7 @@ def test_an_odd_name_stays_one_word(network):
     name = shlex.quote("e$(x);'")
     node.run("ip link add", name, "type veth peer name e1")
     node.tpictl("attach", name)
-    node.run("tc qdisc del dev", name, "clsact")
+    strip_tc(node, shlex.split(name)[0])
     cure(node, "tc")
     assert findings(node) == {}
 

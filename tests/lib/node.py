@@ -1,7 +1,10 @@
 # SPDX-License-Identifier: MIT
 """What the tests of tpictl's core share: looking at a node from outside, and other builds."""
+import ctypes
 import json
+import os
 import re
+import shlex
 import socket
 import struct
 
@@ -9,6 +12,10 @@ from tests.lib.paths import TPICTL
 from tests.lib.process import run
 
 ECHO_REQUEST, ECHO_REPLY = 128, 129
+TCX = {"ingress": 46, "egress": 47}
+SCHED_CLS, BEFORE = 3, 8
+
+libbpf = ctypes.CDLL("libbpf.so.1")
 
 
 def xdp_program(namespace, dev):
@@ -36,14 +43,48 @@ def generation(namespace, dev):
     return struct.unpack("=I", bytes(int(byte, 16) for byte in value[:4]))[0]
 
 
+def tcx_programs(namespace, dev, side):
+    """The ids of the programs on tcx, in their order, or None on a kernel without it."""
+    ids, count = (ctypes.c_uint32 * 64)(), ctypes.c_uint32(64)
+    with namespace.entered():
+        failed = libbpf.bpf_prog_query(socket.if_nametoindex(dev), TCX[side], 0, None, ids,
+                                       ctypes.byref(count))
+    return None if failed else ids[:count.value]
+
+
+def accept_all(namespace, dev, side):
+    """Puts a program first on tcx that ends the chain for every packet, as another tool might."""
+    code = struct.pack("BxxxiBxxxi", 0xB7, 0, 0x95, 0)  # r0 = TCX_PASS; exit
+    fd = libbpf.bpf_prog_load(SCHED_CLS, b"accept_all", b"MIT", code, ctypes.c_size_t(2), None)
+    with namespace.entered():
+        assert not libbpf.bpf_prog_attach(fd, socket.if_nametoindex(dev), TCX[side], BEFORE)
+    os.close(fd)
+
+
+def _tc_names(namespace, dev, side):
+    shown = namespace.run("tc filter show dev", shlex.quote(dev), side).stdout
+    return re.findall(r" name (tpi_tc_\w+)", shown) + [
+        bpftool("prog", "show", "id", program).get("name")
+        for program in tcx_programs(namespace, dev, side) or []]
+
+
 def tc_programs(namespace, dev):
-    shown = [namespace.run(f"tc filter show dev {dev} {side}").stdout
-             for side in ("ingress", "egress")]
-    return [name for name in ("tpi_tc_ingress", "tpi_tc_egress") if name in "".join(shown)]
+    return [f"tpi_tc_{side}" for side in TCX if f"tpi_tc_{side}" in _tc_names(namespace, dev, side)]
 
 
 def ingress_filters(namespace, dev):
-    return len(re.findall(r"handle 0x", namespace.run(f"tc filter show dev {dev} ingress").stdout))
+    return len(_tc_names(namespace, dev, "ingress"))
+
+
+def strip_tc(namespace, dev):
+    """Takes everything off the tc hook."""
+    namespace.run("tc qdisc del dev", shlex.quote(dev), "clsact", check=False)
+    for side in TCX:
+        for program in tcx_programs(namespace, dev, side) or []:
+            fd = libbpf.bpf_prog_get_fd_by_id(program)
+            with namespace.entered():
+                assert not libbpf.bpf_prog_detach2(fd, socket.if_nametoindex(dev), TCX[side])
+            os.close(fd)
 
 
 def links(namespace, *arguments):

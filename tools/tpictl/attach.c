@@ -8,7 +8,7 @@
 struct job {
 	char **devices; /* gathered at the front of argv */
 	int count;
-	bool generic;
+	bool generic, upgrade;
 };
 
 static int parse_device(struct args *args)
@@ -28,6 +28,7 @@ static int parse_device(struct args *args)
 
 static const struct option_row attach_options[] = {
 	{ "--generic", OPTION_FLAG(struct job, generic) },
+	{ "--upgrade", OPTION_FLAG(struct job, upgrade) },
 	{ .parse = parse_device },
 };
 static const struct option_row detach_options[] = { { .parse = parse_device } };
@@ -40,7 +41,11 @@ static struct tpi_node *prepare(struct job *job, const struct option_row *option
 	*job = (struct job){ .devices = argv };
 	if (!options_parse(options, command, argv, job, err))
 		return NULL;
-	if (job->count)
+	if (job->upgrade && job->generic) {
+		tpi_error_set(err, EINVAL, "--generic does not go with --upgrade");
+		return NULL;
+	}
+	if (job->count || job->upgrade)
 		return tpi_node_prepare(err);
 	tpi_error_set(err, EINVAL, "%s needs at least one device", command);
 	return NULL;
@@ -71,7 +76,7 @@ static int run_refresh(int argc, char **argv, struct tpi_error *err)
 	return node ? running_close(node, tpi_node_refresh(node, err)) : -1;
 }
 
-COMMAND(attach, .name = "attach", .usage = "[--generic] DEV...",
+COMMAND(attach, .name = "attach", .usage = "[--generic] DEV...\n--upgrade",
 	.summary = "run the data plane on devices, or upgrade it", .run = run_attach)
 COMMAND(detach, .name = "detach", .usage = "DEV...",
 	.summary = "take the data plane off devices; the node ends with the last",

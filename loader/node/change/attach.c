@@ -45,7 +45,11 @@ int tpi_node_attach(struct tpi_node *node, char *const devs[], size_t count, boo
 		return -1;
 	for (size_t i = 0; !status && i < count; i++)
 		status = tpi_want(node, &wanted, devs[i], err);
-	status = status ?: attach(node, &wanted, err);
+	vec_for_each(dev, &node->host.devices)
+		if (!status && !wanted.ifindexes.len && dev->xdp.program)
+			status = tpi_want(node, &wanted, dev->name, err);
+	if (!status && wanted.ifindexes.len)
+		status = attach(node, &wanted, err);
 	vec_free(&wanted.ifindexes);
 	tpi_node_leave(node);
 	return status;

@@ -96,7 +96,7 @@ static bool must_upgrade(const struct tpi_node *node, const struct tpi_wanted *w
 	return node->ledger->build != tpi_object_build();
 }
 
-static int attach_filter(struct plan *plan, const struct tpi_device *dev, enum tpi_filter filter,
+static int attach_filter(struct plan *plan, struct tpi_device *dev, enum tpi_filter filter,
 			 struct tpi_error *err)
 {
 	enum tpi_filter way = filter == TPI_SUCCESSOR ? TPI_INGRESS : filter;
@@ -111,15 +111,19 @@ static int attach_filter(struct plan *plan, const struct tpi_device *dev, enum t
 	return tpi_tc_attach(dev, filter, plan->tc[way] < 0 ? node->tc[way] : plan->tc[way], err);
 }
 
-static int place_tc(struct plan *plan, const struct tpi_device *dev, struct tpi_error *err)
+/* Only `attach` and `apply` move to the front, so that tpid never fights another daemon for it. */
+static bool stays(const struct plan *plan, const struct tpi_device *dev, enum tpi_filter way)
+{
+	return is_in_order(plan, &dev->tc[way]) && !(dev->tc[way].behind && is_wanted(plan, dev)) &&
+	       !(way == TPI_INGRESS && dev->tc[TPI_SUCCESSOR].program);
+}
+
+static int place_tc(struct plan *plan, struct tpi_device *dev, struct tpi_error *err)
 {
 	for (int way = 0; way < TPI_DIRECTIONS; way++)
-		if (!is_in_order(plan, &dev->tc[way]) && attach_filter(plan, dev, way, err))
+		if (!stays(plan, dev, way) && attach_filter(plan, dev, way, err))
 			return -1;
-	if (!dev->draining && !dev->tc[TPI_SUCCESSOR].program)
-		return 0;
-	plan->changed = true;
-	return tpi_tc_remove(dev, TPI_SUCCESSOR, err);
+	return 0;
 }
 
 /* A program that runs on another device spares the verifier's work. */
@@ -200,7 +204,7 @@ static int begin_draining(struct plan *plan, struct tpi_device *dev, struct tpi_
 		return 0;
 	}
 	if (dev->xdp.state != plan->node->state_id)
-		tpi_tc_remove(dev, TPI_SUCCESSOR, &ignored);
+		tpi_tc_remove_successor(dev, &ignored);
 	return -1;
 }
 

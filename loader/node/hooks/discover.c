@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "loader/node/hooks/hooks.h"
+#include "loader/node/hooks/tc.h"
 #include "loader/node/maps/object.h"
 
 #define DISCOVERY_ATTEMPTS 20
@@ -80,7 +80,7 @@ static int note(struct discovery *discovery, uint32_t id, struct tpi_hook *hook,
 		return 0;
 	program = examine(discovery, id, err);
 	if (program && program->state)
-		*hook = (struct tpi_hook){ id, program->state };
+		*hook = (struct tpi_hook){ .program = id, .state = program->state };
 	return program ? 0 : -1;
 }
 
@@ -129,6 +129,41 @@ static int discover_xdp(struct discovery *discovery, struct tpi_device *dev, str
 	return 0;
 }
 
+/* A successor runs before the program that it follows, so the last of ours is the older. */
+static int discover_tcx(struct discovery *discovery, struct tpi_device *dev, enum tpi_filter way,
+			struct tpi_error *err)
+{
+	struct tpi_hook *hook = &dev->tc[way];
+	struct tpi_tcx list;
+	bool first_is_ours = false;
+
+	tpi_tcx_list(dev, way, &list);
+	for (uint32_t i = list.count; i-- > 0;) {
+		struct tpi_hook found = {};
+
+		if (note(discovery, list.ids[i], &found, err))
+			return -1;
+		first_is_ours = found.program;
+		found.tcx = true;
+		if (found.program && !hook->program)
+			*hook = found;
+		else if (found.program && way == TPI_INGRESS)
+			dev->tc[TPI_SUCCESSOR] = found;
+	}
+	if (hook->program)
+		hook->behind = hook->tcx ? !first_is_ours : tpi_clsact_is_behind(dev, way);
+	return 0;
+}
+
+static int discover_tc(struct discovery *discovery, struct tpi_device *dev, struct tpi_error *err)
+{
+	for (int filter = 0; filter < TPI_FILTERS; filter++)
+		if (note(discovery, tpi_clsact_occupant(dev, filter), &dev->tc[filter], err))
+			return -1;
+	return discover_tcx(discovery, dev, TPI_INGRESS, err)
+		       ?: discover_tcx(discovery, dev, TPI_EGRESS, err);
+}
+
 static int discover_once(struct tpi_host *host, struct tpi_error *err)
 {
 	struct discovery discovery = {};
@@ -137,8 +172,7 @@ static int discover_once(struct tpi_host *host, struct tpi_error *err)
 	vec_for_each(dev, &host->devices) {
 		if (!status && dev->xdp_root)
 			status = discover_xdp(&discovery, dev, err);
-		for (int way = 0; !status && way < TPI_FILTERS; way++)
-			status = note(&discovery, tpi_tc_occupant(dev, way), &dev->tc[way], err);
+		status = status ?: discover_tc(&discovery, dev, err);
 	}
 	vec_free(&discovery.programs);
 	vec_free(&discovery.members);

@@ -20,17 +20,15 @@ static inline bool tpi_has_filters(const struct tpi_device *dev)
 	       dev->tc[TPI_SUCCESSOR].program;
 }
 
-/* The id of the program in our place among the device's filters, or 0. */
-uint32_t tpi_tc_occupant(const struct tpi_device *dev, enum tpi_filter filter);
-
-/* Replaces ours in one step, if it is there. */
-int tpi_tc_attach(const struct tpi_device *dev, enum tpi_filter filter, int program,
+/*
+ * Takes the place of ours with no packet missed, and moves to the front if the kernel has tcx.
+ * An ingress program also ends the time of a successor.
+ */
+int tpi_tc_attach(struct tpi_device *dev, enum tpi_filter filter, int program,
 		  struct tpi_error *err);
+int tpi_tc_remove_successor(struct tpi_device *dev, struct tpi_error *err);
 
-/* A filter that is not there is no error. */
-int tpi_tc_remove(const struct tpi_device *dev, enum tpi_filter filter, struct tpi_error *err);
-
-/* Removes our filters, and the qdisc unless others use it. */
+/* Removes our programs, and a qdisc that held only them. */
 int tpi_tc_detach(const struct tpi_device *dev, struct tpi_error *err);
 
 /* ---- XDP ---- */

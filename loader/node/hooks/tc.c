@@ -1,122 +1,83 @@
 // SPDX-License-Identifier: MIT
-/* Our filters on a device's clsact qdisc. */
-#include <errno.h>
-#include <linux/pkt_sched.h>
-#include <linux/rtnetlink.h>
+/*
+ * The tc hook: tcx where the kernel has it, because that runs before every filter, and else clsact.
+ * A device may have both, as long as it changes over from a release that knew only clsact.
+ */
+#include "loader/node/hooks/tc.h"
 
-#include "loader/kernel/netlink.h"
-#include "loader/node/hooks/hooks.h"
-#include "loader/node/maps/object.h"
+#include <bpf/bpf.h>
 
-/* Filters of one priority must be of one kind, so this keeps off the round numbers. */
-#define PRIORITY 43
-#define HANDLE	 0x747069 /* "tpi" */
-
-static struct bpf_tc_hook hook_of(const struct tpi_device *dev, enum bpf_tc_attach_point point)
+static enum tpi_filter way_of(enum tpi_filter filter)
 {
-	tpi_object_silence_libraries();
-	return (struct bpf_tc_hook){
-		.sz = sizeof(struct bpf_tc_hook),
-		.ifindex = (int)dev->ifindex,
-		.attach_point = point,
-	};
+	return filter == TPI_SUCCESSOR ? TPI_INGRESS : filter;
 }
 
-static struct bpf_tc_hook side_of(const struct tpi_device *dev, enum tpi_filter filter)
+static uint32_t id_of(int program)
 {
-	return hook_of(dev, filter == TPI_EGRESS ? BPF_TC_EGRESS : BPF_TC_INGRESS);
+	struct bpf_prog_info info = {};
+	uint32_t len = sizeof(info);
+
+	return bpf_obj_get_info_by_fd(program, &info, &len) ? 0 : info.id;
 }
 
-static uint32_t handle_of(enum tpi_filter filter)
+static int remove_hook(const struct tpi_device *dev, enum tpi_filter filter, struct tpi_error *err)
 {
-	return filter == TPI_SUCCESSOR ? HANDLE + 1 : HANDLE;
+	const struct tpi_hook *hook = &dev->tc[filter];
+
+	if (hook->tcx)
+		return tpi_tcx_remove(dev, way_of(filter), hook->program, err);
+	return hook->program ? tpi_clsact_remove(dev, filter, err) ?: tpi_clsact_tidy(dev, err) : 0;
 }
 
-uint32_t tpi_tc_occupant(const struct tpi_device *dev, enum tpi_filter filter)
+static int attach_tcx(struct tpi_device *dev, enum tpi_filter filter, int program,
+		      struct tpi_error *err)
 {
-	LIBBPF_OPTS(bpf_tc_opts, place, .handle = handle_of(filter), .priority = PRIORITY);
-	struct bpf_tc_hook hook = side_of(dev, filter);
+	const struct tpi_hook *hook = &dev->tc[filter];
+	enum tpi_filter way = way_of(filter);
+	uint32_t id = id_of(program);
+	bool same = hook->tcx && hook->program == id;
+	bool in_place = hook->tcx && !hook->behind;
 
-	return dev->qdisc == TPI_QDISC_CLSACT && !bpf_tc_query(&hook, &place) ? place.prog_id : 0;
+	/* The kernel takes a program once, so it has to leave before it can go to the front. */
+	if (same && hook->behind && remove_hook(dev, filter, err))
+		return -1;
+	if (tpi_tcx_attach(dev, way, program, in_place ? hook->program : 0, err))
+		return -1;
+	/* A successor that is there already has replaced nothing. */
+	return same ? 0 : remove_hook(dev, filter, err);
 }
 
-int tpi_tc_attach(const struct tpi_device *dev, enum tpi_filter filter, int program,
+int tpi_tc_attach(struct tpi_device *dev, enum tpi_filter filter, int program,
 		  struct tpi_error *err)
 {
-	LIBBPF_OPTS(bpf_tc_opts, place, .handle = handle_of(filter), .priority = PRIORITY,
-		    .prog_fd = program, .flags = dev->tc[filter].program ? BPF_TC_F_REPLACE : 0);
-	struct bpf_tc_hook hook = side_of(dev, filter);
-	int code;
+	struct tpi_hook *successor = &dev->tc[TPI_SUCCESSOR];
+	struct tpi_tcx list;
+	bool tcx = tpi_tcx_list(dev, way_of(filter), &list);
 
-	if (dev->qdisc == TPI_QDISC_OTHER)
-		return tpi_fail(
-			err, EBUSY,
-			"%s has an ingress qdisc where clsact must go: move its filters to clsact",
-			dev->name);
-	code = -bpf_tc_hook_create(&hook);
-	if (!code || code == EEXIST) {
-		tpi_object_silence_libraries();
-		code = -bpf_tc_attach(&hook, &place);
-	}
-	if (code)
-		return tpi_fail(err, EIO, "cannot add a tc filter of priority %d to %s: %s",
-				PRIORITY, dev->name, tpi_object_remark(code));
-	return 0;
+	if (tcx ? attach_tcx(dev, filter, program, err)
+		: tpi_clsact_attach(dev, filter, program, err))
+		return -1;
+	if (filter == TPI_SUCCESSOR)
+		*successor = (struct tpi_hook){ .program = id_of(program), .tcx = tcx };
+	if (filter != TPI_INGRESS)
+		return 0;
+	if (successor->tcx && successor->program == id_of(program))
+		*successor = (struct tpi_hook){};
+	return tpi_tc_remove_successor(dev, err);
 }
 
-int tpi_tc_remove(const struct tpi_device *dev, enum tpi_filter filter, struct tpi_error *err)
+int tpi_tc_remove_successor(struct tpi_device *dev, struct tpi_error *err)
 {
-	LIBBPF_OPTS(bpf_tc_opts, place, .handle = handle_of(filter), .priority = PRIORITY);
-	struct bpf_tc_hook hook = side_of(dev, filter);
-	int code = -bpf_tc_detach(&hook, &place);
+	int status = remove_hook(dev, TPI_SUCCESSOR, err);
 
-	if (code && code != ENOENT && code != ENODEV)
-		return tpi_fail(err, EIO, "cannot remove the tc filter from %s: %s", dev->name,
-				tpi_object_remark(code));
-	return 0;
-}
-
-struct census {
-	uint32_t ifindex;
-	bool any;
-};
-
-static int note_filter(struct nlmsghdr *message, void *context)
-{
-	((struct census *)context)->any = true;
-	return 0;
-}
-
-static int look_for_filters(struct nl_sock *socket, void *context)
-{
-	static const uint32_t sides[] = { TC_H_MIN_INGRESS, TC_H_MIN_EGRESS };
-	struct tcmsg header = { .tcm_ifindex = (int)((struct census *)context)->ifindex };
-	const struct tpi_netlink_request filters = {
-		.type = RTM_GETTFILTER,
-		.header = &header,
-		.header_len = sizeof(header),
-	};
-	int status = 0;
-
-	for (size_t i = 0; !status && i < ARRAY_SIZE(sides); i++) {
-		header.tcm_parent = TC_H_MAKE(TC_H_CLSACT, sides[i]);
-		status = tpi_netlink_ask(socket, &filters, note_filter, context);
-	}
+	dev->tc[TPI_SUCCESSOR] = (struct tpi_hook){};
 	return status;
 }
 
 int tpi_tc_detach(const struct tpi_device *dev, struct tpi_error *err)
 {
-	struct census census = { .ifindex = dev->ifindex };
-	struct bpf_tc_hook hook;
-
 	for (int filter = 0; filter < TPI_FILTERS; filter++)
-		if (dev->tc[filter].program && tpi_tc_remove(dev, filter, err))
+		if (remove_hook(dev, filter, err))
 			return -1;
-	if (tpi_netlink_scan(NETLINK_ROUTE, look_for_filters, &census, "tc filters", err))
-		return -1;
-	hook = hook_of(dev, BPF_TC_INGRESS | BPF_TC_EGRESS);
-	if (dev->qdisc == TPI_QDISC_CLSACT && !census.any)
-		bpf_tc_hook_destroy(&hook);
 	return 0;
 }
