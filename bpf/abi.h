@@ -123,12 +123,22 @@ enum tpi_link_flag {
 	TPI_LINK_VIRTUAL = 1 << 3, /* its port is a veth: checksums may arrive unfinished */
 	TPI_LINK_VRF = 1 << 4,	   /* it belongs to a VRF, or is one */
 	TPI_LINK_IS_VRF = 1 << 5,
+	TPI_LINK_STACKED = 1 << 6,	 /* a frame's MAC address may choose a device above it */
+	TPI_LINK_HIDES_TAGS = 1 << 7,	 /* only tc sees its tags. It comes with TPI_LINK_GENERIC */
+	TPI_LINK_TC_BEHIND = 1 << 8,	 /* another tc program may take what XDP hands off */
+	TPI_LINK_KEEP_HEADROOM = 1 << 9, /* some port of the node needs headroom to send */
+	TPI_LINK_UNKNOWN_VLAN =
+		1 << 10, /* in no table: the port stands in for a tag that no device has */
 };
 
-/* Every device is stored under {its ifindex, 0}, and an 802.1Q device also under {port, VID}. */
+/*
+ * Every device is stored under {its ifindex, 0}, and an 802.1Q device also under {port, VID}. With
+ * its MAC address, a bridge or a macvlan is also stored under each device below it.
+ */
 struct tpi_link_key {
 	__u32 ifindex;
-	__u32 vlan;
+	__u16 vlan;
+	__u8 mac[6];
 };
 
 /* A device with all that applies to it: where it has no setting, the node's is filled in. */
@@ -137,9 +147,10 @@ struct tpi_link {
 	__u32 port; /* the device that carries its frames: the parent of an 802.1Q device */
 	__u16 vlan;
 	__u8 mac[6];
-	__u8 flags;
-	__u8 namespace_count;
+	__u16 flags;
 	__u16 id;
+	__u32 lower; /* the link below a bridge or macvlan that the frame came by, or 0 */
+	__u32 namespace_count;
 	__u32 wide_id;
 	struct tpi_hbh hbh;
 	__u32 vrf;	      /* the ifindex of its VRF's device, or 0 */

@@ -55,7 +55,8 @@
 	X(HANDLER, "handler", "one of the operator's handlers dropped it")                         \
 	X(TRANSPORT_BYPASSED, "transport-bypassed", "the kernel encapsulated it past a transport") \
 	X(NO_NEIGHBOUR, "no-neighbour", "the next hop does not answer")                            \
-	X(LINK_DOWN, "link-down", "the link to the next hop is down")
+	X(LINK_DOWN, "link-down", "the link to the next hop is down")                              \
+	X(UNKNOWN_VLAN, "unknown-vlan", "the node knows of no device for the frame's VLAN")
 
 #define TPI_COUNTERS(X)                                                                            \
 	X(PASSED, "passed", "packets that were not ours and went to the kernel untouched")         \

@@ -8,15 +8,6 @@
 /* How long a CPU trusts what the kernel told it. A route change must take effect within 50 ms. */
 #define EPOCH_MS 40
 
-/* As a refresh_time, it sends each packet the way that names its gateway, at no cost to others. */
-#define IN_TWIN (~0ULL)
-
-/* A twin shares the node's heaps, and must not write there. */
-static __always_inline bool is_dry_run(const struct packet *p)
-{
-	return p->refresh_time == IN_TWIN;
-}
-
 static __always_inline __u64 refresh_interval(const struct packet *p)
 {
 	return (__u64)p->settings.refresh_ms * p->settings.hz / 1000;
@@ -47,9 +38,7 @@ STAGE2(start_epoch, generation, mirror_version)
 	p->hash_seed = state->hash_seed;
 	p->epoch++;
 	p->epoch_ends = now + settings->hz * EPOCH_MS / 1000;
-	p->refresh_time = settings->refresh_ms ? now : 0;
-	if (state->is_twin)
-		p->refresh_time = IN_TWIN;
+	p->refresh_time = state->is_twin ? IN_TWIN : 0; /* or what load_link() makes it */
 	p->refresh_period = now / (refresh_interval(p) ?: 1);
 	p->link_key = NO_LINK;
 	return CARRY_ON;

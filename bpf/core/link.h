@@ -7,6 +7,16 @@
 
 #define LOOPBACK 1
 #define NO_LINK	 (~0ULL)
+#define BY_MAC	 (1ULL << 48) /* in link_key: the link holds only for link_mac */
+
+/* As a refresh_time, it sends each packet the way that names its gateway, at no cost to others. */
+#define IN_TWIN (~0ULL)
+
+/* A twin shares the node's heaps, and must not write there. */
+static __always_inline bool is_dry_run(const struct packet *p)
+{
+	return p->refresh_time == IN_TWIN;
+}
 
 static __always_inline const struct tpi_link *find_link(const struct packet *p, __u32 ifindex,
 							__u32 vlan)
@@ -24,9 +34,9 @@ STAGE2(view_policies, scope, ifindex)
 	if (!open_bank(p, &bank))
 		return CARRY_ON;
 	leaf = search_directory(ctx, p, &bank, p->bank.link_policies, ifindex);
-	if (leaf)
-		__builtin_memcpy(p->view.policies[bounded_index(scope, SCOPE_NODE)], leaf->value,
-				 sizeof(leaf->value));
+	for (int i = 0; leaf && i < TPI_FAMILIES; i++)
+		if (leaf->value[i])
+			p->view.policies[bounded_index(scope, SCOPE_NODE)][i] = leaf->value[i];
 	return CARRY_ON;
 }
 
@@ -63,25 +73,62 @@ STAGE1(view_mirror, ifindex)
 	return CARRY_ON;
 }
 
-STAGE2(load_link, port, vlan)
+static __always_inline __u64 destination_mac(const struct packet *p)
 {
-	const struct tpi_link *link = find_link(p, port, vlan);
+	return (__u64)p->macs.words[0] << 16 | ((const __u16 *)&p->macs)[2];
+}
 
-	if (!link && vlan)
+/* Sets p->link to the device that the kernel would give the frame to. */
+STAGE2(find_receiver, port, vlan)
+{
+	const struct tpi_link *link = find_link(p, port, vlan), *upper;
+	__u32 unknown = 0;
+
+	if (!link && vlan) {
 		link = find_link(p, port, 0);
-	if (link) {
-		p->link = *link;
-	} else {
-		p->link = p->settings.unknown_link;
-		p->link.ifindex = p->link.port = port;
+		unknown = TPI_LINK_UNKNOWN_VLAN;
 	}
 	p->link_key = (__u64)vlan << 32 | port;
+	if (!link) {
+		p->link = p->settings.unknown_link;
+		p->link.ifindex = p->link.port = port;
+		return CARRY_ON;
+	}
+	if (link->flags & TPI_LINK_STACKED) {
+		struct tpi_link_key key = { .ifindex = port, .vlan = vlan };
+
+		__builtin_memcpy(key.mac, &p->macs, ETH_ALEN);
+		p->link_key |= BY_MAC;
+		p->link_mac = destination_mac(p);
+		upper = p->link_mac ? table_lookup(p, &tpi_links, &key) : NULL;
+		if (upper) {
+			link = upper;
+			unknown = 0;
+		}
+	}
+	p->link = *link;
+	p->link.flags |= unknown;
+	return CARRY_ON;
+}
+
+STAGE2(load_link, port, vlan)
+{
+	if (p->link_key == (BY_MAC | (__u64)vlan << 32 | port) && p->link_mac == destination_mac(p))
+		return CARRY_ON;
+	find_receiver(ctx, p, port, vlan);
+	/* A neighbour is refreshed by way of tc. */
+	if (!is_dry_run(p))
+		p->refresh_time = p->settings.refresh_ms && !(p->link.flags & TPI_LINK_TC_BEHIND)
+					  ? bpf_jiffies64()
+					  : 0;
 	/* A device in a VRF would lead to that VRF's table. */
 	p->view = (struct link_view){
 		.main_ifindex = p->link.flags & TPI_LINK_VRF ? LOOPBACK : p->link.ifindex,
 	};
 	__builtin_memcpy(p->view.policies[SCOPE_NODE], p->bank.policies, sizeof(p->bank.policies));
 	if (p->bank.link_policies) {
+		if (p->link.lower)
+			view_policies(ctx, p, SCOPE_LINK, p->link.lower);
 		view_policies(ctx, p, SCOPE_LINK, p->link.ifindex);
 		view_policies(ctx, p, SCOPE_VRF, p->link.vrf ?: TPI_DEFAULT_VRF);
 	}

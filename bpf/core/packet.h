@@ -30,6 +30,8 @@ enum packet_flag {
 	PACKET_OVERSIZE = 1 << 13,	/* it is to leave in fragments */
 	PACKET_PIECE = 1 << 14,		/* it is a clone, of which only `piece` is wanted */
 	PACKET_RELAYED = 1 << 15,	/* it was quoted in an error, and goes back to its sender */
+	PACKET_TAG_IN_DOUBT = 1 << 16,	/* it may be a VLAN's, and tc will tell */
+	PACKET_FOR_SID = 1 << 17,	/* with that: it came for a local SID */
 };
 
 /* What the TLV walk has met. */
@@ -162,6 +164,7 @@ struct packet {
 	struct piece piece;
 	struct complaint complaint;
 	struct rate_limit complaint_limit;
+	__u64 link_mac; /* see BY_MAC */
 	struct rate_limit icmp_limit;
 	struct rate_limit punt_limit;
 	__u64 second;	  /* of the last timestamp */

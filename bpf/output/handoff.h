@@ -20,6 +20,7 @@
 enum handoff_action {
 	HANDOFF_SEND,	     /* to p->hop */
 	HANDOFF_ENCAPSULATE, /* in p->outer */
+	HANDOFF_DELIVER,     /* to the kernel */
 	HANDOFF_REFLECT,     /* back to the previous hop */
 	HANDOFF_REASSEMBLE,  /* for the SID in p->action */
 	HANDOFF_DISCARD,

@@ -12,12 +12,15 @@
 /* Enough for the IP and transport headers of nearly every packet. */
 #define USUAL_HEADERS 128
 
+static __always_inline __u32 vlan_of(CONTEXT *ctx)
+{
+	return ctx->vlan_present ? ctx->vlan_tci & VLAN_ID_MASK : 0;
+}
+
 static __always_inline int parse_skb(CONTEXT *ctx, struct packet *p)
 {
-	__u32 vlan = ctx->vlan_present ? ctx->vlan_tci & VLAN_ID_MASK : 0;
-
 	make_readable(ctx, ETH_HLEN + sizeof(struct ip6));
-	return parse_frame(ctx, p, ctx->ifindex, vlan);
+	return parse_frame(ctx, p, ctx->ifindex, vlan_of(ctx));
 }
 
 /* Neighbour discovery and OSPF may use routable addresses, and still belong to their link. */
@@ -75,6 +78,44 @@ STAGE(view_as_sender)
 	return CARRY_ON;
 }
 
+/* The link's guard and policies, for a frame whose link XDP could not tell. */
+static __always_inline int receive(CONTEXT *ctx, struct packet *p)
+{
+	int verdict = p->link.flags & TPI_LINK_EXTERNAL ? guard_entry(ctx, p) : CARRY_ON;
+
+	if (verdict || !is_sent_to_link(p))
+		return verdict ?: NOT_OURS;
+	if (p->link.flags & TPI_LINK_UNKNOWN_VLAN)
+		return classify_again(ctx, p) == TPI_NOT_OURS ? NOT_OURS : drop(UNKNOWN_VLAN);
+	return steer_if_matched(ctx, p);
+}
+
+/* Undoes the claim, and leaves the frame and its tag to the kernel. */
+STAGE(deliver)
+{
+	if (store_bytes(ctx, 0, &p->macs, sizeof(p->macs)) || bpf_skb_change_type(ctx, PACKET_HOST))
+		return drop(NO_ROOM);
+	count(TPI_COUNT_TO_KERNEL);
+	return sent(HOOK_PASS);
+}
+
+/* XDP has taken a VLAN's frame for its port's. Returns CARRY_ON if what it decided holds. */
+static __always_inline int reconsider(CONTEXT *ctx, struct packet *p)
+{
+	int verdict;
+
+	select_link(ctx, p, ctx->ifindex, vlan_of(ctx));
+	if (p->link.flags & TPI_LINK_UNKNOWN_VLAN)
+		return drop(UNKNOWN_VLAN);
+	if (p->flags & PACKET_FOR_SID)
+		return p->link.flags & TPI_LINK_EXTERNAL ? drop(EXTERNAL_SID) : CARRY_ON;
+	if (p->flags & PACKET_OWN)
+		return CARRY_ON;
+	p->flags = 0;
+	verdict = receive(ctx, p);
+	return verdict == NOT_OURS ? deliver(ctx, p) : verdict;
+}
+
 static __always_inline int finish_handoff(CONTEXT *ctx, struct packet *p)
 {
 	int action = resume_handoff(ctx, p), verdict;
@@ -83,6 +124,14 @@ static __always_inline int finish_handoff(CONTEXT *ctx, struct packet *p)
 		return drop(HANDOFF_LOST);
 	if (action == HANDOFF_DISCARD)
 		return sent(TC_ACT_STOLEN);
+	if (p->flags & PACKET_TAG_IN_DOUBT) {
+		p->flags &= ~PACKET_TAG_IN_DOUBT;
+		verdict = vlan_of(ctx) ? reconsider(ctx, p) : CARRY_ON;
+		if (verdict)
+			return verdict;
+	}
+	if (action == HANDOFF_DELIVER)
+		return deliver(ctx, p);
 	make_readable(ctx, batch_segment_size(ctx) ? SRH_MAX_LEN : USUAL_HEADERS);
 	verdict = fit_frame(ctx, p);
 	if (!verdict && p->flags & PACKET_PIECE)
@@ -102,6 +151,7 @@ SEC("tc")
 int tpi_tc_ingress(struct __sk_buff *ctx)
 {
 	struct packet *p = begin_packet(ctx);
+	int verdict = NOT_OURS;
 
 	if (!p || parse_skb(ctx, p))
 		return HOOK_PASS;
@@ -109,11 +159,13 @@ int tpi_tc_ingress(struct __sk_buff *ctx)
 	if (unlikely(p->bank.transports) && ctx->tc_index == SKB_STEERED)
 		ctx->tc_index = 0;
 	if (has_claim(p) && ctx->pkt_type != PACKET_HOST)
-		return dispatch(ctx, p, finish_handoff(ctx, p));
+		verdict = finish_handoff(ctx, p);
+	else if (p->link.flags & TPI_LINK_HIDES_TAGS)
+		verdict = receive(ctx, p);
 	/* The link has a new MAC address, so XDP took the frame for another router's. */
-	if (ctx->pkt_type == PACKET_HOST && !is_sent_to_link(p))
-		return dispatch(ctx, p, steer_if_matched(ctx, p));
-	return HOOK_PASS;
+	else if (ctx->pkt_type == PACKET_HOST && !is_sent_to_link(p))
+		verdict = steer_if_matched(ctx, p);
+	return dispatch(ctx, p, verdict);
 }
 
 static __always_inline bool has_its_segments(CONTEXT *ctx)

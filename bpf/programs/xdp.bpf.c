@@ -5,8 +5,11 @@
 #include "bpf/headend/too_big.h"
 #include "bpf/programs/dispatch.h"
 #include "bpf/programs/hbh.h"
+#include "bpf/programs/peek.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
+
+#define LINKS_WITH_A_SAY (TPI_LINK_EXTERNAL | TPI_LINK_UNKNOWN_VLAN | TPI_LINK_HIDES_TAGS)
 
 /* What the kernel has inside a SID's prefix may be SIDs of its own, and stays closed as well. */
 STAGE(is_inside_sid)
@@ -32,8 +35,20 @@ static __always_inline int admit(CONTEXT *ctx, struct packet *p, __u32 behaviour
 		verdict = is_sid(behaviour) || (p->bank.has_short_sids && is_inside_sid(ctx, p))
 				  ? drop(EXTERNAL_SID)
 				  : guard_entry(ctx, p);
-	if (!verdict && p->cursor.protocol == IPPROTO_HOPOPTS && p->link.hbh.action)
+	if (verdict)
+		return verdict;
+	/* If the kernel has a new device for the tag, it would route past the policy. */
+	if (p->link.flags & TPI_LINK_UNKNOWN_VLAN)
+		return behaviour != TPI_NOT_OURS && is_sent_to_link(p) ? drop(UNKNOWN_VLAN)
+								       : NOT_OURS;
+	if (p->link.flags & TPI_LINK_HIDES_TAGS)
+		p->flags |= PACKET_TAG_IN_DOUBT | (is_sid(behaviour) ? PACKET_FOR_SID : 0);
+	if (p->cursor.protocol == IPPROTO_HOPOPTS && p->link.hbh.action)
 		verdict = apply_hbh_action(ctx, p, behaviour);
+	/* Where only tc can tell the link, only tc can choose the policy. */
+	if (!verdict && !is_sid(behaviour) &&
+	    (p->link.flags & (TPI_LINK_HIDES_TAGS | TPI_LINK_TC_BEHIND)) == TPI_LINK_HIDES_TAGS)
+		return NOT_OURS;
 	return verdict;
 }
 
@@ -42,12 +57,12 @@ static __always_inline int process(CONTEXT *ctx, struct packet *p)
 	int verdict = parse_frame(ctx, p, ctx->ingress_ifindex, 0);
 	__u32 behaviour;
 
-	if (verdict)
-		return verdict;
+	if (unlikely(verdict))
+		return verdict == NOT_OURS ? peek(ctx, p, ctx->ingress_ifindex) : verdict;
 	behaviour = classify(ctx, p);
 	if (behaviour == TPI_NOT_OURS && unlikely(p->offloads))
 		behaviour = classify_by_mirror(ctx, p);
-	if (unlikely(p->link.flags & TPI_LINK_EXTERNAL || p->cursor.protocol == IPPROTO_HOPOPTS ||
+	if (unlikely(p->link.flags & LINKS_WITH_A_SAY || p->cursor.protocol == IPPROTO_HOPOPTS ||
 		     p->cursor.protocol == IPPROTO_ICMPV6)) {
 		verdict = admit(ctx, p, behaviour);
 		if (verdict)

@@ -111,19 +111,23 @@ static int find_link(struct inquiry *inquiry, const struct tpi_device **dev, str
 static int run_packet(struct inquiry *inquiry, const struct tpi_device *dev, struct tpi_error *err)
 {
 	const struct tpi_device *port = dev ? tpi_host_port(&inquiry->node->host, dev) : NULL;
+	uint16_t vlan;
 	uint8_t frame[TPI_QUERY_FRAME_LEN];
 
 	if (!port)
 		return 0;
+	vlan = port != dev ? dev->vlan : 0;
+	while (!port->xdp.program && tpi_host_is_served(&inquiry->node->host, port)) {
+		vlan = vlan ?: port->vlan;
+		port = tpi_host_next_lower(&inquiry->node->host, port, NULL);
+	}
 	if (!port->xdp.program && !(inquiry->is_own && port->tc[TPI_EGRESS].program)) {
 		tpi_node_warn(inquiry->node, "the data plane is not attached to \"%s\"",
 			      port->name);
 		return 0;
 	}
 	return tpi_twin_run(inquiry->twin, inquiry->node, port->ifindex, frame,
-			    tpi_query_frame(inquiry->query, dev->mac, port != dev ? dev->vlan : 0,
-					    frame),
-			    err)
+			    tpi_query_frame(inquiry->query, dev->mac, vlan, frame), err)
 		       ?: 1;
 }
 

@@ -16,8 +16,6 @@
 #define NETDEV_XDP_ACT_NDO_XMIT	   0x04
 #define NETDEV_XDP_ACT_NDO_XMIT_SG 0x40
 
-#define ONE_BUFFER_MTU 3498 /* what a page holds beside XDP's headroom and the skb's tail */
-
 static int note_features(struct nlmsghdr *message, void *context)
 {
 	struct nlattr *ifindex = nlmsg_find_attr(message, GENL_HDRLEN, NETDEV_A_DEV_IFINDEX);
@@ -27,7 +25,7 @@ static int note_features(struct nlmsghdr *message, void *context)
 
 	if (!dev || !features)
 		return 0;
-	if (dev->mtu > ONE_BUFFER_MTU)
+	if (dev->mtu > TPI_ONE_BUFFER_MTU)
 		needed |= NETDEV_XDP_ACT_NDO_XMIT_SG;
 	dev->takes_redirects = dev->ethernet && (nla_get_u64(features) & needed) == needed;
 	return 0;
@@ -40,7 +38,7 @@ static bool surely_takes_redirects(const struct tpi_device *dev)
 
 	if (dev->kind == TPI_DEVICE_VETH)
 		return tpi_host_peer(dev, &peer) && peer.xdp_root && !peer.generic;
-	return dev->ethernet && dev->xdp.program && !dev->generic && dev->mtu <= ONE_BUFFER_MTU;
+	return dev->ethernet && dev->xdp.program && !dev->generic && dev->mtu <= TPI_ONE_BUFFER_MTU;
 }
 
 static int scan_features(struct nl_sock *socket, void *context)
@@ -62,7 +60,10 @@ static int scan_features(struct nl_sock *socket, void *context)
 
 int tpi_host_scan_features(struct tpi_host *host, struct tpi_error *err)
 {
-	return tpi_netlink_scan(NETLINK_GENERIC, scan_features, host, "XDP features", err);
+	if (tpi_netlink_scan(NETLINK_GENERIC, scan_features, host, "XDP features", err))
+		return -1;
+	tpi_host_scan_drivers(host);
+	return 0;
 }
 
 /* BPF_FIB_LOOKUP_TBID came with `tbid`, in an anonymous union of struct bpf_fib_lookup. */

@@ -25,6 +25,13 @@ static void read_kind(struct tpi_device *dev, const struct nlattr *info)
 		dev->kind = TPI_DEVICE_VETH;
 	} else if (!nla_strcmp(kind, "bond")) {
 		dev->kind = TPI_DEVICE_BOND;
+	} else if (!nla_strcmp(kind, "macvlan")) {
+		dev->kind = TPI_DEVICE_MACVLAN;
+	} else if (!nla_strcmp(kind, "bridge")) {
+		const struct nlattr *filtering = tpi_attr_in(data, IFLA_BR_VLAN_FILTERING);
+
+		dev->kind = TPI_DEVICE_BRIDGE;
+		dev->filters_vlans = filtering && nla_get_u8(filtering);
 	} else if (!nla_strcmp(kind, "vrf")) {
 		dev->kind = TPI_DEVICE_VRF;
 		dev->table = tpi_attr_u32(tpi_attr_in(data, IFLA_VRF_TABLE));
@@ -115,6 +122,7 @@ static int index_devices(struct tpi_host *host)
 			*vrf = (struct tpi_vrf){ dev->table, dev->ifindex };
 	}
 	qsort(host->by_name.at, host->by_name.len, sizeof(void *), compare_name);
+	tpi_host_mark_stacks(host);
 	return 0;
 }
 
@@ -226,16 +234,23 @@ bool tpi_host_peer(const struct tpi_device *veth, struct tpi_device *peer)
 	return found;
 }
 
+bool tpi_host_ask_ethtool(const struct tpi_device *dev, void *request)
+{
+	struct ifreq call = { .ifr_data = request };
+	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	bool answered;
+
+	if (fd < 0)
+		return false;
+	snprintf(call.ifr_name, sizeof(call.ifr_name), "%s", dev->name);
+	answered = !ioctl(fd, SIOCETHTOOL, &call);
+	close(fd);
+	return answered;
+}
+
 uint32_t tpi_host_ethtool(const struct tpi_device *dev, uint32_t command)
 {
 	struct ethtool_value value = { .cmd = command };
-	struct ifreq request = { .ifr_data = (void *)&value };
-	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
 
-	snprintf(request.ifr_name, sizeof(request.ifr_name), "%s", dev->name);
-	if (fd < 0 || ioctl(fd, SIOCETHTOOL, &request))
-		value.data = 0;
-	if (fd >= 0)
-		close(fd);
-	return value.data;
+	return tpi_host_ask_ethtool(dev, &value) ? value.data : 0;
 }

@@ -8,12 +8,16 @@
 #include "loader/config/model.h"
 #include "loader/error.h"
 
+#define TPI_ONE_BUFFER_MTU 3498 /* what a page holds beside XDP's headroom and the skb's tail */
+
 enum tpi_device_kind {
 	TPI_DEVICE_OTHER,
 	TPI_DEVICE_VETH,
 	TPI_DEVICE_VLAN,
 	TPI_DEVICE_VRF,
 	TPI_DEVICE_BOND,
+	TPI_DEVICE_BRIDGE,
+	TPI_DEVICE_MACVLAN,
 };
 
 /* What sits in a device's place for an ingress qdisc. */
@@ -46,12 +50,15 @@ struct tpi_device {
 	enum tpi_device_kind kind;
 	bool ethernet;
 	uint8_t mac[ETH_ALEN];
-	uint32_t lower;	     /* a VLAN's parent or a veth's peer */
+	uint32_t lower;	     /* the parent of a VLAN or macvlan, or a veth's peer */
 	int32_t lower_netns; /* the id of that device's namespace, or -1 for this one */
 	uint16_t vlan;	     /* of an 802.1Q device */
 	uint32_t table;	     /* of a VRF */
 	uint32_t xdp_root;   /* the XDP program that the device runs, whosever it is */
 	bool generic;
+	bool filters_vlans; /* of a bridge */
+	bool carries_vlans; /* some device above it is a VLAN */
+	bool carries_macs;  /* or a bridge or macvlan */
 	enum tpi_qdisc qdisc;
 
 	/* Left for loader/node/hooks to fill in */
@@ -63,6 +70,9 @@ struct tpi_device {
 	uint32_t addr4;
 	union tpi_addr addr6;
 	bool takes_redirects;
+	bool needs_headroom; /* its driver may put a header of its own before a redirected frame */
+	bool hides_tags;     /* it carries VLANs, and XDP sees their frames with no tag */
+	bool hides_headers;  /* XDP gets each frame with an empty first buffer */
 
 	bool joining, leaving, draining; /* marks for the length of one change */
 };
@@ -116,10 +126,48 @@ const struct tpi_device *tpi_host_vrf_of(const struct tpi_host *host, const stru
 /* Fills in what the kernel tells of a veth's other end, in whichever namespace it is. */
 bool tpi_host_peer(const struct tpi_device *veth, struct tpi_device *peer);
 
+/* Runs an ethtool request, which begins with its command. */
+bool tpi_host_ask_ethtool(const struct tpi_device *dev, void *request);
+
 /* The answer to an ETHTOOL_G command that yields one number, or 0. */
 uint32_t tpi_host_ethtool(const struct tpi_device *dev, uint32_t command);
 
 /* Whether bpf_fib_lookup() can be told a table. It reads the kernel's BTF, which is slow. */
 bool tpi_kernel_has_table_lookup(void);
+
+/* ---- drivers.c and stack.c. The scans above call the first two. ---- */
+
+void tpi_host_scan_drivers(struct tpi_host *host);
+void tpi_host_mark_stacks(struct tpi_host *host);
+
+static inline bool tpi_is_chosen_by_mac(const struct tpi_device *dev)
+{
+	return dev->kind == TPI_DEVICE_BRIDGE || dev->kind == TPI_DEVICE_MACVLAN;
+}
+
+/* A master that takes its ports' frames as they are. */
+static inline bool tpi_is_plain_master(const struct tpi_device *dev)
+{
+	return dev->kind == TPI_DEVICE_BOND ||
+	       (dev->kind == TPI_DEVICE_BRIDGE && !dev->filters_vlans);
+}
+
+/* A port's master, if only the kernel can tell which device its frames are for; or NULL. */
+const struct tpi_device *tpi_host_opaque_master(const struct tpi_host *host,
+						const struct tpi_device *port);
+
+/* The devices that pass frames up to one, each after the `last`, which starts as NULL. */
+const struct tpi_device *tpi_host_next_lower(const struct tpi_host *host,
+					     const struct tpi_device *upper,
+					     const struct tpi_device *last);
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): `lower` is declared here */
+#define tpi_for_each_lower(lower, host, upper)                                                     \
+	for (const struct tpi_device *lower = NULL;                                                \
+	     (lower = tpi_host_next_lower(host, upper, lower));)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+/* Whether the data plane sees all that a device receives: on the device, or on those below. */
+bool tpi_host_is_served(const struct tpi_host *host, const struct tpi_device *dev);
 
 #endif

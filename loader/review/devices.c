@@ -8,7 +8,7 @@ static void require_attached(struct tpi_review *review, const char *name, const 
 	const struct tpi_device *dev = tpi_host_named(review->host, name);
 	const struct tpi_device *port = dev ? tpi_host_port(review->host, dev) : NULL;
 
-	if (!dev || dev->kind == TPI_DEVICE_VRF || dev->xdp.program || port->xdp.program)
+	if (!dev || dev->kind == TPI_DEVICE_VRF || tpi_host_is_served(review->host, dev))
 		return;
 	object_to(review, "unattached", PROBLEM, dev->name,
 		  say("%s is not attached, so its \"%s\" statement has no effect", name, statement),

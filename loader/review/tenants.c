@@ -7,7 +7,7 @@ static const struct tpi_device *tenant_of(const struct tpi_host *host, const str
 {
 	const struct tpi_device *vrf = dev->master ? tpi_host_vrf_of(host, dev) : NULL;
 
-	return vrf && (dev->xdp.program || tpi_host_port(host, dev)->xdp.program) ? vrf : NULL;
+	return vrf && tpi_host_is_served(host, dev) ? vrf : NULL;
 }
 
 void tpi_review_policy_vrfs(struct tpi_review *review, const void *statement)

@@ -52,10 +52,11 @@ class Program:
                                   ctx_size_in=ctypes.sizeof(self.context))
         self.argument = ctypes.byref(self.options)
 
-    def run(self, frame):
+    def run(self, frame, first_buffer=None):
         options = self.options
         options.data_in = frame
-        options.data_size_in = self.context[1] = len(frame)
+        options.data_size_in = len(frame)
+        self.context[1] = first_buffer or len(frame)
         options.data_size_out = self.LONGEST
         while (result := libbpf.bpf_prog_test_run_opts(self.fd, self.argument)) == -errno.EINTR:
             pass

@@ -124,9 +124,9 @@ class Node:
                 group, name = STATS[i % (stats.value_size // 8)]
                 added[group][name] = added[group].get(name, 0) + new - old
 
-    def run(self, frame, link=IN):
+    def run(self, frame, link=IN, first_buffer=None):
         with self.counting() as added:
-            verdict, output = self.programs[link].run(frame)
+            verdict, output = self.programs[link].run(frame, first_buffer)
         return Result(frame, verdict, output, Counter(added["counts"]), added["drops"],
                       added["tlvs"], list(map(event, self.ring.drain())))
 

@@ -27,6 +27,7 @@ INNER, INNER4 = Ipv6(OUT.host), Ipv4(OUT.host4)
 TRANSIT = srv6([END, OUT.sid], INNER)
 STEERED, STEERED4 = Ipv6("2001:db8:b::2"), Ipv4("198.51.100.2")
 TLVS = tpi({0: 2, 1: 1}) + tlv(200, b"ab") + tlv(201, b"cd")
+VLAN_999 = b"\x81\x00\x03\xe7"
 OURS = {
     "End": TRANSIT,
     "tpi": srv6([SELECTIVE, OUT.sid], INNER, TLVS).behind(hop_by_hop(), destination()),
@@ -43,7 +44,8 @@ def node(node):
     return node.configure(CONFIG)
 
 
-def tagged(frame, tag=b"\x81\x00\x20\x07"):
+def tagged(frame, tag=b"\x81\x00\x20\x00"):
+    """The node has no VLANs, so only a priority tag leaves a frame its link's."""
     return frame[:12] + tag + frame[12:]
 
 
@@ -122,6 +124,48 @@ def test_priority_tags_do_not_hide_a_packet_from_its_policy(node, tags):
         send_frames(node.far, IN.name, tagged(arriving(hidden), bytes.fromhex(tags)),
                     arriving(clean))
         same(capture.next(lambda frame: frame[:6] == ALT.peer_mac)[14:], clean.hop())
+
+
+@pytest.mark.parametrize("name", OURS)
+def test_a_vlan_that_the_node_lacks_is_not_the_port(node, name):
+    frame = tagged(arriving(OURS[name]), VLAN_999)
+    node.run(frame).dropped("unknown-vlan")
+    node.run(put(frame, 0, OUT.peer_mac)).untouched()
+    node.run(tagged(arriving(INNER), VLAN_999)).untouched()
+
+
+@pytest.fixture
+def split(node):
+    """Runs a frame with each size of first buffer that ends before the IP header does."""
+    try:
+        node.run(arriving(INNER), first_buffer=14)
+    except OSError:
+        pytest.skip("before Linux 6.18, a test run cannot have a short first buffer")
+    return lambda frame: [node.run(frame, first_buffer=size) for size in (14, 17, 18, 22, 33)]
+
+
+@pytest.mark.parametrize("name", OURS)
+def test_a_short_first_buffer_hides_nothing_of_ours(split, name):
+    for result in split(arriving(OURS[name])) + split(tagged(arriving(OURS[name]))):
+        result.dropped("headers-too-long")
+
+
+def test_a_short_first_buffer_leaves_the_rest_to_the_kernel(split):
+    for frame in (arriving(INNER), tagged(arriving(INNER4)),
+                  put(arriving(TRANSIT), 12, b"\x08\x06"),
+                  arriving(INNER.behind(hop_by_hop())), put(arriving(STEERED), 0, OUT.peer_mac)):
+        for result in split(frame):
+            result.untouched()
+
+
+@pytest.mark.parametrize("guard, packet, reason", [
+    (f"link {IN.name} external", TRANSIT, "external-sid"),
+    (f"link {IN.name} external", INNER.behind(destination()), "headers-too-long"),
+    ("hbh action drop", INNER.behind(hop_by_hop()), "headers-too-long")])
+def test_a_short_first_buffer_passes_no_guard(node, split, guard, packet, reason):
+    node.configure(CONFIG, guard)
+    for result in split(arriving(packet)):
+        result.dropped(reason)
 
 
 def test_stacked_tags(node):

@@ -170,8 +170,7 @@ def test_no_reply_goes_to_a_source_that_is_not_one_node(node, source):
     assert node.send(Ipv6(END, icmp(128), src=source)).verdict != TX
 
 
-def test_an_error_keeps_the_vlan_tag(node):
+def test_an_error_has_no_priority_tag(node):
     frame = arriving(EXPIRING)
-    result = node.run(frame[:12] + b"\x81\x00\x00\x07" + frame[12:])
-    same(result.frame[:18], frame[6:12] + frame[:6] + b"\x81\x00\x00\x07\x86\xdd")
-    same(result.frame[18:], node.run(frame).refused("hop-limit", TIME_EXCEEDED).packet)
+    result = node.run(frame[:12] + b"\x81\x00\x20\x00" + frame[12:])
+    same(result.frame, node.run(frame).refused("hop-limit", TIME_EXCEEDED).frame)

@@ -34,25 +34,12 @@ static void examine_hooks(struct exam *exam, const struct tpi_device *dev)
 		       say("attach it anew without --generic, if its driver has native XDP"));
 }
 
-static bool carries_vlans(const struct tpi_host *host, const struct tpi_device *port)
-{
-	vec_for_each(dev, &host->devices)
-		if (dev != port && tpi_host_port(host, dev) == port)
-			return true;
-	return false;
-}
-
 static void examine_offloads(struct exam *exam, const struct tpi_device *dev)
 {
 	uint32_t flags = tpi_host_ethtool(dev, ETHTOOL_GFLAGS);
 	bool veth = dev->kind == TPI_DEVICE_VETH;
 	const char *name = dev->name;
 
-	if (flags & ETH_FLAG_RXVLAN && carries_vlans(&exam->node->host, dev))
-		report(exam, "vlan-offload", PROBLEM, name,
-		       say("VLAN offload on %s keeps tags out of the frames that XDP sees", name),
-		       say("ethtool -K %s rxvlan off%s", word(name),
-			   veth ? ", and ethtool -K PEER txvlan off at the veth's other end" : ""));
 	if (flags & ETH_FLAG_LRO)
 		report(exam, "lro", PROBLEM, name,
 		       say("LRO offload on %s merges packets that must be forwarded as they came",

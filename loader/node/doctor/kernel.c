@@ -81,7 +81,7 @@ static void examine_forwarding(struct exam *exam, int version)
 		return;
 	}
 	vec_for_each(dev, &exam->node->host.devices)
-		if (tpi_host_port(&exam->node->host, dev)->xdp.program &&
+		if (tpi_host_is_served(&exam->node->host, dev) &&
 		    first_byte(folder, dev->name, "forwarding") != '1')
 			report(exam, "forwarding", PROBLEM, dev->name,
 			       say("IPv%d forwarding is off on %s", version, dev->name),

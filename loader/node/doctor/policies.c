@@ -100,8 +100,7 @@ static void examine_own_traffic(const struct inquiry *inquiry)
 	if (tpi_route_get_in(inquiry->socket, vrf ? vrf->ifindex : 0, &within, prefix->version,
 			     &route))
 		dev = tpi_host_device(host, route.ifindex);
-	if (route.local ||
-	    (dev && (dev->kind == TPI_DEVICE_VRF || tpi_host_port(host, dev)->xdp.program)))
+	if (route.local || (dev && (dev->kind == TPI_DEVICE_VRF || tpi_host_is_served(host, dev))))
 		return;
 	report(inquiry->exam, "policy-route", NOTE, NULL,
 	       say("the kernel has no route to %s through an attached device, so what this node itself sends there misses the policy",

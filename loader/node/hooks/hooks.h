@@ -28,7 +28,7 @@ int tpi_tc_attach(struct tpi_device *dev, enum tpi_filter filter, int program,
 		  struct tpi_error *err);
 int tpi_tc_remove_successor(struct tpi_device *dev, struct tpi_error *err);
 
-/* Removes our programs, and a qdisc that held only them. */
+/* Removes our programs, and the clsact qdisc unless others use it. */
 int tpi_tc_detach(const struct tpi_device *dev, struct tpi_error *err);
 
 /* ---- XDP ---- */

@@ -26,7 +26,7 @@ static int remove_hook(const struct tpi_device *dev, enum tpi_filter filter, str
 
 	if (hook->tcx)
 		return tpi_tcx_remove(dev, way_of(filter), hook->program, err);
-	return hook->program ? tpi_clsact_remove(dev, filter, err) ?: tpi_clsact_tidy(dev, err) : 0;
+	return hook->program ? tpi_clsact_remove(dev, filter, err) : 0;
 }
 
 static int attach_tcx(struct tpi_device *dev, enum tpi_filter filter, int program,
@@ -79,5 +79,5 @@ int tpi_tc_detach(const struct tpi_device *dev, struct tpi_error *err)
 	for (int filter = 0; filter < TPI_FILTERS; filter++)
 		if (remove_hook(dev, filter, err))
 			return -1;
-	return 0;
+	return dev->qdisc == TPI_QDISC_CLSACT ? tpi_clsact_tidy(dev, err) : 0;
 }

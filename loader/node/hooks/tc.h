@@ -14,7 +14,7 @@ int tpi_clsact_attach(const struct tpi_device *dev, enum tpi_filter filter, int 
 /* A filter that is not there is no error. */
 int tpi_clsact_remove(const struct tpi_device *dev, enum tpi_filter filter, struct tpi_error *err);
 
-/* Removes the qdisc unless it holds filters. */
+/* Removes the qdisc unless it holds filters. That drops what the device sends meanwhile. */
 int tpi_clsact_tidy(const struct tpi_device *dev, struct tpi_error *err);
 
 /* Whether a filter of another's runs before ours. */

@@ -10,6 +10,7 @@
 #include "loader/hash.h"
 #include "loader/kernel/sysctl.h"
 #include "loader/mirror/mirror.h"
+#include "loader/node/tables/link_rows.h"
 #include "loader/node/tables/sid_routes.h"
 
 static void borrow_addresses(struct tpi_link *link, const struct tpi_device *dev)
@@ -57,90 +58,37 @@ static bool was_external(const struct tpi_host *host, const struct tpi_config *c
 	return false;
 }
 
-static bool has_master(const struct tpi_host *host, const struct tpi_device *dev,
-		       enum tpi_device_kind kind)
-{
-	const struct tpi_device *master = tpi_host_device(host, dev->master);
-
-	return master && master->kind == kind;
-}
-
-/* A bond's XDP program runs on its members, and sees their ifindexes in place of the bond's. */
-static bool stands_for_bond(const struct tpi_host *host, const struct tpi_device *dev)
-{
-	return !dev->xdp_root && has_master(host, dev, TPI_DEVICE_BOND);
-}
-
-static struct tpi_link carried_by(struct tpi_link link, const struct tpi_device *dev,
-				  const struct tpi_device *port)
-{
-	link.port = port->ifindex;
-	link.vlan = port == dev ? 0 : dev->vlan;
-	link.flags |= (port->takes_redirects ? TPI_LINK_XMIT : 0) |
-		      (port->generic ? TPI_LINK_GENERIC : 0);
-	return link;
-}
-
-/* Stores a link for the frames that show `seen` and `vlan` to the data plane. */
-static int add_row(struct tpi_rows tables[], const struct tpi_device *seen, uint32_t vlan,
-		   struct tpi_link link, struct tpi_error *err)
-{
-	struct tpi_link_key key = { seen->ifindex, vlan };
-
-	link.flags |= seen->kind == TPI_DEVICE_VETH ? TPI_LINK_VIRTUAL : 0;
-	return tpi_rows_add(tables, TABLE_tpi_links, &key, &link, err);
-}
-
-static int add_rows(struct tpi_rows tables[], const struct tpi_host *host,
-		    const struct tpi_device *dev, const struct tpi_link *settings,
-		    struct tpi_error *err)
-{
-	const struct tpi_device *port = tpi_host_port(host, dev);
-	struct tpi_link link = carried_by(*settings, dev, port);
-
-	/* A VLAN that runs a program itself shows it frames with no tag. */
-	if (!stands_for_bond(host, dev) &&
-	    add_row(tables, dev, 0, dev->xdp_root ? carried_by(*settings, dev, dev) : link, err))
-		return -1;
-	if (link.vlan && add_row(tables, port, link.vlan, link, err))
-		return -1;
-	if (port->kind != TPI_DEVICE_BOND)
-		return 0;
-	vec_for_each(member, &host->devices)
-		if (member->master == port->ifindex && stands_for_bond(host, member) &&
-		    add_row(tables, member, link.vlan, link, err))
-			return -1;
-	return 0;
-}
-
 static int add_links(struct tpi_rows tables[], const struct tpi_host *host,
 		     const struct tpi_config *config, const struct tpi_bindings *bindings,
 		     struct tpi_error *err)
 {
-	struct tpi_link node = {};
+	struct tpi_link node = {}, *links = calloc(host->devices.len, sizeof(*links));
 	struct tpi_device fallback;
+	int status;
 
+	if (!links)
+		return tpi_no_memory(err);
+	tpi_config_link(config, NULL, &node);
 	find_addresses(host, NULL, &node);
 	fallback = (struct tpi_device){ .addr4 = node.addr4, .addr6 = node.addr6 };
 	vec_for_each(dev, &host->devices) {
 		const struct tpi_device *vrf = tpi_host_vrf_of(host, dev);
-		struct tpi_link link;
+		struct tpi_link *link = &links[dev - host->devices.at];
 
-		memset(&link, 0, sizeof(link));
-		tpi_config_link(config, dev->name, &link);
-		link.ifindex = dev->ifindex;
-		memcpy(link.mac, dev->mac, sizeof(link.mac));
+		tpi_config_link(config, dev->name, link);
+		link->ifindex = dev->ifindex;
+		memcpy(link->mac, dev->mac, sizeof(link->mac));
 		if (was_external(host, config, bindings, dev))
-			link.flags |= TPI_LINK_EXTERNAL;
-		borrow_addresses(&link, dev);
+			link->flags |= TPI_LINK_EXTERNAL;
+		borrow_addresses(link, dev);
 		if (vrf)
-			place_in_vrf(&link, host, vrf);
+			place_in_vrf(link, host, vrf);
 		else
-			borrow_addresses(&link, &fallback);
-		if (add_rows(tables, host, dev, &link, err))
-			return -1;
+			borrow_addresses(link, &fallback);
 	}
-	return 0;
+	status = tpi_link_rows_add(tables, host, links, &node, err);
+	free(links);
+	return status;
 }
 
 static int compare_locals(const void *left, const void *right)
