@@ -106,7 +106,7 @@ class Node:
         state = next(found for name, found in self.maps.items() if name.startswith("tpi_state"))
         with mmap.mmap(state.fd, mmap.PAGESIZE) as memory:
             struct.pack_into("Q", memory, LEASES_AT + 8 * READER, 1 << 62)
-            memory[WANTED_AT + READER] = 0xFF
+            memory[WANTED_AT + READER] = (1 << len(EVENT_KINDS)) - 1
             try:
                 yield
             finally:
