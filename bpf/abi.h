@@ -225,6 +225,8 @@ struct tpi_bank_head {
 	__u32 link_policies;	     /* a directory of tpi_policy_scope by ifindex */
 	__u32 classes[TPI_FAMILIES]; /* TPI_LEAF_VALUE is the class */
 	__u32 rules; /* by the two classes in network order. TPI_LEAF_VALUE is whether it permits */
+	__u32 bound_links; /* a directory by ifindex, of the tpi_entry that has all from that link
+			    */
 	/* All SIDs have these bits, which spares most other addresses a search. */
 	union tpi_addr sid_prefix, sid_mask;
 	__u32 has_short_sids; /* some SID is a prefix */
@@ -258,7 +260,11 @@ enum tpi_sid_flag {
 	TPI_TLVS_ALL = 1 << 5,
 	TPI_REQUIRE_HMAC = 1 << 6,
 	TPI_REQUIRE_FIREWALL = 1 << 7,
+	TPI_NEXT_HOP_IS_IPV4 = 1 << 15, /* of a proxy */
 };
+
+/* In place of an IP version: Ethernet frames. */
+#define TPI_L2 2
 
 #define TPI_SAMPLE_RATES 3
 #define TPI_NO_DEVICE	 0x7fffffff /* the ifindex of a configured device that has gone */
@@ -302,6 +308,8 @@ enum tpi_patch_kind {
 	TPI_PATCH_ALTMARK,    /* at the word with the FlowMonID; `arg` is the period in ms */
 	TPI_PATCH_TRACE,      /* at a Hop-by-Hop trace's Namespace-ID: the headend records itself */
 	TPI_PATCH_COUNT,      /* at nothing: the packet counts in slot `arg`, its segment list's */
+	TPI_PATCH_BLANK,  /* at a TLV or option, which gets the type `arg` and a value of zeros */
+	TPI_PATCH_UNMARK, /* at the word with the FlowMonID, which loses its D bit */
 };
 
 struct tpi_patch {

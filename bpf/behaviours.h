@@ -17,8 +17,11 @@ enum tpi_trait {
 	TPI_TAKES_SEGS = 1 << 5,  /* it is bound to a policy */
 	TPI_TAKES_POPS = 1 << 6,  /* the flavors PSP, USP and USD */
 	TPI_REDUCES_SRH = 1 << 7,
+	TPI_DECAP_ETHERNET = 1 << 8, /* it needs `dev` */
+	TPI_IS_PROXY = 1 << 9,	     /* it has a service behind it, and a grammar of its own */
 
-	TPI_DECAPSULATES = TPI_DECAP_IPV4 | TPI_DECAP_IPV6,
+	TPI_DECAP_IP = TPI_DECAP_IPV4 | TPI_DECAP_IPV6,
+	TPI_DECAPSULATES = TPI_DECAP_IP | TPI_DECAP_ETHERNET,
 	TPI_TAKES_NEXT_HOP = TPI_TAKES_NH4 | TPI_TAKES_NH6,
 };
 
@@ -35,8 +38,11 @@ enum tpi_trait {
 	X(END_DX6, "End.DX6", 16, TPI_DECAP_IPV6 | TPI_TAKES_NH6, cross_connect, __VA_ARGS__)      \
 	X(END_DT4, "End.DT4", 19, TPI_DECAP_IPV4 | TPI_TAKES_TABLE, route_by_table, __VA_ARGS__)   \
 	X(END_DT6, "End.DT6", 18, TPI_DECAP_IPV6 | TPI_TAKES_TABLE, route_by_table, __VA_ARGS__)   \
-	X(END_DT46, "End.DT46", 20, TPI_DECAPSULATES | TPI_TAKES_TABLE, route_by_table,            \
-	  __VA_ARGS__)                                                                             \
+	X(END_DT46, "End.DT46", 20, TPI_DECAP_IP | TPI_TAKES_TABLE, route_by_table, __VA_ARGS__)   \
+	X(END_DX2, "End.DX2", 21, TPI_DECAP_ETHERNET, send_frame, __VA_ARGS__)                     \
+	X(END_AS, "End.AS", 162, TPI_IS_PROXY | TPI_TAKES_SEGS, send_to_service, __VA_ARGS__)      \
+	X(END_AD, "End.AD", 163, TPI_IS_PROXY, send_to_service, __VA_ARGS__)                       \
+	X(END_AM, "End.AM", 164, TPI_IS_PROXY, send_to_service, __VA_ARGS__)                       \
 	X(END_B6_ENCAPS, "End.B6.Encaps", 14, TPI_TAKES_SEGS, bind_to_policy, __VA_ARGS__)         \
 	X(END_B6_ENCAPS_RED, "End.B6.Encaps.Red", 27, TPI_TAKES_SEGS | TPI_REDUCES_SRH,            \
 	  bind_to_policy, __VA_ARGS__)

@@ -198,6 +198,12 @@ static __always_inline __u64 mix(__u64 hash, __u64 value)
 	return (hash ^ value) * 0x9e3779b97f4a7c15ULL;
 }
 
+static __always_inline __u64 stir(__u64 hash, __u64 value)
+{
+	hash = mix(hash, value);
+	return hash ^ hash >> 32;
+}
+
 /* Addresses differ in their last bytes, which must come first for a product to spread them. */
 static __always_inline __u64 addr_hash(__u64 hash, const union tpi_addr *addr)
 {

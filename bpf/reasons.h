@@ -56,7 +56,10 @@
 	X(TRANSPORT_BYPASSED, "transport-bypassed", "the kernel encapsulated it past a transport") \
 	X(NO_NEIGHBOUR, "no-neighbour", "the next hop does not answer")                            \
 	X(LINK_DOWN, "link-down", "the link to the next hop is down")                              \
-	X(UNKNOWN_VLAN, "unknown-vlan", "the node knows of no device for the frame's VLAN")
+	X(UNKNOWN_VLAN, "unknown-vlan", "the node knows of no device for the frame's VLAN")        \
+	X(PROXY_NO_STATE, "proxy-no-state", "it came from a service, and no header waits for it")  \
+	X(PROXY_CONFLICT, "proxy-conflict", "End.AD holds the same flow for another tunnel")       \
+	X(PROXY_FULL, "proxy-full", "End.AD has no room for another flow")
 
 #define TPI_COUNTERS(X)                                                                            \
 	X(PASSED, "passed", "packets that were not ours and went to the kernel untouched")         \
@@ -81,7 +84,8 @@
 	X(FRAGMENTED, "fragmented", "packets split into fragments")                                \
 	X(REASSEMBLED, "reassembled", "packets joined from fragments")                             \
 	X(MTU_LEARNED, "mtu-learned", "Packet Too Big messages that a policy believed")            \
-	X(UNRESOLVED, "unresolved", "packets that had to wait for their next hop's address")
+	X(UNRESOLVED, "unresolved", "packets that had to wait for their next hop's address")       \
+	X(PROXY_BLANKED, "proxy-blanked", "TLVs that End.AD could not give back to their packet")
 
 #define TPI_AS_DROP(constant, name, meaning)  TPI_DROP_##constant,
 #define TPI_AS_COUNT(constant, name, meaning) TPI_COUNT_##constant,

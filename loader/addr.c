@@ -30,6 +30,8 @@ struct tpi_text tpi_prefix_text(const struct tpi_prefix *prefix)
 		family_text(prefix->version == 4 ? AF_INET : AF_INET6, &prefix->addr);
 	size_t len = strlen(text.s);
 
+	if (prefix->version == TPI_L2)
+		return (struct tpi_text){ "l2" };
 	snprintf(text.s + len, sizeof(text.s) - len, "/%u", prefix->len);
 	return text;
 }

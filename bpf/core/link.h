@@ -50,6 +50,13 @@ static __always_inline __u8 offloads_on(const struct packet *p,
 	return p->offloads;
 }
 
+STAGE(view_binding)
+{
+	p->key = addr_from_ip4(bpf_htonl(p->link.ifindex));
+	p->view.bound = search_on(ctx, p, p->generation % TPI_BANKS, p->bank.bound_links);
+	return CARRY_ON;
+}
+
 STAGE1(view_mirror, ifindex)
 {
 	const struct tpi_mirror_device *device;
@@ -132,6 +139,8 @@ STAGE2(load_link, port, vlan)
 		view_policies(ctx, p, SCOPE_LINK, p->link.ifindex);
 		view_policies(ctx, p, SCOPE_VRF, p->link.vrf ?: TPI_DEFAULT_VRF);
 	}
+	if (IN_XDP && p->bank.bound_links)
+		view_binding(ctx, p);
 	if (p->mirrored)
 		view_mirror(ctx, p, p->link.ifindex);
 	if (p->mirrored && p->link.flags & TPI_LINK_VRF)

@@ -7,7 +7,7 @@
 
 #include <bpf/bpf_helpers.h>
 
-#include "bpf/abi.h"
+#include "bpf/flows.h"
 
 /* The XDP and tc programs are compiled apart, and the linker joins their weak definitions. */
 #define MAP_SECTION __weak SEC(".maps")
@@ -56,6 +56,8 @@ MAP_OF_MAPS(tpi_counters, TPI_COUNTER_PAGES,
 	    MAP_SHAPE(PERCPU_ARRAY, __u32, struct tpi_counter, TPI_COUNTER_PAGE, 0));
 MAP_OF_MAPS(tpi_heaps, TPI_HEAPS *TPI_HEAP_SEGMENTS,
 	    MAP_SHAPE(ARRAY, __u32, __u8[TPI_SEGMENT_SIZE + TPI_SEGMENT_SLACK], 1, BPF_F_MMAPABLE));
+MAP_OF_MAPS(tpi_flows, 1,
+	    MAP_SHAPE(ARRAY, __u32, struct tpi_flow_bucket, 1 << TPI_FLOW_BUCKET_BITS, 0));
 MAP_OF_MAPS(tpi_rings, TPI_READERS, RING_SHAPE);
 MAP_OF_MAPS(tpi_store, TPI_STORE_SLOTS,
 	    MAP_SHAPE(ARRAY, __u32, __u8[TPI_STORE_PAGE], 1, BPF_F_MMAPABLE | BPF_F_INNER_MAP));
@@ -76,6 +78,7 @@ static __always_inline void keep_maps_alive(void)
 	NAME_MAP(tpi_slice_quota)
 	NAME_MAP(tpi_counters)
 	NAME_MAP(tpi_heaps)
+	NAME_MAP(tpi_flows)
 	NAME_MAP(tpi_rings)
 	NAME_MAP(tpi_store)
 }

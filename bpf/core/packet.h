@@ -59,6 +59,7 @@ struct link_view {
 	bool main_is_mirrored[TPI_FAMILIES];  /* no rule leads away from the main table */
 	bool forwards[TPI_FAMILIES];	      /* as the mirror knows */
 	__u8 offloads[TPI_FAMILIES];	      /* those of the node that hold on this link */
+	__u32 bound;	    /* where the entry is that has all its packets, or 0 */
 	__u32 main_ifindex; /* a device from which the kernel routes by the main table */
 };
 
@@ -183,6 +184,7 @@ struct packet {
 	__be32 record[MAX_RECORD_WORDS];
 	struct cached_egress egresses[CACHED_EGRESSES];
 	struct note notes[MAX_NOTES];
+	struct tpi_flow kept;	/* on its way into End.AD's table, or out of it */
 	struct tpi_tlv handled; /* what an operator's handler sees */
 	struct tpi_event event;
 	__u8 scratch[SCRATCH_LEN + 128] __attribute__((aligned(8)));

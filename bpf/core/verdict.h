@@ -26,6 +26,8 @@ enum verdict {
 	ENCAPSULATE,  /* in p->outer */
 	FRAGMENT,     /* to fit p->hop.mtu */
 	REASSEMBLE,   /* it is a fragment for the SID in p->action */
+	FROM_SERVICE, /* it is back at the proxy in p->action */
+	RESTORE,      /* the header that End.AD has kept for it */
 	ANSWER,	      /* it has become an ICMP message */
 
 	SENT = 1 << 24,	   /* or otherwise done with; with the hook's own return code */

@@ -6,7 +6,7 @@
 #include "bpf/endpoint/behaviour.h"
 #include "bpf/endpoint/probe.h"
 #include "bpf/packet/chain.h"
-#include "bpf/packet/ecn.h"
+#include "bpf/packet/decap.h"
 #include "bpf/packet/icmp.h"
 #include "bpf/telemetry/serve.h"
 
@@ -23,26 +23,13 @@ static __always_inline __u32 accepted_version(const struct packet *p, __u32 prot
 	return 0;
 }
 
-static __always_inline int decapsulate(CONTEXT *ctx, struct packet *p, __u32 version)
+/* Whether the payload is for a behaviour that takes it out of the tunnel by itself. */
+static __always_inline bool is_for_behaviour(const struct packet *p)
 {
-	const struct ip6 *outer = ip6_of(ctx);
-	__u32 ecn = outer ? ip6_class(outer) & ECN_MASK : 0;
-	int verdict;
-
-	if (p->end - p->cursor.offset < (version == 4 ? sizeof(struct ip4) : sizeof(struct ip6)))
-		return drop(TRUNCATED);
-	if (push_room(ctx, L3 - p->cursor.offset, false))
-		return drop(NO_ROOM);
-	p->flags = (p->flags | PACKET_DECAPSULATED | PACKET_INNER) & ~PACKET_ENCAPSULATED;
-	verdict = reparse(ctx, p, version);
-	if (verdict)
-		return verdict;
-	if (packet_len(p) < sizeof(struct ip4))
-		return drop(INNER_MALFORMED);
-	verdict = fit_frame(ctx, p);
-	if (!verdict && unlikely(ecn == ECN_ECT1 || ecn == ECN_CE))
-		verdict = inherit_ecn(ctx, p, ecn);
-	return verdict;
+	if (p->cursor.protocol == IPPROTO_ETHERNET)
+		return tpi_behaviour_has(p->action.behaviour, TPI_DECAP_ETHERNET);
+	return p->action.behaviour == TPI_END_AS &&
+	       (p->cursor.protocol == IPPROTO_IPV6 || p->cursor.protocol == IPPROTO_IPIP);
 }
 
 /* Whether the cursor is on a fragment of what the SID would decapsulate and route. */
@@ -95,7 +82,7 @@ STAGE(last_segment)
 	if (verdict)
 		return verdict;
 	if (!version)
-		return UPPER_LAYER;
+		return is_for_behaviour(p) ? BEHAVIOUR : UPPER_LAYER;
 	verdict = decapsulate(ctx, p, version);
 	if (verdict || unlikely(!uses_stage(p->action.behaviour, route_by_table)))
 		return verdict ?: BEHAVIOUR;

@@ -10,12 +10,6 @@
 #define PORT_FIELDS (TPI_HASH_SOURCE_PORT | TPI_HASH_DESTINATION_PORT)
 #define L4_FIELDS   ((L3_FIELDS & ~TPI_HASH_LABEL) | PORT_FIELDS)
 
-static __always_inline __u64 stir(__u64 hash, __u64 value)
-{
-	hash = mix(hash, value);
-	return hash ^ hash >> 32;
-}
-
 /* The default policy: the addresses and the flow label. */
 static __always_inline __u32 hash_l3(const struct packet *p, const struct flow *flow)
 {

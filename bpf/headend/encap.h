@@ -45,6 +45,13 @@ static __always_inline bool make_room(CONTEXT *ctx, const struct packet *p,
 	return likely(!spare) || !push_room(ctx, -spare, false);
 }
 
+static __always_inline __u8 payload_protocol(const struct packet *p)
+{
+	if (unlikely(p->version == TPI_L2))
+		return IPPROTO_ETHERNET;
+	return p->version == 4 ? IPPROTO_IPIP : IPPROTO_IPV6;
+}
+
 static __always_inline int fill_outer(CONTEXT *ctx, struct packet *p,
 				      const struct tpi_outer *header, __u64 len)
 {
@@ -54,8 +61,7 @@ static __always_inline int fill_outer(CONTEXT *ctx, struct packet *p,
 	    store(ctx, L3, __be32, bpf_htonl(p->outer_flow)) ||
 	    store(ctx, L3 + offsetof(struct ip6, payload_len), __be16,
 		  bpf_htons(payload_len > 0xffff ? 0 : payload_len)) ||
-	    store(ctx, L3 + header->next_header_at, __u8,
-		  p->version == 4 ? IPPROTO_IPIP : IPPROTO_IPV6))
+	    store(ctx, L3 + header->next_header_at, __u8, payload_protocol(p)))
 		return drop(INTERNAL);
 	p->inner_version = p->version;
 	p->inner_len = packet_len(p);
@@ -77,7 +83,7 @@ STAGE(encapsulate)
 	int verdict;
 	__u64 len;
 
-	if (IN_XDP && unlikely(p->link.flags & TPI_LINK_GENERIC))
+	if (IN_XDP && unlikely(p->link.flags & TPI_LINK_GENERIC) && p->version != TPI_L2)
 		return hand_to_tc(ctx, p, HANDOFF_ENCAPSULATE);
 	len = header ? bounded_len(header->len, TPI_MAX_HEADER_LEN) : 0;
 	if (!len)
@@ -100,7 +106,7 @@ STAGE(encapsulate)
 	p->flow.source = outer->source;
 	p->flow.destination = outer->destination;
 	p->flow.label = bpf_htonl(label);
-	p->flow.protocol = p->version == 4 ? IPPROTO_IPIP : IPPROTO_IPV6;
+	p->flow.protocol = payload_protocol(p);
 	p->flow.ports = 0;
 	verdict = route(ctx, p, ROUTE_TUNNEL, 6);
 	if (verdict)

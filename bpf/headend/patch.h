@@ -12,8 +12,13 @@ MAP(tpi_sequences, LRU_HASH, __u64, __u64, 2 * TPI_MAX_POLICIES, 0);
 
 #define ALTMARK_KEY(flow) (1ULL << 32 | (flow))
 
+/* As p->outer, the header in p->kept. In a heap, the head is there. */
+#define KEPT_HEADER 0
+
 static __always_inline const struct tpi_outer *outer_header(const struct packet *p)
 {
+	if (unlikely(p->outer == KEPT_HEADER))
+		return (const void *)p->kept.header;
 	return heap_object(p->outer_bank, p->outer);
 }
 
@@ -84,6 +89,20 @@ static __always_inline int note_trace(CONTEXT *ctx, struct packet *p, __u32 offs
 	return CARRY_ON;
 }
 
+static __always_inline int blank_tlv(CONTEXT *ctx, struct packet *p, __u32 offset, __u32 type)
+{
+	struct tlv *blank = (void *)p->scratch;
+	__u64 len;
+
+	__builtin_memset(p->scratch, 0, sizeof(*blank) + 256);
+	if (load_bytes(ctx, offset, blank, sizeof(*blank)))
+		return drop(INTERNAL);
+	blank->type = type;
+	len = bounded_len(sizeof(*blank) + blank->len, SCRATCH_LEN);
+	count(TPI_COUNT_PROXY_BLANKED);
+	return !len || store_bytes(ctx, offset, blank, len) ? drop(INTERNAL) : CARRY_ON;
+}
+
 /* `where` is a tpi_patch's kind and offset, 16 bits each. */
 STAGE2(apply_patch, where, arg)
 {
@@ -113,6 +132,13 @@ STAGE2(apply_patch, where, arg)
 	case TPI_PATCH_COUNT:
 		count_packet(ctx, arg, p->inner_len);
 		return CARRY_ON;
+	case TPI_PATCH_BLANK:
+		return blank_tlv(ctx, p, offset, arg);
+	case TPI_PATCH_UNMARK:
+		if (load_bytes(ctx, offset, p->scratch, sizeof(__be32)))
+			return drop(INTERNAL);
+		value = bpf_ntohl(*(__be32 *)p->scratch) & ~ALTMARK_DELAY;
+		break;
 	default:
 		return drop(INTERNAL);
 	}

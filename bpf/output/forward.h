@@ -28,7 +28,7 @@ static __always_inline bool must_carry(CONTEXT *ctx, const struct packet *p, __u
 	const struct ip4 *ip = frame_at(ctx, offset, sizeof(*ip));
 
 	/* A program cannot take a batch apart. */
-	if (!ip || batch_segment_size(ctx))
+	if (!ip || batch_segment_size(ctx) || version == TPI_L2)
 		return false;
 	return version == 4 ? !(ip->fragment & bpf_htons(IP4_DONT_FRAGMENT))
 			    : p->end - offset <= IP6_MIN_MTU;

@@ -24,6 +24,7 @@ enum handoff_action {
 	HANDOFF_REFLECT,     /* back to the previous hop */
 	HANDOFF_REASSEMBLE,  /* for the SID in p->action */
 	HANDOFF_DISCARD,
+	HANDOFF_FRAME, /* the Ethernet frame at the offset p->outer, to p->hop */
 };
 
 struct handoff {

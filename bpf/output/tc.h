@@ -71,6 +71,20 @@ STAGE(send_to_hop)
 	return sent(bpf_redirect_neigh(p->hop.link.ifindex, &next, sizeof(next), 0)) | UNADDRESSED;
 }
 
+/* The helper leaves no less than an IPv6 header's worth, so a short frame gets its padding. */
+STAGE(unwrap_frame)
+{
+	__u32 start = p->outer;
+	struct ethernet header;
+
+	if (load_bytes(ctx, start, &header, ETH_HLEN) ||
+	    (frame_len(ctx) < start + ETH_ZLEN && trim_frame(ctx, start + ETH_ZLEN)) ||
+	    push_room(ctx, -start, false) || store_bytes(ctx, 0, &header, ETH_HLEN))
+		return drop(NO_ROOM);
+	ctx->tc_index = SKB_STEERED;
+	return sent(bpf_redirect(p->hop.link.ifindex, 0));
+}
+
 STAGE(reflect)
 {
 	if (write_ethernet(ctx, p))

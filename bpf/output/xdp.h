@@ -49,6 +49,9 @@ STAGE1(hand_to_tc, action)
 	__u32 vlan = action == HANDOFF_DELIVER ? p->link.vlan : 0;
 	struct claim claim;
 
+	/* tc finishes only IP packets. */
+	if (p->version == TPI_L2)
+		return drop(NO_ROOM);
 	if (!begin_handoff(p, action, &claim) || address_frame(ctx, p, (struct macs *)&claim, vlan))
 		return drop(INTERNAL);
 	count(TPI_COUNT_HANDED_OFF);

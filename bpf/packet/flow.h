@@ -66,6 +66,9 @@ static __always_inline int read_flow(CONTEXT *ctx, struct packet *p)
 		return unlikely(is_extension(flow->protocol)) ? read_past_extensions(ctx, p)
 							      : CARRY_ON;
 	}
+	/* That of a frame was read before it was moved. */
+	if (unlikely(p->version == TPI_L2))
+		return CARRY_ON;
 	ip = ip4_of(ctx);
 	if (!ip)
 		return drop(TRUNCATED);

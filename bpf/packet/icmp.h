@@ -51,7 +51,7 @@ STAGE(may_answer)
 	const __u8 *type4;
 	int type6;
 
-	if (!ip || p->flags & PACKET_OWN || ((__u8 *)&p->macs)[0] & 1)
+	if (!ip || p->version == TPI_L2 || p->flags & PACKET_OWN || ((__u8 *)&p->macs)[0] & 1)
 		return false;
 	if (p->version == 6) {
 		type6 = icmp6_type(ctx, p);

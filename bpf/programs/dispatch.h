@@ -4,6 +4,7 @@
 #define TPI_PROGRAMS_DISPATCH_H
 
 #include "bpf/core/epoch.h"
+#include "bpf/headend/bound.h"
 #include "bpf/headend/lists.h"
 #include "bpf/programs/drop.h"
 
@@ -43,6 +44,8 @@ STAGE(steer_again)
 	X(UPPER_LAYER, process_upper_layer)                                                        \
 	X(RUN_SID, run_next_sid)                                                                   \
 	X(RUN_OFFLOAD, run_offload)                                                                \
+	X(FROM_SERVICE, return_from_service)                                                       \
+	X(RESTORE, restore_header)                                                                 \
 	X(NEXT_SID, visit_next_sid)
 #else
 #include "bpf/endpoint/behaviours/adjacency.h"

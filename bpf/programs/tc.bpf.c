@@ -141,7 +141,9 @@ static __always_inline int finish_handoff(CONTEXT *ctx, struct packet *p)
 	if (action == HANDOFF_REASSEMBLE)
 		return REASSEMBLE;
 	if (action == HANDOFF_ENCAPSULATE)
-		return ENCAPSULATE;
+		return p->outer == KEPT_HEADER ? restore_in_tc(ctx, p) : ENCAPSULATE;
+	if (action == HANDOFF_FRAME)
+		return unwrap_frame(ctx, p);
 	if (action == HANDOFF_REFLECT)
 		return reflect(ctx, p);
 	return check_mtu(ctx, p) ?: send_to_hop(ctx, p);

@@ -57,6 +57,8 @@ static __always_inline int process(CONTEXT *ctx, struct packet *p)
 	int verdict = parse_frame(ctx, p, ctx->ingress_ifindex, 0);
 	__u32 behaviour;
 
+	if (unlikely(p->bank.bound_links) && (verdict || p->view.bound))
+		verdict = follow_binding(ctx, p, verdict);
 	if (unlikely(verdict))
 		return verdict == NOT_OURS ? peek(ctx, p, ctx->ingress_ifindex) : verdict;
 	behaviour = classify(ctx, p);

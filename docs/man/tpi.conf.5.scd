@@ -24,14 +24,18 @@ default, range and limit.
 	to it. *external* does so too, and makes it an edge of the SR domain.
 
 *sid* _ADDR_[/_LEN_] *action* _BEHAVIOUR_ [*nh4* _ADDR_] [*nh6* _ADDR_] [*dev* _DEV_] [*table* *main*|_N_] [*flavors* _FLAVOR_,...] [*lblen* _N_] [*nflen* _N_] [*tlvs all*] [*require* *hmac*,*firewall*] [*service* _ID_ [*label* _N_]]
-	A local SID. _BEHAVIOUR_ is *End*, *End.X*, *End.T*, *End.DX4*, *End.DX6*,
-	*End.DT4*, *End.DT6* or *End.DT46*. It may also be *End.B6.Encaps* or
+	A local SID. _BEHAVIOUR_ is *End*, *End.X*, *End.T*, *End.DX2*, *End.DX4*,
+	*End.DX6*, *End.DT4*, *End.DT6* or *End.DT46*. It may also be *End.B6.Encaps* or
 	*End.B6.Encaps.Red*, which take *segs*, *mtu*, *tlv* and *hop-by-hop* as a
 	policy does.
 
 	A _FLAVOR_ is *tpi*, *psp*, *usp*, *usd* or *next-csid*. With *tpi* the SID
 	processes the TLVs that the headend selects for it, with *tlvs all* every
 	TLV, and with neither none.
+
+*sid* _ADDR_ *action* *End.AS*|*End.AD*|*End.AM* *oif* _DEV_ *iif* _DEV_ *nh6* _ADDR_|*nh4* _ADDR_ [*segs* _SID_,...] ...
+	A proxy for a service that knows nothing of SRv6, which gets packets by
+	*oif* and returns them by *iif*. *End.AS* then gives them *segs*.
 
 *policy* _PREFIX_ [*dev* _DEV_|*vrf* _NAME_] *segs* _SID_,... [*mode* *encap*|*encap.red*] [*mtu* _N_] [*tlv* _TLV_ *at* _SID_,...|*all*]... [*hop-by-hop* _TELEMETRY_]...
 	Encapsulate traffic to an IPv6 or IPv4 prefix. *tlv* carries a TLV for
@@ -51,6 +55,9 @@ default, range and limit.
 	Leave a prefix to the kernel's routes. A link's policies win over its VRF's,
 	and those over the ones that name neither. *vrf default* is the links in no
 	VRF.
+
+*policy* *l2* *dev* _DEV_ *segs* _SID_,... ...
+	Encapsulate every Ethernet frame that a link receives, for an *End.DX2* SID.
 
 *hmac* _KEYID_ *secret-file* _PATH_ [*compat linux*]
 	An HMAC key. A relative path counts from the file's folder.

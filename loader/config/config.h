@@ -68,6 +68,9 @@ void tpi_statement_free(struct tpi_statement *statement);
 /* The device that a statement names, or "". */
 const char *tpi_statement_device(enum tpi_statement_kind kind, const void *statement);
 
+/* The link from which a statement takes all packets: that of `policy l2`, a proxy's iif, or "". */
+const char *tpi_statement_bound_link(enum tpi_statement_kind kind, const void *statement);
+
 /* Orders two statements of one kind by their keys. */
 int tpi_statement_compare(enum tpi_statement_kind kind, const void *a, const void *b);
 

@@ -263,14 +263,16 @@ struct tpi_sid_statement {
 	uint16_t flags;
 	union tpi_addr next_hop;
 	char dev[IFNAMSIZ];
+	union tpi_addr nh4; /* of a proxy, whose `next_hop` is its nh6 and `dev` its oif */
+	char iif[IFNAMSIZ];
 	uint32_t table; /* 0 for main */
 	struct tpi_optional service, label;
-	struct tpi_tunnel *tunnel; /* of End.B6.Encaps */
+	struct tpi_tunnel *tunnel; /* of End.B6.Encaps and End.AS */
 };
 
 struct tpi_policy_statement {
 	unsigned int line;
-	struct tpi_prefix prefix;
+	struct tpi_prefix prefix;	   /* of the version TPI_L2 for Ethernet frames */
 	char dev[IFNAMSIZ], vrf[IFNAMSIZ]; /* at most one of them is set */
 	bool bypass;			   /* then it has no tunnel */
 	struct tpi_tunnel tunnel;

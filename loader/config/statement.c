@@ -62,6 +62,16 @@ const char *tpi_statement_device(enum tpi_statement_kind kind, const void *state
 	return "";
 }
 
+const char *tpi_statement_bound_link(enum tpi_statement_kind kind, const void *statement)
+{
+	const struct tpi_policy_statement *policy = statement;
+	const struct tpi_sid_statement *sid = statement;
+
+	if (kind == TPI_STATEMENT_SID)
+		return sid->iif;
+	return kind == TPI_STATEMENT_POLICY && policy->prefix.version == TPI_L2 ? policy->dev : "";
+}
+
 int tpi_statement_compare(enum tpi_statement_kind kind, const void *a, const void *b)
 {
 	return tpi_statement_types[kind]->compare(a, b);

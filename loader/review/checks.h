@@ -20,6 +20,7 @@ void tpi_review_ports(struct tpi_review *review);
 
 /* devices.c */
 void tpi_review_link(struct tpi_review *review, const void *statement);
+void tpi_review_proxy(struct tpi_review *review, const void *statement);
 void tpi_review_hbh(struct tpi_review *review, const void *statement);
 void tpi_review_policy_link(struct tpi_review *review, const void *statement);
 

@@ -28,6 +28,11 @@ void tpi_review_hbh(struct tpi_review *review, const void *statement)
 	require_attached(review, ((const struct tpi_hbh_statement *)statement)->dev, "hbh");
 }
 
+void tpi_review_proxy(struct tpi_review *review, const void *statement)
+{
+	require_attached(review, ((const struct tpi_sid_statement *)statement)->iif, "sid");
+}
+
 /* On a router with one link, packets do leave by the way that they came. */
 static bool has_other_link(const struct tpi_host *host, const struct tpi_device *link)
 {

@@ -17,6 +17,7 @@ static const struct {
 	{ TPI_STATEMENT_LINK, HOST, tpi_review_link },
 	{ TPI_STATEMENT_HBH, HOST, tpi_review_hbh },
 	{ TPI_STATEMENT_SID, FILE_ALONE, tpi_review_sid },
+	{ TPI_STATEMENT_SID, HOST, tpi_review_proxy },
 	{ TPI_STATEMENT_POLICY, FILE_ALONE, tpi_review_prefix },
 	{ TPI_STATEMENT_POLICY, HOST, tpi_review_policy_link },
 	{ TPI_STATEMENT_POLICY, HOST, tpi_review_policy_vrfs },

@@ -61,6 +61,7 @@ static void configure(void)
 	      "sid fc00:2::5 action End flavors tpi require hmac\n"
 	      "sid fc00:2::6 action End.DT6 table main\n"
 	      "sid fc00:0:2::/48 action End flavors next-csid\n"
+	      "sid fc00:2::7 action End.AD oif out iif back nh6 fd00::2 flavors tpi\n"
 	      "hbh action skip\n",
 	      config);
 	fprintf(config, "handler 210 object %s/handlers/hop-counter.o\n", build_folder());
@@ -89,12 +90,12 @@ static void set_up(void)
 		 getpid(), fd);
 	enter_new_namespace();
 	run("set -e; ip tuntap add dev in mode tap; ip tuntap add dev out mode tap;"
-	    "ip link add name veth type veth peer name far;"
-	    "for dev in in out veth far; do ip link set $dev address " LINK_MAC
+	    "ip link add name veth type veth peer name far; ip tuntap add dev back mode tap;"
+	    "for dev in in out back veth far; do ip link set $dev address " LINK_MAC
 	    " mtu 3400 up; done;"
 	    "ip address add fd00::1/64 dev out; ip neighbour add fd00::2 lladdr 2:0:0:0:0:2 dev out;"
 	    "ip route add fc00::/16 via fd00::2; ip route add 2001:db8::/32 via fd00::2;"
-	    "tpictl attach in out veth");
+	    "tpictl attach in out back veth");
 	configure();
 	runner_start("in");
 }
@@ -247,6 +248,9 @@ static void add_cases(void)
 	bench = vary(add("not ours, over 65,536 destinations", NO_TARGET, NULL, HOST),
 		     DESTINATION + 14, 65536);
 	bench->counter = "passed";
+	add("End.AD, to the service", NO_TARGET,
+	    "segs fc00:2::7" REST " tlv s-class at fc00:6::1 tlv d-class at fc00:6::1", HOST);
+	add("End.AD, back from the service", NO_TARGET, NULL, HOST)->dev = "back";
 	add_handlers();
 	add_tlv_series(end);
 	add_worst_hmac();

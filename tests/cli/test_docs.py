@@ -190,6 +190,7 @@ def test_completion_offers_every_command_and_statement():
     ("hmac add 1 secret-file examples/he", "examples/headend.conf"),
     ("handler add 200 object examples/he", "examples/headend.conf"),
     ("sid add fc00::1 action End.DT", "End.DT4 End.DT6 End.DT46"),
+    ("sid add fc00::1 action End.AD iif lo", "lo"),
     ("sid add fc00::1 action End flavors tpi,p", "tpi,psp"),
     ("policy add ::/0 dev lo", "lo"),
     ("policy add ::/0 segs fc00::1 tlv ioam ", "prealloc incremental dex e2e"),

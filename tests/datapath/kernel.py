@@ -93,6 +93,11 @@ class Map:
             key = following.raw
             yield key
 
+    def holds(self, index):
+        """Whether a slot of a map of maps is in use."""
+        return not libbpf.bpf_map_lookup_elem(self.fd, struct.pack("I", index),
+                                              ctypes.create_string_buffer(4))
+
     def store(self, index, fd):
         checked(libbpf.bpf_map_update_elem(self.fd, struct.pack("I", index), struct.pack("I", fd),
                                            ctypes.c_uint64(0)))

@@ -303,3 +303,11 @@ def test_transit(rig):
     assert bytes(rig.through(inner() / b"last")).endswith(MARK + b"last")
     rig.node.ip("link set to-n3 mtu 2000")
     assert (tally.count("redirected"), tally.drops) == (3, {})
+
+
+def test_end_dx2_is_run_from_the_kernels_route(rig):
+    sid, oif = "fc00:2::e2", nl.attribute(7, rig.core)
+    frame = Ether(dst="02:aa:00:00:00:01", src="02:bb:00:00:00:02") / IPv6(src=A, dst=B) / probe()
+    rig.start("offload srv6", route(f"{sid}/128", seg6local("End.DX2", oif), rig.core))
+    rig.near.send(IPv6(src=A, dst=sid, nh=143) / bytes(frame))
+    assert rig.far.next(marked) == bytes(frame)

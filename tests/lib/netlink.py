@@ -16,7 +16,7 @@ REPLACE = 0x100
 MAIN = 254
 INLINE, ENCAP, L2ENCAP, ENCAP_RED = range(4)
 ACTIONS = {"End": 1, "End.X": 2, "End.T": 3, "End.DX6": 5, "End.DX4": 6, "End.DT6": 7, "End.DT4": 8,
-           "End.B6": 9, "End.B6.Encaps": 10, "End.BPF": 15, "End.DT46": 16}
+           "End.B6": 9, "End.B6.Encaps": 10, "End.BPF": 15, "End.DT46": 16, "End.DX2": 4}
 
 
 def packed(address):

@@ -4,6 +4,7 @@
 
 #include "loader/clock.h"
 #include "tools/tpid/advertised.h"
+#include "tools/tpid/services.h"
 
 #define GATHER_MS 20 /* one change in the network often takes several packets */
 #define RETRY_MS  1000
@@ -79,9 +80,14 @@ static void configure(const struct tpi_config *config)
 		timer_start(&tick, 0);
 }
 
+static void configure_working(const struct tpi_config *config)
+{
+	configure(services_watch(config, configure));
+}
+
 static void config_changed(const struct tpi_config *config)
 {
-	advertised_follow(config, configure);
+	advertised_follow(config, configure_working);
 }
 
 /*

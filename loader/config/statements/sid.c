@@ -14,6 +14,7 @@
 #define WITH_NH4   TPI_BEHAVIOURS_WITH(TPI_TAKES_NH4)
 #define WITH_NH6   TPI_BEHAVIOURS_WITH(TPI_TAKES_NH6)
 #define WITH_TABLE TPI_BEHAVIOURS_WITH(TPI_TAKES_TABLE)
+#define ETHERNET   TPI_BEHAVIOURS_WITH(TPI_DECAP_ETHERNET)
 
 #define DEFAULT_BLOCK_LEN 32
 #define DEFAULT_CSID_LEN  16
@@ -145,22 +146,42 @@ static const struct value_type action_value = { parse_action, print_action };
 
 static const struct tpi_name tlvs_names[] = { { "all", TPI_TLVS_ALL }, {} };
 
+/* clang-format off */
+#define FIRST_FIELDS \
+	{ "sid", &sid_value, SID(prefix), FIELD_POSITIONAL | FIELD_KEY }, \
+	{ "action", &action_value, SID(behaviour), .needed = ALWAYS, .names = tpi_behaviour_names }
+#define LAST_FIELDS \
+	{ "tlvs", &tpi_bits_value, SID(flags), .names = tlvs_names }, \
+	{ "require", &tpi_bits_value, SID(flags), FIELD_LIST, .names = tpi_guard_names }, \
+	{ "service", &tpi_optional_value, SID(service), .max = UINT32_MAX }, \
+	{ "label", &tpi_optional_value, SID(label), .max = (1U << 20) - 1 }
+/* clang-format on */
+
 static const struct field fields[] = {
-	{ "sid", &sid_value, SID(prefix), FIELD_POSITIONAL | FIELD_KEY },
-	{ "action", &action_value, SID(behaviour), .needed = ALWAYS, .names = tpi_behaviour_names },
+	FIRST_FIELDS,
 	{ "nh4", &nh4_value, SID(next_hop), .only = WITH_NH4, .needed = WITH_NH4 },
 	{ "nh6", &nh6_value, SID(next_hop), .only = WITH_NH6, .needed = WITH_NH6 },
 	/* NOLINTNEXTLINE(misc-redundant-expression): each macro tests the same rows */
-	{ "dev", &tpi_device_value, SID(dev), .only = WITH_NH4 | WITH_NH6 | WITH_TABLE,
-	  .synonym = "oif" },
+	{ "dev", &tpi_device_value, SID(dev), .only = WITH_NH4 | WITH_NH6 | WITH_TABLE | ETHERNET,
+	  .needed = ETHERNET, .synonym = "oif" },
 	{ "table", &table_value, SID(table), .only = WITH_TABLE, .synonym = "vrftable" },
 	{ "flavors", &tpi_bits_value, SID(flags), FIELD_LIST, .names = tpi_flavor_names },
 	{ "lblen", &bit_count_value, SID(block_len), .min = 8, .max = 120 },
 	{ "nflen", &bit_count_value, SID(csid_len), .min = 8, .max = 120 },
-	{ "tlvs", &tpi_bits_value, SID(flags), .names = tlvs_names },
-	{ "require", &tpi_bits_value, SID(flags), FIELD_LIST, .names = tpi_guard_names },
-	{ "service", &tpi_optional_value, SID(service), .max = UINT32_MAX },
-	{ "label", &tpi_optional_value, SID(label), .max = (1U << 20) - 1 },
+	LAST_FIELDS,
+	{},
+};
+
+static const struct tpi_name proxy_flavors[] = { { "tpi", TPI_FLAVOR_TPI }, {} };
+
+static const struct field proxy_fields[] = {
+	FIRST_FIELDS,
+	{ "oif", &tpi_device_value, SID(dev), .needed = ALWAYS },
+	{ "iif", &tpi_device_value, SID(iif), .needed = ALWAYS },
+	{ "nh6", &nh6_value, SID(next_hop) },
+	{ "nh4", &nh4_value, SID(nh4), .only = ~(1U << TPI_END_AM) },
+	{ "flavors", &tpi_bits_value, SID(flags), FIELD_LIST, .names = proxy_flavors },
+	LAST_FIELDS,
 	{},
 };
 
@@ -176,6 +197,27 @@ static struct tpi_name form(const void *statement)
 }
 
 static const struct grammar grammar = { .fields = fields, .form = form };
+static const struct grammar proxy_grammar = { .fields = proxy_fields, .form = form };
+
+static const struct grammar *grammar_of(uint32_t behaviour)
+{
+	return tpi_behaviour_has(behaviour, TPI_IS_PROXY) ? &proxy_grammar : &grammar;
+}
+
+/* The grammar depends on a word that may come last. */
+static uint32_t action_in(const struct words *words)
+{
+	for (size_t i = words->next; i + 1 < words->count; i++) {
+		const struct tpi_name *name =
+			strcasecmp(words->at[i], "action") != 0
+				? NULL
+				: tpi_name_find(tpi_behaviour_names, words->at[i + 1]);
+
+		if (name)
+			return name->value;
+	}
+	return TPI_NOT_OURS;
+}
 
 /* RFC 9800, 4.1: the SID is a block and one CSID, and the CSIDs to come are its argument. */
 static int settle_lengths(struct words *words, struct tpi_sid_statement *sid)
@@ -220,6 +262,10 @@ static int verify(struct words *words, const struct tpi_sid_statement *sid)
 			      "'tlvs all' does not go with 'flavors tpi': expected one of them");
 	if (sid->behaviour == TPI_END_X && tpi_addr_is_zero(&sid->next_hop))
 		return refuse(words, "bad nh6 '::' for End.X: expected a neighbour's address");
+	if (*sid->iif && tpi_addr_is_zero(&sid->next_hop) == tpi_addr_is_zero(&sid->nh4))
+		return refuse(words, "%s needs the service's address: expected one %s",
+			      form(sid).word,
+			      sid->behaviour == TPI_END_AM ? "'nh6'" : "of 'nh6' and 'nh4'");
 	if (sid->label.set && !sid->service.set)
 		return refuse(words, "'label' needs 'service'");
 	if (form(sid).value & WITH_NH6 && is_link_local(&sid->next_hop) && !*sid->dev)
@@ -254,7 +300,8 @@ static int keep_tunnel(struct words *words, struct tpi_sid_statement *sid, struc
 static int parse(struct words *words, void *sid)
 {
 	struct tpi_tunnel tunnel = {};
-	struct clause clauses[] = { { &grammar, sid, 0 }, { &tpi_binding_grammar, &tunnel, 0 } };
+	struct clause clauses[] = { { grammar_of(action_in(words)), sid, 0 },
+				    { &tpi_binding_grammar, &tunnel, 0 } };
 	bool failed =
 		tpi_parse_clauses(words, clauses, 2) ||
 		tpi_parse_end(words, clauses, form(sid).value & BINDING ? 2 : 1) ||
@@ -269,7 +316,7 @@ static void print(struct output *out, const void *statement)
 {
 	const struct tpi_sid_statement *sid = statement;
 
-	tpi_print_object(out, &grammar, sid);
+	tpi_print_object(out, grammar_of(sid->behaviour), sid);
 	if (sid->tunnel)
 		tpi_print_object(out, &tpi_binding_grammar, sid->tunnel);
 }
@@ -302,6 +349,7 @@ const struct statement_type tpi_sid_type = {
 	.summary = "local SIDs",
 	.usage =
 		"ADDR[/LEN] action BEHAVIOUR [nh4 ADDR] [nh6 ADDR] [dev DEV] [table main|N] [flavors tpi,psp,usp,usd,next-csid] [lblen N] [nflen N] [tlvs all] [require hmac,firewall] [service ID [label N]]\n"
+		"ADDR[/LEN] action End.AS|End.AD|End.AM oif DEV iif DEV nh6 ADDR|nh4 ADDR [segs SID,...] [flavors tpi] [tlvs all] [require hmac,firewall] [service ID [label N]]\n"
 		"ADDR[/LEN] action End.B6.Encaps[.Red] segs SID,... [mtu N] [tlv TLV at SID,...]... [hop-by-hop TELEMETRY]...",
 	.grammar = &grammar,
 	.most = TPI_MAX_SIDS,
@@ -322,6 +370,10 @@ void tpi_compile_sid(const struct tpi_sid_statement *sid, struct tpi_action *act
 	action->block_len = sid->block_len;
 	action->csid_len = sid->csid_len;
 
+	if (!tpi_addr_is_zero(&sid->nh4)) {
+		action->next_hop = sid->nh4;
+		action->flags |= TPI_NEXT_HOP_IS_IPV4;
+	}
 	/* A CSID that decapsulates is the last, so nothing is left to shift. */
 	if (tpi_behaviour_has(sid->behaviour, TPI_DECAPSULATES))
 		action->flags &= ~TPI_FLAVOR_NEXT_CSID;

@@ -166,6 +166,10 @@ static int edit_bulk(struct edit *edit, struct tpi_error *err)
 	edit->existed = before;
 	if (edit->verb == TPI_DELETE && !before)
 		return change_config(edit, err); /* which says what is missing */
+	/* Only the whole config tells whether another statement has that link. */
+	if (*tpi_statement_bound_link(kind, &edit->statement->line) ||
+	    (before && *tpi_statement_bound_link(kind, before)))
+		return by_rebuilding(edit, err);
 	text = tpi_statement_text(kind, edit->verb == TPI_DELETE ? before : &edit->statement->line);
 	if (!text)
 		return tpi_no_memory(err);

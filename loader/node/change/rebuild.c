@@ -14,6 +14,7 @@
 #include "loader/node/hooks/hooks.h"
 #include "loader/node/store/snapshot.h"
 #include "loader/node/tables/counters.h"
+#include "loader/node/tables/flows.h"
 #include "loader/node/tables/links.h"
 #include "loader/node/tables/offload.h"
 #include "loader/node/tables/sid_routes.h"
@@ -120,7 +121,8 @@ static int plan_maps(struct rebuild *job, struct tpi_error *err)
 	if (tpi_journal_create(&job->journal, node, job->bank, builder->config, &job->bindings,
 			       &job->swaps, err))
 		return -1;
-	if (tpi_undo_plan(node, &job->journal, &job->swaps, err))
+	if (tpi_undo_plan(node, &job->journal, &job->swaps, err) ||
+	    tpi_flows_provide(node, builder->config, &job->swaps, err))
 		return -1;
 	head = job->journal.head;
 	head->next_counter = job->slots.end;
@@ -212,6 +214,7 @@ static int switch_banks(struct rebuild *job, const struct tpi_wanted *wanted, st
 	if (tpi_links_refresh(node, &later))
 		tpi_node_warn(node, "%s", later.text);
 	empty_bank(node, !job->bank, slots_with_spares(job));
+	tpi_flows_trim(node, job->builder.config);
 	return 0;
 }
 

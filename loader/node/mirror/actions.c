@@ -211,6 +211,7 @@ static int draft_tunnel(struct draft *draft, struct tpi_error *err)
 static void draft_sid(struct draft *draft)
 {
 	const struct tpi_encap *encap = draft->encap;
+	const struct tpi_device *dev = tpi_host_device(&draft->setup->host, encap->ifindex);
 	struct tpi_scope scope = draft->scope;
 	struct tpi_sid_statement sid = {
 		.behaviour = encap->behaviour,
@@ -219,6 +220,8 @@ static void draft_sid(struct draft *draft)
 		.table = encap->table,
 	};
 
+	if (dev && sid.behaviour == TPI_END_DX2)
+		memcpy(sid.dev, dev->name, sizeof(sid.dev));
 	if (sid.flags & TPI_FLAVOR_NEXT_CSID) {
 		sid.block_len = encap->block_len;
 		sid.csid_len = encap->csid_len;

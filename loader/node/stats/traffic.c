@@ -100,7 +100,8 @@ static int read_entry(const struct tpi_place *place, const struct tpi_leaf *leaf
 						     be32toh(leaf->addr.words[1]) };
 		entry->action = leaf->value[TPI_LEAF_VALUE];
 	} else {
-		entry->prefix = place->prefix;
+		entry->prefix =
+			place->bound ? (struct tpi_prefix){ .version = TPI_L2 } : place->prefix;
 		entry->action = ((const struct tpi_entry *)leaf)->action.behaviour;
 	}
 	return 0;

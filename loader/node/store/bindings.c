@@ -33,10 +33,15 @@ int tpi_bindings_add(struct tpi_bindings *bindings, const struct tpi_binding *bi
 static int bind_name(struct tpi_bindings *bindings, const char *name, const struct tpi_host *host,
 		     const struct tpi_bindings *earlier, struct tpi_error *err)
 {
-	const struct tpi_binding *before = tpi_bindings_find(earlier, name);
-	const struct tpi_device *dev = tpi_host_named(host, name);
-	struct tpi_binding binding = { .present = dev != NULL };
+	struct tpi_binding binding = {};
+	const struct tpi_binding *before;
+	const struct tpi_device *dev;
 
+	if (!*name || tpi_bindings_find(bindings, name))
+		return 0;
+	before = tpi_bindings_find(earlier, name);
+	dev = tpi_host_named(host, name);
+	binding.present = dev != NULL;
 	snprintf(binding.name, sizeof(binding.name), "%s", name);
 	if (dev || before)
 		binding.ifindex = dev ? dev->ifindex : before->ifindex;
@@ -49,11 +54,12 @@ int tpi_bindings_make(struct tpi_bindings *bindings, const struct tpi_config *co
 {
 	for (int kind = 0; kind < TPI_STATEMENT_KINDS; kind++) {
 		for (size_t i = 0; i < tpi_config_count(config, kind); i++) {
-			const char *name =
-				tpi_statement_device(kind, tpi_config_at(config, kind, i));
+			const void *statement = tpi_config_at(config, kind, i);
 
-			if (*name && !tpi_bindings_find(bindings, name) &&
-			    bind_name(bindings, name, host, earlier, err))
+			if (bind_name(bindings, tpi_statement_device(kind, statement), host,
+				      earlier, err) ||
+			    bind_name(bindings, tpi_statement_bound_link(kind, statement), host,
+				      earlier, err))
 				return -1;
 		}
 	}
@@ -122,8 +128,10 @@ int tpi_statement_fits(struct tpi_node *node, enum tpi_statement_kind kind, cons
 		       struct tpi_error *err)
 {
 	const char *name = tpi_statement_device(kind, statement);
+	const char *bound = tpi_statement_bound_link(kind, statement);
 
-	if (*name && !tpi_host_require(&node->host, name, err))
+	if ((*name && !tpi_host_require(&node->host, name, err)) ||
+	    (*bound && !tpi_host_require(&node->host, bound, err)))
 		return -1;
 	if (kind == TPI_STATEMENT_POLICY)
 		return vrf_fits(node, ((const struct tpi_policy_statement *)statement)->vrf,

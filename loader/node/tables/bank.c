@@ -38,6 +38,8 @@ static uint32_t *root_of(const struct tpi_heap *bank, const struct tpi_place *pl
 	struct tpi_bank_head *head = head_of(bank);
 	struct tpi_leaf *link;
 
+	if (place->bound)
+		return &head->bound_links;
 	if (place->kind == TPI_STATEMENT_SID)
 		return &head->sids;
 	if (place->kind == TPI_STATEMENT_FIREWALL)
@@ -94,6 +96,8 @@ int tpi_bank_insert(struct tpi_heap *bank, const struct tpi_place *place, struct
 {
 	struct tpi_bank_head *head = head_of(bank);
 
+	if (place->bound)
+		return tpi_trie_insert(bank, &head->bound_links, leaf, err);
 	if (place->ifindex && add_scope(bank, place->ifindex, err))
 		return -1;
 	if (place->kind == TPI_STATEMENT_SID) {
@@ -142,6 +146,17 @@ static int visit_link(struct tpi_leaf *link, void *context)
 	return walk_version(walk, 4) ?: walk_version(walk, 6);
 }
 
+/* The others are the ways back from proxies, which belong to their SIDs. */
+static int visit_l2_policy(struct tpi_leaf *leaf, void *context)
+{
+	struct walk *walk = context;
+
+	if (tpi_behaviour_has(((struct tpi_entry *)leaf)->action.behaviour, TPI_IS_PROXY))
+		return 0;
+	walk->place = tpi_bound_place(tpi_directory_number(leaf));
+	return walk->visit(&walk->place, leaf, walk->context);
+}
+
 int tpi_bank_walk(const struct tpi_heap *bank, enum tpi_statement_kind kind,
 		  tpi_bank_visitor *visit, void *context)
 {
@@ -155,5 +170,7 @@ int tpi_bank_walk(const struct tpi_heap *bank, enum tpi_statement_kind kind,
 	status = walk_version(&walk, 4) ?: walk_version(&walk, 6);
 	if (status || kind != TPI_STATEMENT_POLICY)
 		return status;
-	return tpi_trie_walk(bank, head_of(bank)->link_policies, NULL, visit_link, &walk);
+	return tpi_trie_walk(bank, head_of(bank)->link_policies, NULL, visit_link, &walk)
+		       ?: tpi_trie_walk(bank, head_of(bank)->bound_links, NULL, visit_l2_policy,
+					&walk);
 }

@@ -12,7 +12,14 @@ struct tpi_place {
 	enum tpi_statement_kind kind;
 	uint32_t ifindex;	  /* of a policy that names a link */
 	struct tpi_prefix prefix; /* of a rule, the two classes */
+	bool bound; /* it has all that the link receives, and `prefix` is the link's key */
 };
+
+static inline struct tpi_place tpi_bound_place(uint32_t ifindex)
+{
+	return (struct tpi_place){ TPI_STATEMENT_POLICY, ifindex, tpi_directory_key(ifindex),
+				   true };
+}
 
 /* Opens the live bank. That of a node with no configuration has no leaves. */
 int tpi_bank_open(struct tpi_segments *bank, const struct tpi_node *node, struct tpi_error *err);

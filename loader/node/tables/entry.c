@@ -24,6 +24,8 @@ bool tpi_entry_place(struct tpi_place *place, const struct tpi_bindings *binding
 		place->prefix.addr.words[0] = htobe32(rule->pair.s_class);
 		place->prefix.addr.words[1] = htobe32(rule->pair.d_class);
 		place->prefix.len = TPI_RULE_BITS;
+	} else if (kind == TPI_STATEMENT_POLICY && policy->prefix.version == TPI_L2) {
+		*place = tpi_bound_place(tpi_bindings_ifindex(bindings, policy->dev));
 	} else if (kind == TPI_STATEMENT_POLICY) {
 		place->prefix = policy->prefix;
 		place->ifindex = strcmp(policy->vrf, TPI_DEFAULT_VRF_NAME) != 0
@@ -68,6 +70,9 @@ static void bind_sid(struct tpi_builder *builder, const struct tpi_sid_statement
 	const struct tpi_device *dev = tpi_host_named(host, sid->dev);
 
 	action->ifindex = tpi_bindings_ifindex(builder->bindings, sid->dev);
+	/* A service's packets must not come back by a link that would route them. */
+	if (tpi_bindings_ifindex(builder->bindings, sid->iif) == TPI_NO_DEVICE)
+		action->ifindex = TPI_NO_DEVICE;
 	/* A SID that has lost its table must not fall back to the main one. */
 	if (tpi_sid_names_vrf(sid)) {
 		action->table = dev && dev->table ? dev->table : UINT32_MAX;
@@ -78,6 +83,25 @@ static void bind_sid(struct tpi_builder *builder, const struct tpi_sid_statement
 		if (!action->ifindex && !tpi_node_has_table_lookup(builder->node))
 			action->ifindex = TPI_NO_DEVICE;
 	}
+}
+
+/* A proxy's second leaf is for what comes back from the service, and has End.AS's headers. */
+static int add_way_back(struct tpi_builder *builder, const struct tpi_sid_statement *sid,
+			uint32_t counter, struct tpi_error *err)
+{
+	struct tpi_place place = tpi_bound_place(tpi_bindings_ifindex(builder->bindings, sid->iif));
+	struct tpi_entry *entry;
+
+	if (place.ifindex == TPI_NO_DEVICE)
+		return 0;
+	entry = tpi_leaf_new(&builder->bank.heap, &place.prefix, sizeof(*entry), err);
+	if (!entry)
+		return -1;
+	entry->leaf.value[TPI_LEAF_COUNTER] = counter;
+	entry->action.behaviour = sid->behaviour;
+	if (sid->tunnel && tpi_lists_add(builder, sid->tunnel, &place, entry, err))
+		return -1;
+	return tpi_bank_insert(&builder->bank.heap, &place, &entry->leaf, err);
 }
 
 int tpi_builder_add(struct tpi_builder *builder, enum tpi_statement_kind kind,
@@ -104,7 +128,9 @@ int tpi_builder_add(struct tpi_builder *builder, enum tpi_statement_kind kind,
 		tpi_compile_sid(statement, &entry->action);
 		bind_sid(builder, statement, &entry->action);
 	}
-	if (tunnel && tpi_lists_add(builder, tunnel, place, entry, err))
+	if (tpi_behaviour_has(entry->action.behaviour, TPI_IS_PROXY)
+		    ? add_way_back(builder, statement, counter, err)
+		    : tunnel && tpi_lists_add(builder, tunnel, place, entry, err))
 		return -1;
 	return tpi_bank_insert(&builder->bank.heap, place, &entry->leaf, err);
 }
