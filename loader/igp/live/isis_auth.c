@@ -106,6 +106,21 @@ static bool find_tlv(struct tpi_reader in, struct tpi_igp_tlv *tlv)
 	return false;
 }
 
+/* The digest leaves an LSP's lifetime out, so a purge must have lost its body (RFC 5304, 2). */
+static bool is_false_purge(const uint8_t *pdu, struct tpi_reader in)
+{
+	static const uint8_t allowed[] = { 7, TLV_AUTHENTICATION, 13,
+					   137 }; /* instance, originator, hostname */
+	struct tpi_igp_tlv tlv;
+
+	if (!is_lsp(pdu) || get_be(pdu + LSP_LIFETIME_AT, 2))
+		return false;
+	while (tpi_read_tlv(&in, TPI_STYLE_ISIS, &tlv))
+		if (!memchr(allowed, tlv.type, sizeof(allowed)))
+			return true;
+	return false;
+}
+
 /* Returns what is wrong with a PDU, or NULL. */
 static const char *judge(struct isis *isis, const uint8_t *pdu, struct tpi_reader tlvs,
 			 bool routers_own)
@@ -125,6 +140,8 @@ static const char *judge(struct isis *isis, const uint8_t *pdu, struct tpi_reade
 	password = find_password(auth, pdu, tlvs.at + tlvs.left - pdu, tlv.value.at);
 	if (!password)
 		return "fails authentication with each password in the secret-file";
+	if (is_false_purge(pdu, tlvs))
+		return "is a purge that has kept its body";
 	if (routers_own) {
 		auth->required |= 1 << scope;
 		use_password(isis, scope, password);
