@@ -238,14 +238,14 @@ static void keeps_what_it_knows_for_its_lifetime_when_the_router_falls_silent(vo
 }
 
 /* An LSP of ROUTER or THIRD. Python's hmac module made the digests, with the key "sesame". */
-static void send_signed_lsp(uint64_t id, uint16_t lifetime, const char *digest)
+static void send_signed_lsp(uint64_t id, uint16_t lifetime, const char *digest, bool body)
 {
-	uint8_t lsp[19 + 19] = { [15] = 7, [18] = 3, 10, 17, 54 };
+	uint8_t lsp[19 + 19 + 3] = { [15] = 7, [18] = 3, 10, 17, 54, [38] = 129, 1, 0x8e };
 
 	put_be(lsp + 2, 2, lifetime);
 	put_be(lsp + 4, 8, id);
 	memcpy(lsp + 22, digest, 16);
-	send_pdu(TYPE_LSP, 27, lsp, sizeof(lsp));
+	send_pdu(TYPE_LSP, 27, lsp, sizeof(lsp) - (body ? 0 : 3));
 }
 
 static void discards_what_is_not_signed_with_the_routers_password(void **state)
@@ -254,6 +254,8 @@ static void discards_what_is_not_signed_with_the_routers_password(void **state)
 		"\x23\x0d\x71\x9d\x74\x73\x37\x4e\x33\x7e\xf5\x54\xb6\xff\xba\x18";
 	static const char thirds[] =
 		"\xaa\xe3\x24\x52\xf0\x5b\xf2\x96\x1a\x32\x30\x25\xf5\x08\x30\x24";
+	static const char with_body[] =
+		"\x65\x40\x53\x18\xc5\xac\x92\xcf\x27\x6a\xfe\xa8\xca\x51\x1d\xe6";
 	int secret = memfd_create("secret", 0);
 	char text[200];
 
@@ -262,18 +264,20 @@ static void discards_what_is_not_signed_with_the_routers_password(void **state)
 		 ISIS, secret);
 	open_feed(text);
 	send_hello();
-	send_signed_lsp(ROUTER, 500, routers);
-	send_signed_lsp(THIRD, 500, routers);
+	send_signed_lsp(ROUTER, 500, routers, false);
+	send_signed_lsp(THIRD, 500, routers, false);
 	send_lsp(THIRD, 7, 500);
 	assert_int_equal(feed->db.all.len, 1);
-	send_signed_lsp(THIRD, 500, thirds);
+	send_signed_lsp(THIRD, 500, thirds, false);
 	assert_int_equal(feed->db.changes, 2);
 
 	send_lsp(THIRD, 7, 0);
 	assert_int_equal(feed->db.changes, 2);
 	assert_int_equal(feed->status.rejected, 3);
 	assert_string_equal(feed->status.reason, "authentication");
-	send_signed_lsp(THIRD, 0, thirds);
+	send_signed_lsp(THIRD, 0, with_body, true);
+	assert_int_equal(feed->db.changes, 2);
+	send_signed_lsp(THIRD, 0, thirds, false);
 	assert_int_equal(feed->db.changes, 3);
 	close(secret);
 }
