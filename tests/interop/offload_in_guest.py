@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: MIT
 """FRR's VPN between an offloaded PE and one that is plain Linux."""
+import os
 import signal
 
 from tests.lib.traffic import UdpStream
@@ -8,7 +9,7 @@ from tests.lib.vpn import FAR4, Vpn
 
 def test_frrs_vpn_is_offloaded_and_outlives_tpid(root):
     with Vpn() as vpn:
-        vpn.up("vpn", "static", "pe1")
+        vpn.up("vpn", os.environ.get("TPI_UNDERLAY", "static"), "pe1")
         vpn.wait_until_offloaded("pe1")
         vpn.check_traffic("pe1")
         vpn.check_tenants()
