@@ -43,6 +43,13 @@ static __always_inline bool is_for_reassembly(CONTEXT *ctx, const struct packet 
 	       (uses_stage(behaviour, route_by_table) || uses_stage(behaviour, cross_connect));
 }
 
+/* Leaves a SID's packet to the kernel, once tc has seen whether its hidden VLAN is external. */
+static __always_inline int give_up_sid(CONTEXT *ctx, struct packet *p)
+{
+	return p->flags & PACKET_TAG_IN_DOUBT ? hand_to_tc(ctx, p, HANDOFF_DELIVER)
+					      : hand_to_kernel(ctx, p);
+}
+
 STAGE(process_upper_layer)
 {
 	const __u8 *type;
@@ -58,7 +65,7 @@ STAGE(process_upper_layer)
 			return verdict;
 	}
 	if (is_for_node(ctx, p))
-		return hand_to_kernel(ctx, p);
+		return give_up_sid(ctx, p);
 	if (p->cursor.protocol == IPPROTO_FRAGMENT)
 		return drop(FRAGMENT);
 	if (p->cursor.protocol == IPPROTO_NONE)

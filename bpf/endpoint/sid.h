@@ -43,7 +43,7 @@ static __always_inline int process_srh(CONTEXT *ctx, struct packet *p, enum shap
 		return drop(INTERNAL);
 	/* Only the kernel has the keys that it checks at its own SIDs. */
 	if (unlikely(srh->flags & SRH_FLAG_LINUX_HMAC) && p->action.offloaded)
-		return hand_to_kernel(ctx, p);
+		return give_up_sid(ctx, p);
 	if (unlikely(tpi_behaviour_has(p->action.behaviour, TPI_DECAPSULATES) &&
 		     srh->segments_left))
 		return bad_segments_left(p, SEGMENTS_LEFT);

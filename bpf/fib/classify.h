@@ -161,6 +161,15 @@ static __always_inline __u32 classify(CONTEXT *ctx, struct packet *p)
 	return use_entry(p, entry);
 }
 
+/* What the kernel has inside a SID's prefix may be SIDs of its own, and stays closed as well. */
+STAGE(is_inside_sid)
+{
+	struct heap bank;
+
+	return p->version == 6 && may_be_sid(p, &p->destination) && open_bank(p, &bank) &&
+	       search(ctx, p, &bank, p->bank.sids, &p->destination);
+}
+
 /* For the packets that are looked up a second time. */
 STAGE(classify_again)
 {

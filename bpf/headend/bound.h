@@ -58,13 +58,6 @@ static __always_inline int unmask(CONTEXT *ctx, struct packet *p)
 	return BEHAVIOUR;
 }
 
-/* What is for the link or for the node stays with the kernel, and so neighbour discovery does. */
-STAGE(stays_here)
-{
-	return *(__u8 *)&p->macs & 1 || !addr_is_routable(&p->destination, p->version) ||
-	       !source_is_routable(ctx, p) || kernel_exempts(ctx, p, WHOLE_ADDRESS);
-}
-
 STAGE(return_from_service)
 {
 	int verdict = stays_here(ctx, p) ? NOT_OURS : fit_frame(ctx, p);

@@ -268,7 +268,8 @@ STAGE(relay_too_big)
 STAGE(take_too_big)
 {
 	/* A tunnel does not lead out of the domain, nor through a tenant's network. */
-	if (p->link.flags & (TPI_LINK_EXTERNAL | TPI_LINK_VRF) || !is_about_tunnel(ctx, p) ||
+	if (p->link.flags & (TPI_LINK_EXTERNAL | TPI_LINK_VRF | TPI_LINK_UNKNOWN_VLAN) ||
+	    !is_about_tunnel(ctx, p) ||
 	    !rate_allows(p, &p->complaint_limit, COMPLAINTS_PER_SECOND) || read_quote(ctx, p))
 		return CARRY_ON;
 	teach_scopes(ctx, p);

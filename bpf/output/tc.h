@@ -63,6 +63,9 @@ STAGE(send_to_hop)
 		return drop(NO_ROOM);
 	if (p->hop.kind == HOP_KNOWN)
 		return sent(bpf_redirect(p->hop.link.ifindex, 0));
+	/* The kernel may yet encapsulate it, and then the transports' guard must see it. */
+	if (p->hop.kind == HOP_KERNEL && !(p->flags & PACKET_ENCAPSULATED))
+		ctx->tc_index = 0;
 	if (p->hop.kind == HOP_KERNEL)
 		return bpf_skb_change_type(ctx, PACKET_HOST) ? drop(INTERNAL) : sent(TC_ACT_OK);
 	if (!next.nh_family)

@@ -32,7 +32,10 @@ STAGE(classify_by_mirror)
 	struct heap mirror;
 
 	p->paths.whole = 0;
-	if (!p->view.offloads[family] || !is_sent_to_link(p) ||
+	/* The kernel would run its SID for a frame to any address, which `external` must prevent.
+	 */
+	if (!p->view.offloads[family] ||
+	    (!is_sent_to_link(p) && !(p->link.flags & TPI_LINK_EXTERNAL)) ||
 	    !addr_is_routable(&p->destination, p->version) || !open_heap(&mirror, TPI_HEAP_MIRROR))
 		return TPI_NOT_OURS;
 	route = search(ctx, p, &mirror, cell_at(&mirror, p->view.own_table[family]),
@@ -77,9 +80,9 @@ STAGE(forward_plain)
 {
 	__u32 version = p->version, adjacency = p->paths.target;
 
-	if (!p->paths.buckets || p->link.flags & TPI_LINK_GENERIC || has_options(ctx, p) ||
-	    p->end > linear_len(ctx) || read_flow(ctx, p) || p->flow.hop_limit <= 1 ||
-	    !addr_is_routable(&p->flow.source, version))
+	if (!p->paths.buckets || !is_sent_to_link(p) || p->link.flags & TPI_LINK_GENERIC ||
+	    has_options(ctx, p) || p->end > linear_len(ctx) || read_flow(ctx, p) ||
+	    p->flow.hop_limit <= 1 || !addr_is_routable(&p->flow.source, version))
 		return NOT_OURS;
 	if (p->paths.buckets > 1) {
 		p->group = p->paths;

@@ -81,12 +81,17 @@ STAGE(view_as_sender)
 /* The link's guard and policies, for a frame whose link XDP could not tell. */
 static __always_inline int receive(CONTEXT *ctx, struct packet *p)
 {
-	int verdict = p->link.flags & TPI_LINK_EXTERNAL ? guard_entry(ctx, p) : CARRY_ON;
+	int verdict = CARRY_ON;
 
+	if (p->link.flags & TPI_LINK_EXTERNAL)
+		verdict = is_inside_sid(ctx, p) ? drop(EXTERNAL_SID) : guard_entry(ctx, p);
 	if (verdict || !is_sent_to_link(p))
 		return verdict ?: NOT_OURS;
 	if (p->link.flags & TPI_LINK_UNKNOWN_VLAN)
 		return classify_again(ctx, p) == TPI_NOT_OURS ? NOT_OURS : drop(UNKNOWN_VLAN);
+	/* Only XDP can take a packet back from a service, and the kernel must not route it on. */
+	if (p->bank.bound_links && !view_binding(ctx, p) && p->view.bound && !stays_here(ctx, p))
+		return drop(PROXY_NO_STATE);
 	return steer_if_matched(ctx, p);
 }
 

@@ -11,15 +11,6 @@ char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
 #define LINKS_WITH_A_SAY (TPI_LINK_EXTERNAL | TPI_LINK_UNKNOWN_VLAN | TPI_LINK_HIDES_TAGS)
 
-/* What the kernel has inside a SID's prefix may be SIDs of its own, and stays closed as well. */
-STAGE(is_inside_sid)
-{
-	struct heap bank;
-
-	return p->version == 6 && may_be_sid(p, &p->destination) && open_bank(p, &bank) &&
-	       search(ctx, p, &bank, p->bank.sids, &p->destination);
-}
-
 /* What a link can say of a packet before its SID or policy has it. */
 static __always_inline int admit(CONTEXT *ctx, struct packet *p, __u32 behaviour)
 {

@@ -253,6 +253,7 @@ class Model:
             outcome.packet = packet
         else:
             accepted = DECAPSULATES.get(sid.behaviour, (IPV4, IPV6) if "usd" in sid.has else ())
+            require(not accepted or protocol != FRAGMENT, "reassembly")
             require(protocol in accepted, "upper-layer")
             inner = trimmed(packet[at:])
             require(inner[0] >> 4 == (4 if protocol == IPV4 else 6), "inner-malformed")

@@ -212,13 +212,18 @@ def test_mutated_packets(node, batch):
                 unexplained.append((link, frame, error))
 
     # An answer to a decapsulated packet is routed, so only the counters tell it from a passage.
+    # A tunnel's fragment waits in tc for the others.
+    fragments = 0
     for link, frame, error in unexplained:
         result = node.run(frame, link)
+        if error.args == ("reassembly",) and result.counts["handed-off"] == 1:
+            fragments += 1
+            continue
         answers = result.counts["icmp-errors"] + result.counts["echo-replies"]
         if result.verdict == TX or answers != 1:
             raise AssertionError(f"on {link.name}: {result} gave {result.frame.hex()}") from error
     assert set(verdicts) == {DROP, PASS, TX, REDIRECT}
     assert min(verdicts.values()) > BATCH // 25
     assert (sum(added["drops"].values()) + added["counts"]["echo-replies"]
-            == verdicts[DROP] + verdicts[TX] + len(unexplained))
+            == verdicts[DROP] + verdicts[TX] + len(unexplained) - fragments)
     assert "internal" not in added["drops"] and len(added["drops"]) >= 25

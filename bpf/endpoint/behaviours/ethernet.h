@@ -8,7 +8,8 @@
 STAGE(send_frame)
 {
 	const struct ethernet *frame = frame_at(ctx, p->cursor.offset, ETH_HLEN);
-	__u32 extra = p->cursor.offset, mtu = 0;
+	__u32 extra = p->cursor.offset,
+	      mtu = packet_len(p); /* or the helper measures only the first buffer */
 	long too_long;
 
 	if (!frame || p->cursor.offset + ETH_HLEN > p->end)

@@ -32,7 +32,7 @@ static bool is_in_doubt(const struct tpi_offload_setup *setup, uint32_t table)
 
 bool tpi_offload_is_apart(const struct tpi_offload_setup *setup, uint32_t table)
 {
-	return has_transport(setup, table) || is_in_doubt(setup, table);
+	return setup->names_default || has_transport(setup, table) || is_in_doubt(setup, table);
 }
 
 static bool guards_a_vrf(const struct tpi_transport_statement *transport)
@@ -46,6 +46,7 @@ static int list_tables(struct tpi_offload_setup *setup, struct tpi_error *err)
 		uint32_t table = tpi_transport_table(&setup->host, transport);
 
 		setup->guards_a_vrf |= guards_a_vrf(transport);
+		setup->names_default |= !strcmp(transport->vrf, TPI_DEFAULT_VRF_NAME);
 		if (!table || has_transport(setup, table))
 			continue;
 		if (!vec_push(&setup->tables))
@@ -117,7 +118,7 @@ void tpi_offload_setup_free(struct tpi_offload_setup *setup)
 bool tpi_offload_setups_agree(const struct tpi_offload_setup *a, const struct tpi_offload_setup *b)
 {
 	return !a->digest == !b->digest && a->guards_a_vrf == b->guards_a_vrf &&
-	       a->tables.len == b->tables.len &&
+	       a->names_default == b->names_default && a->tables.len == b->tables.len &&
 	       (!a->tables.len ||
 		!memcmp(a->tables.at, b->tables.at, a->tables.len * sizeof(*a->tables.at)));
 }

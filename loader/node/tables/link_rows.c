@@ -44,10 +44,20 @@ static const struct tpi_device *stands_for(const struct job *job, const struct t
 }
 
 /* Whether a veth's frames have their tags is up to its peer, and a guard cannot rely on that. */
-static bool may_hide_tags(const struct job *job, const struct tpi_device *dev)
+static bool port_may_hide_tags(const struct job *job, const struct tpi_device *dev)
 {
 	return dev->hides_tags ||
 	       (dev->kind == TPI_DEVICE_VETH && dev->carries_vlans && job->guards_vlan);
+}
+
+/* XDP sees a bond's members and tc sees the bond, and the two must agree on who decides. */
+static bool may_hide_tags(const struct job *job, const struct tpi_device *dev)
+{
+	if (dev->kind == TPI_DEVICE_BOND)
+		vec_for_each(member, &job->host->devices)
+			if (member->master == dev->ifindex && port_may_hide_tags(job, member))
+				return true;
+	return port_may_hide_tags(job, dev);
 }
 
 static struct tpi_link carried_by(struct tpi_link link, const struct tpi_device *port,
