@@ -199,6 +199,14 @@ def test_what_the_kernel_keeps(rig):
     assert rig.through(signed).dst == "fc00:3:0:1111::"
 
 
+def test_an_external_link_admits_no_offloaded_sid_whatever_the_mac_address(rig):
+    rig.start("offload srv6\nlink to-n1 external", route("fc00:2::1/128", seg6local("End")))
+    tally, frame = Tally(rig.node), rig.near.frame(srv6("fc00:2::1", REMOTE) / inner())
+    for mac in (frame[:6], b"\xff" * 6, bytes.fromhex("333300000001")):
+        rig.near.send(mac + frame[6:])
+    tally.wait_for_drops({"external-sid": 3})
+
+
 def test_a_link_meets_the_routes_of_its_vrf(rig):
     link = rig.node.ip_json("link show dev to-n1")[0]
     rig.start("offload srv6", nl.vrf(900, 10, link), nl.vrf(901, 20),
