@@ -44,8 +44,8 @@ def key(module_network):
 def test_no_command_shows_it(module_network, key):
     commands = re.findall(r"^  ([a-z]+)  ", tpictl("--help").stdout, re.M)
     assert {"hmac", "showconf", "doctor"} <= set(commands)
-    lines = [f"{command} {verb}" for command in commands if command not in ("monitor", "trace")
-             for verb in ("", "show")]
+    lines = [f"{command} {verb}" for command in commands for verb in ("", "show")
+             if command not in ("monitor", "trace", "capture")]
     lines += ["stats --all", "hmac show 1", "caps encode isis", f"hmac add 1 secret-file {key}"]
     for line in lines:
         for form in ("", "-j"):

@@ -267,7 +267,7 @@ static int read_objects(const struct tpi_journal *journal, struct tpi_config *co
 		struct tpi_handler stored = tpi_journal_handlers(journal).at[i];
 		struct tpi_handler_statement *handler = &config->handlers.at[i];
 
-		if (stored.type != handler->type)
+		if (stored.type != handler->type || !stored.len)
 			return tpi_fail(err, EPROTO, "the node's stored configuration is damaged");
 		handler->object = malloc(stored.len);
 		if (!handler->object)

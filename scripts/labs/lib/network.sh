@@ -59,12 +59,11 @@ add_namespace() {
 	local name=$PREFIX-$1
 	[[ ! -e /run/netns/$name ]] ||
 		die "the namespace $name is not this lab's: choose another TPI_LAB_PREFIX"
-	# No signal may come between making a namespace and marking it.
-	(
-		trap '' HUP INT TERM
-		ip netns add "$name"
-		ip -n "$name" link set lo up alias "tpi-lab:$PREFIX"
-	)
+	# No signal may come between making a namespace and marking it. A subshell could still act on
+	# one that came as it was forked, so this is a shell of its own.
+	# shellcheck disable=SC2016
+	sh -c 'trap "" HUP INT TERM; ip netns add "$1" && ip -n "$1" link set lo up alias "$2"' \
+		sh "$name" "tpi-lab:$PREFIX"
 	at "$1" sysctl -qw net.ipv6.conf.{all,default}.accept_dad=0 \
 		net.ipv4.conf.{all,default}.rp_filter=0 net.{ipv4,ipv6}.conf.all.forwarding="$2"
 }
