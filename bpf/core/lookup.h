@@ -10,6 +10,16 @@ static __always_inline void *array_entry(void *map, __u32 index)
 	return bpf_map_lookup_elem(map, &index);
 }
 
+/* The compiler may not add before it has tested for NULL, which the verifier would refuse. */
+static __always_inline void *offset_into(void *value, __u64 offset)
+{
+	if (!value)
+		return NULL;
+	opaque(value);
+	__builtin_assume(value != NULL);
+	return value + offset;
+}
+
 /*
  * A per-CPU cache of 1 << bits entries. The kernel finds each element of a per-CPU array through a
  * table of pointers, which rows of many entries keep small enough to stay in the CPU's own cache.
@@ -23,7 +33,7 @@ static __always_inline void *cache_at(void *cache, __u32 offset)
 {
 	void *row = array_entry(cache, offset / CACHE_ROW);
 
-	return row ? row + offset % CACHE_ROW : NULL;
+	return offset_into(row, offset % CACHE_ROW);
 }
 
 /* An entry of a hash, which starts as zeros. They come from a map, to spare the stack. */

@@ -41,7 +41,7 @@ static __always_inline void *heap_object(__u32 heap, __u32 offset)
 {
 	void *segment = find_segment(heap, offset >> TPI_SEGMENT_SHIFT);
 
-	return segment ? segment + bounded_index(offset, TPI_SEGMENT_SIZE) : NULL;
+	return offset_into(segment, bounded_index(offset, TPI_SEGMENT_SIZE));
 }
 
 static __always_inline void *heap_at(const struct heap *heap, __u32 offset)
