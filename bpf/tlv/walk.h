@@ -49,6 +49,8 @@ static __always_inline int walk_tlvs(CONTEXT *ctx, struct packet *p, struct tlv_
 		enum tlv_step step;
 		int verdict;
 
+		/* Or the addresses of its members are worked out first, and fill the stack. */
+		opaque(p);
 		if (!bitmap && !(p->walk & WALK_TO_END))
 			return CARRY_ON;
 		step = next_tlv(ctx, p, &list, SRH_TLV_PADN);
