@@ -6,7 +6,7 @@ from tests.cli.adverts import IFIT, ifit, isis_prefix, lsp
 from tests.cli.foreign import FORMS, Router, advertise
 from tests.lib.frames import write_pcap
 from tests.lib.line import A_NET, B, B_NET, configure, line
-from tests.lib.netlink import FedDaemon, route, seg6
+from tests.lib.netlink import FedDaemon, route, seg6, seg6local
 from tests.lib.offload import wait_for_route
 from tests.lib.traffic import UdpStream
 
@@ -188,5 +188,19 @@ def test_a_transport_takes_the_kernels_routes_through_a_service(domain):
         domain.firewall.tpictl("sid replace fc00:3::1 action End flavors tpi")
         domain.learn()
         assert "service 7" in wait_for_route(ingress, B_NET, state="no-path")["reason"]
+    finally:
+        daemon.process.stop()
+
+
+def test_a_path_uses_an_offloaded_sid(domain):
+    second = domain.nodes[1]
+    daemon = FedDaemon(second, "node id 2 source fc00:2::\noffload srv6 flavors tpi",
+                       route("fc00:2::9/128", seg6local("End")))
+    try:
+        wait_for_route(second, "fc00:2::9", state="offloaded")
+        domain.learn()
+        domain.ingress.tpictl(f"policy add {B_NET} to fc00:4::6 service 7 tlv {TRACE} at all")
+        assert domain.processed(second, IOAM) == 20
+        assert wait_for_route(second, "fc00:2::9")["packets"] == 20
     finally:
         daemon.process.stop()

@@ -7,7 +7,9 @@
 #include "loader/igp/codec/numbers.h"
 #include "loader/igp/lsdb/packet.h"
 #include "loader/igp/origin/origin.h"
+#include "loader/node/stats/offload.h"
 #include "tools/tpictl/igp/caps.h"
+#include "tools/tpictl/running.h"
 
 #define DEFAULT_METRIC 10
 
@@ -300,10 +302,27 @@ static int write_pcap(struct job *job, struct tpi_error *err)
 	return status;
 }
 
+/* As in what tpid advertises, the offloaded SIDs count, unless the kernel now runs them itself. */
+static int read_running(struct job *job, struct tpi_error *err)
+{
+	struct tpi_node *node = tpi_node_prepare(err);
+	int status;
+
+	if (!node)
+		return -1;
+	status = tpi_node_config(node, &job->config, err);
+	if (!status && tpi_config_offload_srv6(&job->config) &&
+	    tpi_node_offloaded_sids(node, &job->config, err) && err->code != EAGAIN)
+		status = -1;
+	if (running_close(node, status))
+		return -1;
+	return job->pcap ? caps_read_node(NULL, &job->learned, err) : 0;
+}
+
 static int encode(struct job *job, struct tpi_error *err)
 {
 	if (job->config_file ? caps_read_config(&job->config, job->config_file, err)
-			     : caps_read_node(&job->config, job->pcap ? &job->learned : NULL, err))
+			     : read_running(job, err))
 		return -1;
 	return job->pcap ? write_pcap(job, err) : list_values(job, err);
 }
