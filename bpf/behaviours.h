@@ -51,9 +51,10 @@ enum tpi_trait {
 
 enum tpi_behaviour {
 	TPI_NOT_OURS,
-	TPI_H_ENCAPS,  /* a policy */
-	TPI_H_LISTS,   /* a policy with several segment lists, whose `outer` is its tpi_lists */
-	TPI_H_NO_PATH, /* a policy whose constraints no path meets */
+	TPI_H_ENCAPS,	 /* a policy */
+	TPI_H_LISTS,	 /* a policy with several segment lists, whose `outer` is its tpi_lists */
+	TPI_H_ENCAPS_L2, /* an offloaded route of the mode `l2encap` */
+	TPI_H_NO_PATH,	 /* a policy whose constraints no path meets */
 	TPI_SID_BEHAVIOURS(TPI_AS_BEHAVIOUR) TPI_BEHAVIOURS,
 };
 

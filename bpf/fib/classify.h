@@ -22,7 +22,7 @@ CACHE(tpi_claim_cache, struct cached_claim, CLAIM_CACHE_BITS);
 
 static __always_inline bool is_policy(__u32 behaviour)
 {
-	return behaviour == TPI_H_ENCAPS || behaviour == TPI_H_LISTS || behaviour == TPI_H_NO_PATH;
+	return behaviour >= TPI_H_ENCAPS && behaviour <= TPI_H_NO_PATH;
 }
 
 static __always_inline bool is_sid(__u32 behaviour)

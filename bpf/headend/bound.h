@@ -84,7 +84,7 @@ static __always_inline void read_frame_flow(CONTEXT *ctx, struct packet *p, bool
 	p->flow.tos = 0;
 }
 
-/* Makes the whole frame the packet, at L3. An 802.1Q device's own tag is no part of it. */
+/* An 802.1Q device's own tag is no part of the frame. */
 STAGE1(take_frame, is_ip)
 {
 	read_frame_flow(ctx, p, is_ip);
@@ -94,13 +94,7 @@ STAGE1(take_frame, is_ip)
 		  push_room(ctx, -(__u32)sizeof(struct vlan_tag), false)) ||
 		 store(ctx, 0, struct macs, p->macs))
 		return drop(NO_ROOM);
-	p->flags = PACKET_HOP_COUNTED;
-	p->version = TPI_L2;
-	p->cursor.protocol = IPPROTO_NONE;
-	if (push_room(ctx, L3, false))
-		return drop(NO_ROOM);
-	p->end = frame_len(ctx);
-	return STEER;
+	return frame_as_packet(ctx, p) ?: STEER;
 }
 
 /* parse_frame() selects no link for a frame that is not IP. */

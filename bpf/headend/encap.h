@@ -3,6 +3,7 @@
 #ifndef TPI_HEADEND_ENCAP_H
 #define TPI_HEADEND_ENCAP_H
 
+#include "bpf/headend/frame.h"
 #include "bpf/headend/mtu.h"
 
 /* Moves p->outer on to the header that has the options which are sampled for this packet. */
@@ -138,6 +139,8 @@ static __always_inline int steer(CONTEXT *ctx, struct packet *p)
 	count_packet(ctx, p->counter, packet_len(p));
 	if (likely(p->action.behaviour == TPI_H_ENCAPS))
 		return ENCAPSULATE;
+	if (p->action.behaviour == TPI_H_ENCAPS_L2)
+		return take_routed_frame(ctx, p);
 	p->lists_tried = 0;
 	return p->action.behaviour == TPI_H_LISTS ? CHOOSE_LIST : drop(NO_PATH);
 }

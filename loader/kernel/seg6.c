@@ -48,8 +48,8 @@ static const struct action modes[] = {
 	[SEG6_IPTUN_MODE_INLINE]      = { "H.Insert", INSERTS },
 	[SEG6_IPTUN_MODE_ENCAP]       = { "H.Encaps", NULL, TPI_H_ENCAPS },
 	[SEG6_IPTUN_MODE_ENCAP_RED]   = { "H.Encaps.Red", NULL, TPI_H_ENCAPS, .reduced = true },
-	[SEG6_IPTUN_MODE_L2ENCAP]     = { "H.Encaps.L2", "it carries Ethernet" },
-	[SEG6_IPTUN_MODE_L2ENCAP_RED] = { "H.Encaps.L2.Red", "it carries Ethernet" },
+	[SEG6_IPTUN_MODE_L2ENCAP]     = { "H.Encaps.L2", NULL, TPI_H_ENCAPS_L2 },
+	[SEG6_IPTUN_MODE_L2ENCAP_RED] = { "H.Encaps.L2.Red", NULL, TPI_H_ENCAPS_L2, .reduced = true },
 };
 /* clang-format on */
 

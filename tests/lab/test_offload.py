@@ -176,6 +176,19 @@ def test_sids(rig):
     assert tally.tlvs == {"200": 1}
 
 
+def test_end_t_end_dx6_and_psp(rig):
+    psp = nl.attribute(11, nl.attribute(1, 1 << 1))
+    rig.start("offload srv6", route("fc00:2::1/128", seg6local("End", psp)),
+              route("fc00:2::2/128", seg6local("End.T", table=10)),
+              route("fc00:2::3/128", seg6local("End.DX6", nh6="fd00:2:3::3")),
+              route("3fff::/64", dev=rig.core, via="fd00:2:3::3", table=10))
+    out = rig.through(srv6("fc00:2::1", REMOTE) / inner())
+    assert (out.dst, bytes(out.payload)) == (REMOTE, bytes(inner()))
+    assert rig.through(srv6("fc00:2::2", "3fff::1") / inner()).dst == "3fff::1"
+    out = rig.through(srv6("fc00:2::3") / IPv6(src=A, dst="3fff::2", hlim=9) / probe())
+    assert (out.dst, out.hlim) == ("3fff::2", 8)
+
+
 def test_what_the_kernel_keeps(rig):
     kept = {"fc00:3:0:1::/64": (seg6local("End.BPF"), "BPF"),
             "fc00:3:0:2::/64": (seg6local("End.B6", segs=[OTHER]), "inserts"),
@@ -319,3 +332,31 @@ def test_end_dx2_is_run_from_the_kernels_route(rig):
     rig.start("offload srv6", route(f"{sid}/128", seg6local("End.DX2", oif), rig.core))
     rig.near.send(IPv6(src=A, dst=sid, nh=143) / bytes(frame))
     assert rig.far.next(marked) == bytes(frame)
+
+
+def test_l2encap_routes_carry_the_frame_as_it_came(rig):
+    def l2(prefix, *segments, mode=nl.L2ENCAP, **options):
+        return route(prefix, seg6(*segments, mode=mode), rig.core, **options)
+
+    net4 = "198.51.100.0/25"
+    rig.start("offload srv6\n" + CLASSES, l2(B_NET, SERVICE, REMOTE),
+              l2(net4, REMOTE, mode=nl.L2ENCAP_RED), l2("2001:db8:b::8/128", *[OTHER] * 6),
+              route("fc00:2::4/128", seg6local("End.DT4", vrftable=nl.MAIN)))
+    frame = rig.near.frame(inner(hlim=9, tc=0xb9))
+    out = rig.through(frame)
+    assert (out.src, out.dst, out.tc) == (SOURCE, SERVICE, 0xb8)
+    assert bytes(out)[40:] == b"\x8f" + nl.srh([SERVICE, REMOTE])[1:] + frame
+    frame = rig.near.frame(inner(4, ttl=9))
+    for arriving in (frame, frame + bytes(7), srv6("fc00:2::4") / inner(4, ttl=9)):
+        out = rig.through(arriving)
+        assert (out.dst, out.nh, bytes(out)[40:]) == (REMOTE, 143, frame)
+    rows = offloaded(rig.node)
+    assert (rows[B_NET]["packets"], rows[net4]["packets"]) == (1, 3)
+    assert "128 bytes" in rows["2001:db8:b::8/128"]["reason"]
+    assert rig.segments("2001:db8:b::8") == []
+
+    rig.node.tpictl(f"transport add {LOCATOR} segs {OTHER}")
+    wait_for_route(rig.node, net4, segments=[OTHER, REMOTE])
+    assert bytes(rig.through(frame))[40:] == b"\x8f" + nl.srh([OTHER, REMOTE])[1:] + frame
+    rig.node.tpictl("transport replace", GUARDED.partition(" ")[2])
+    assert "classes" in wait_for_route(rig.node, net4, state="kernel")["reason"]

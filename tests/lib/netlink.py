@@ -14,7 +14,7 @@ FED_TPID = BUILD / "fed-tpid"
 NEW_LINK, NEW_ROUTE, DEL_ROUTE, NEW_NEXTHOP = 16, 24, 25, 104
 REPLACE = 0x100
 MAIN = 254
-INLINE, ENCAP, L2ENCAP, ENCAP_RED = range(4)
+INLINE, ENCAP, L2ENCAP, ENCAP_RED, L2ENCAP_RED = range(5)
 ACTIONS = {"End": 1, "End.X": 2, "End.T": 3, "End.DX6": 5, "End.DX4": 6, "End.DT6": 7, "End.DT4": 8,
            "End.B6": 9, "End.B6.Encaps": 10, "End.BPF": 15, "End.DT46": 16, "End.DX2": 4}
 

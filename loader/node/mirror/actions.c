@@ -165,6 +165,23 @@ static const char *vrf_name(const struct tpi_host *host, uint32_t table)
 	return vrf ? vrf->name : TPI_DEFAULT_VRF_NAME;
 }
 
+/* tc finishes no frame, so its header must fit the headroom of any driver. */
+#define LONGEST_FRAME_HEADER 128
+
+/* Why the data plane cannot put these headers before an Ethernet frame, or NULL. */
+static const char *unfit_for_frames(const struct tpi_compiled *compiled)
+{
+	vec_for_each(header, &compiled->headers) {
+		if (header->len + header->growth > LONGEST_FRAME_HEADER)
+			return "it carries Ethernet under a header of more than 128 bytes";
+		for (size_t i = 0; i < header->patch_count; i++)
+			if (header->patches[i].kind == TPI_PATCH_S_CLASS ||
+			    header->patches[i].kind == TPI_PATCH_D_CLASS)
+				return "its transport needs classes, and a frame has none";
+	}
+	return NULL;
+}
+
 static int draft_tunnel(struct draft *draft, struct tpi_error *err)
 {
 	const struct tpi_offload_setup *setup = draft->setup;
@@ -206,6 +223,8 @@ static int draft_tunnel(struct draft *draft, struct tpi_error *err)
 		draft->action.behaviour = TPI_H_NO_PATH;
 	else if (draft->compiled.no_path)
 		keep(draft, draft->compiled.why.text);
+	else if (encap->behaviour == TPI_H_ENCAPS_L2 && unfit_for_frames(&draft->compiled))
+		keep(draft, unfit_for_frames(&draft->compiled));
 	return 0;
 }
 
