@@ -5,6 +5,7 @@ Gateway N is on the link out(N % 4), and its MAC address ends in N. One namespac
 of every link. The packets are put together by hand, since Scapy is too slow for thousands.
 """
 import contextlib
+import ipaddress
 import itertools
 import select
 import socket
@@ -48,7 +49,8 @@ def link_of(number):
 
 def gateway(number, version=6):
     link = number % len(LINKS)
-    return f"fd00:{link}::{16 + number:x}" if version == 6 else f"192.168.{link}.{16 + number}"
+    return str(ipaddress.ip_address(
+        f"fd00:{link}::{16 + number:x}" if version == 6 else f"192.168.{link}.{16 + number}"))
 
 
 def via(number, version=6):
