@@ -26,7 +26,7 @@ PYTEST = TPI_BUILD=$(abspath $(BUILD)) CLANG='$(CLANG)' exec $(PYTHON) -m pytest
 
 test-programs: all $(UNIT_TESTS) $(FED_TPID)
 
-test-long-programs: all
+test-long-programs: all $(FED_TPID)
 
 # pytest also runs the linters and the cmocka programs, so that its last line counts everything.
 test:

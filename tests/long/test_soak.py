@@ -11,10 +11,12 @@ from scapy.layers.l2 import Ether
 
 from tests.lib.node import bpftool, maps_of
 from tests.lib.paths import BUILD
-from tests.soak.scenario import FLOWS, FORBIDDEN, LOSSLESS, Scenario, packet
+from tests.lib.process import wait_until
+from tests.soak.scenario import FLOWS, FORBIDDEN, LOSSLESS, Scenario, packet, prefix
 
 HALF = -(-int(os.environ.get("SOAK_PACKETS", 50_000_000)) // len(FLOWS) // 2)
-EACH = 2 * HALF  # packets of a flow
+UPGRADE = 500_000  # packets of a flow, which outlast the upgrade
+EACH = UPGRADE + 2 * HALF
 SLOWEST_RATE = 20_000  # packets a second, which sets the deadline
 GROWTH = 1.05
 
@@ -61,14 +63,26 @@ def memory(scenario):
     return sample
 
 
+def start_sender(scenario, count):
+    ethernet = Ether(src=scenario.a.mac("to-n1"), dst=scenario.nodes[0].mac("to-a"))
+    # On one CPU, each packet crosses all nodes before the next one leaves, and no queue builds up.
+    return scenario.a.start(f"taskset -c {max(os.sched_getaffinity(0))}",
+                            BUILD / "tests/soak/sender", f"to-n1 {count}",
+                            *(bytes(ethernet / packet(flow)).hex() for flow in FLOWS))
+
+
+def send_under_upgrade(scenario):
+    sender = start_sender(scenario, UPGRADE)
+    wait_until(lambda: delivered(scenario.b)["steady"], "the released version to forward")
+    scenario.upgrade()
+    assert sender.running(), "the upgrade outlasted its traffic"
+    assert sender.wait(UPGRADE * len(FLOWS) / SLOWEST_RATE) == 0, sender.stderr
+
+
 def send_under_change(scenario, restart):
     """Sends half of the packets. Returns a sample of the memory after each cycle of changes."""
-    ethernet = Ether(src=scenario.a.mac("to-n1"), dst=scenario.nodes[0].mac("to-a"))
     deadline = time.monotonic() + 60 + HALF * len(FLOWS) / SLOWEST_RATE
-    # On one CPU, each packet crosses all nodes before the next one leaves, and no queue builds up.
-    sender = scenario.a.start(f"taskset -c {max(os.sched_getaffinity(0))}",
-                              BUILD / "tests/soak/sender", f"to-n1 {HALF}",
-                              *(bytes(ethernet / packet(flow)).hex() for flow in FLOWS))
+    sender = start_sender(scenario, HALF)
     samples = []
     while sender.running():
         assert time.monotonic() < deadline, "the sender is too slow"
@@ -97,8 +111,9 @@ def test_soak(network):
     scenario = Scenario(network)
     scenario.b.ip(f"link set dev to-n3 xdp obj {BUILD}/obj/tests/soak/sink.bpf.o sec xdp")
     scenario.start()
-    scenario.fill_altmark_tables()
     start = time.monotonic()
+    send_under_upgrade(scenario)
+    scenario.fill_altmark_tables()
     # A restart would hide a leak in tpid, so the second half has none.
     restarting = quarters(send_under_change(scenario, restart=True))
     trend = quarters(send_under_change(scenario, restart=False))
@@ -121,6 +136,9 @@ def test_soak(network):
     assert arrived.pop(FORBIDDEN) == 0
     assert 0 <= sum(EACH - arrived.pop(flow) for flow in LOSSLESS) <= dropped["veth: full"]
     assert all(0 < count < EACH for count in arrived.values()), "a change had no effect"
+    [probed] = [policy["lists"] for policy in scenario.nodes[0].tpictl_json("policy show")
+                if policy["prefix"] == prefix("lists")]
+    assert all(one["packets"] and one["rtt_us"] for one in probed), probed
     # The first quarter is for warming up.
     assert not [name for name, values in trend.items() if values[3] > values[1] * GROWTH]
     assert [daemon.process.stop() for daemon in scenario.daemons] == [0, 0, 0]

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: MIT
 """The soak test's nodes, its flows, and the changes that they go through.
 
-n1 is the headend, n2 a guard that checks HMAC and firewall, and n3 the egress.
+n1 is the headend, n2 a guard that checks HMAC and firewall, and n3 the egress. They begin with the
+released version, and get offloaded routes and probes once they are upgraded.
 """
 import ipaddress
 import itertools
@@ -11,20 +12,23 @@ import signal
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRoutingTLV
 
-from tests.lib.daemon import Daemon
+from tests.lib import released
 from tests.lib.line import A, A4, A_NET, B, B4, B4_NET, line, veths
-from tests.lib.process import wait_until
+from tests.lib.netlink import FedDaemon, route, seg6, seg6local
 from tests.lib.srv6 import Wire, srv6
 
-FLOWS = ["steady", "ipv4", "forged", "rule", "sid", "policy", "route"]
-LOSSLESS = ["steady", "ipv4"]  # every change keeps them a way through
+FLOWS = ["steady", "ipv4", "forged", "rule", "sid", "policy", "route", "lists", "transit",
+         "offloaded"]
+LOSSLESS = ["steady", "ipv4", "lists", "transit"]  # every change keeps them a way through
 FORBIDDEN = "forged"  # signed with the wrong secret
 
 GUARD, EGRESS, FAR_EGRESS = "fc00:2::f", "fc00:3::46", "fc00:30::46"
+OFFLOADED_SID = "fc00:2::c"
 SID = "fc00:2::1 action End flavors tpi"
 HOPS = "fd00:2:3::3", "fd00:2:3::33"  # n3's addresses
 TELEMETRY = ("tlv ioam prealloc namespace 0 sample 16 at all "
              f"tlv altmark flow 1 period 1s at {GUARD},{EGRESS}")
+ONE_LIST = "segs fc00:2::e,fc00:3::6"
 ALTMARK, ALTMARK_SLICES = 124, 16384
 ENDINGS = {signal.SIGTERM: 0, signal.SIGKILL: -signal.SIGKILL}  # and the exit status of each
 CHURN = 500  # routes of each family that come, move and go at each node in a cycle
@@ -44,7 +48,7 @@ def guarded(flow, extra="", key=1):
             f"tlv hmac {key} at {GUARD} {extra}")
 
 
-def configs(n1):
+def released_configs(n1):
     right, wrong = n1.write("right", "the right secret"), n1.write("wrong", "a wrong secret")
     return [f"""
         node id 1 source fc00:1::
@@ -61,6 +65,7 @@ def configs(n1):
         policy {prefix("sid")} segs fc00:2::1,{EGRESS}
         policy {prefix("policy")} segs {EGRESS}
         policy {prefix("route")} segs fc00:2::e,{FAR_EGRESS}
+        policy {prefix("lists")} {ONE_LIST}
         """, f"""
         node id 2 source fc00:2::
         hmac 1 secret-file {right}
@@ -74,7 +79,13 @@ def configs(n1):
         node id 3 source fc00:3::
         sid {EGRESS} action End.DT46 table main flavors tpi
         sid {FAR_EGRESS} action End.DT46 table main
+        sid fc00:3::6 action End.DT6 table main
         """]
+
+
+def upgraded(config):
+    lists = f"{ONE_LIST} weight 2 segs fc00:3::6 probe 50ms"
+    return config.replace(ONE_LIST, lists) + "offload srv6\noffload transit"
 
 
 class Scenario:
@@ -84,7 +95,12 @@ class Scenario:
         n1.ip("route add fc00:30::/32 via fd00:1:2::2")
         n2.ip(f"route add fc00:30::/32 via {HOPS[0]}")
         n3.ip(f"address add {HOPS[1]}/64 dev to-n2", f"route add 2001:db8:c::/48 via {B}")
-        self._configs = configs(n1)
+        n1.ip(f"route add {prefix('transit')} via fd00:1:2::2")
+        n2.ip(f"route add {prefix('transit')} via {HOPS[0]}")
+        self._configs = released_configs(n1)
+        core = n1.ip_json("link show dev to-n2")[0]["ifindex"]
+        self._srv6_routes = [route(prefix("offloaded"), seg6(OFFLOADED_SID, EGRESS), core),
+                             route(OFFLOADED_SID, seg6local("End")), b""]
         self._serial = itertools.count()
         self._random = random.Random(1)
         self._endings = itertools.cycle(itertools.product(ENDINGS, range(len(self.nodes))))
@@ -92,15 +108,20 @@ class Scenario:
         self.changes = self.route_changes = self.restarts = 0
 
     def start(self):
+        released.build()
+        for node in self.nodes:
+            node.run(released.TPICTL, "attach", *veths(node))
+        for node, config in zip(self.nodes, self._configs):
+            node.run(released.TPICTL, "apply -", input=config)
+
+    def upgrade(self):
         for node in self.nodes:
             node.tpictl("attach", *veths(node))
+        self._configs = [upgraded(config) for config in self._configs]
         self.daemons = [self._start_tpid(number) for number in range(len(self.nodes))]
 
     def _start_tpid(self, number):
-        node = self.nodes[number]
-        daemon = Daemon(node, self._configs[number])
-        wait_until(lambda: node.stats()["mirror"]["state"] == "on", f"the mirror of {node.label}")
-        return daemon
+        return FedDaemon(self.nodes[number], self._configs[number], self._srv6_routes[number])
 
     def fill_altmark_tables(self):
         """tpid reads them whole at each scrape, and one flow takes 18 minutes to fill them."""
