@@ -5,21 +5,28 @@
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
+#include <limits.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "loader/clock.h"
 
-#define RING_BYTES (8 << 20) /* 80 ms of short traces at a million a second */
-#define LEASE_NS   (5 * NS_PER_S)
-#define REST_NS	   (10 * NS_PER_MS)
-#define BATCH	   4096
+#define RING_BYTES	(8 << 20) /* 80 ms of short traces at a million a second */
+#define IDLE_RING_BYTES (1 << 20)
+#define LEASE_NS	(5 * NS_PER_S)
+#define REST_NS		(10 * NS_PER_MS)
+#define BATCH		4096
+
+struct ring {
+	int fd;
+	struct ring_buffer *buffer;
+};
 
 struct tpi_reader {
 	struct tpi_node *node;
 	struct tpi_state *state;
-	struct ring_buffer *ring;
-	int ring_fd;
+	struct ring ring;
+	bool idle; /* it has had no event, and has the small ring */
 	uint32_t place;
 	uint8_t kinds;
 	tpi_event_fn *take;
@@ -106,18 +113,32 @@ static void stop_events(struct tpi_reader *reader)
 	__atomic_store_n(&reader->state->wanted.of[reader->place], 0, __ATOMIC_SEQ_CST);
 }
 
-static int install_ring(struct tpi_reader *reader)
+static void free_ring(struct ring *ring)
 {
-	reader->ring_fd = bpf_map_create(BPF_MAP_TYPE_RINGBUF, "tpi_ring", 0, 0, RING_BYTES, NULL);
-	if (reader->ring_fd < 0)
+	ring_buffer__free(ring->buffer);
+	if (ring->fd >= 0)
+		close(ring->fd);
+}
+
+/* The update waits for the packets that are writing to the old ring, which is then read out. */
+static int install_ring(struct tpi_reader *reader, uint32_t bytes)
+{
+	struct ring ring = { .fd = bpf_map_create(BPF_MAP_TYPE_RINGBUF, "tpi_ring", 0, 0, bytes,
+						  NULL) };
+
+	if (ring.fd >= 0)
+		ring.buffer = ring_buffer__new(ring.fd, take_record, reader, NULL);
+	if (!ring.buffer || bpf_map_update_elem(tpi_node_map(reader->node, "tpi_rings"),
+						&reader->place, &ring.fd, BPF_ANY)) {
+		free_ring(&ring);
 		return -1;
-	reader->ring = ring_buffer__new(reader->ring_fd, take_record, reader, NULL);
-	if (!reader->ring)
-		return -1;
-	/* The place's last owner may have been killed with its lease still running. */
-	stop_events(reader);
-	return bpf_map_update_elem(tpi_node_map(reader->node, "tpi_rings"), &reader->place,
-				   &reader->ring_fd, BPF_ANY);
+	}
+	reader->batch_left = UINT_MAX;
+	if (reader->ring.buffer)
+		ring_buffer__consume(reader->ring.buffer);
+	free_ring(&reader->ring);
+	reader->ring = ring;
+	return 0;
 }
 
 struct tpi_reader *tpi_reader_open(struct tpi_node *node, unsigned int kinds, tpi_event_fn *take,
@@ -137,11 +158,15 @@ struct tpi_reader *tpi_reader_open(struct tpi_node *node, unsigned int kinds, tp
 		.node = node,
 		.state = tpi_node_state(node),
 		.place = place,
-		.kinds = kinds,
+		.ring.fd = -1,
+		.idle = kinds & TPI_READER_IDLES,
+		.kinds = (uint8_t)kinds,
 		.take = take,
 		.context = context,
 	};
-	if (install_ring(reader)) {
+	/* The place's last owner may have been killed with its lease still running. */
+	stop_events(reader);
+	if (install_ring(reader, reader->idle ? IDLE_RING_BYTES : RING_BYTES)) {
 		tpi_error_set(err, errno, "cannot set up a ring for events: %s", strerror(errno));
 		tpi_reader_close(reader);
 		return NULL;
@@ -174,18 +199,24 @@ void tpi_reader_close(struct tpi_reader *reader)
 		return;
 	stop_events(reader);
 	bpf_map_delete_elem(tpi_node_map(reader->node, "tpi_rings"), &reader->place);
-	ring_buffer__free(reader->ring);
-	if (reader->ring_fd >= 0)
-		close(reader->ring_fd);
+	free_ring(&reader->ring);
 	free(reader);
 }
 
 bool tpi_reader_poll(struct tpi_reader *reader)
 {
+	int taken;
+
 	if (!renew(reader))
 		reader->lapses++;
 	reader->batch_left = BATCH;
-	return ring_buffer__consume(reader->ring) == -EAGAIN;
+	taken = ring_buffer__consume(reader->ring.buffer);
+	if (!taken || !reader->idle)
+		return taken == -EAGAIN;
+	/* Should that fail, the small ring serves on, and what it loses is counted. */
+	reader->idle = false;
+	install_ring(reader, RING_BYTES);
+	return true;
 }
 
 void tpi_reader_rest(void)

@@ -13,6 +13,9 @@ typedef void tpi_captured_fn(void *context, const struct tpi_captured *packet);
 
 struct tpi_reader;
 
+/* Among the kinds: no event may ever come, so the ring stays small until one does. */
+#define TPI_READER_IDLES (1 << 8)
+
 /* `kinds` has a bit for each tpi_event_kind. The node must outlive the reader. */
 struct tpi_reader *tpi_reader_open(struct tpi_node *node, unsigned int kinds, tpi_event_fn *take,
 				   void *context, struct tpi_error *err);

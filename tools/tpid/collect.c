@@ -55,7 +55,8 @@ static void start_reading(struct tpi_node *node)
 	struct tpi_error err;
 	int code;
 
-	reader = tpi_reader_open(node, 1 << TPI_EVENT_IOAM, tpi_collector_add, &collector, &err);
+	reader = tpi_reader_open(node, 1 << TPI_EVENT_IOAM | TPI_READER_IDLES, tpi_collector_add,
+				 &collector, &err);
 	if (!reader) {
 		log_line("cannot collect telemetry: %s", err.text);
 		return;
