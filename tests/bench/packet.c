@@ -334,16 +334,26 @@ static void measure_scaling(const char *name, const struct bench_case *bench, en
 	print_figure(name, median(gains, SCALING_ROUNDS), "times one core", target);
 }
 
-/* With an argument, only the cases whose names hold it, and those that they are held against. */
+static bool is_named(const struct bench_case *bench, char **names)
+{
+	while (*names && strcasecmp(bench->name, *names) != 0)
+		names++;
+	return *names;
+}
+
+/* With arguments, only the cases of those names, and those that they are held against. */
 int main(int argc, char **argv)
 {
 	bool wanted[MAX_CASES] = { true };
 
 	set_up();
 	add_cases();
-	for (size_t i = 0; i < case_count; i++)
-		if (argc < 2 || strstr(cases[i].name, argv[1]))
-			wanted[i] = wanted[cases[i].unit ? cases[i].unit - cases : 0] = true;
+	for (size_t i = 0; i < case_count; i++) {
+		if (argc > 1 && !is_named(&cases[i], argv + 1))
+			continue;
+		wanted[i] = wanted[cases[i].unit ? cases[i].unit - cases : 0] = true;
+		wanted[cases[i].less ? cases[i].less - cases : 0] = true;
+	}
 	pin_to_cpu(0);
 	for (int round = 0; round < ROUNDS; round++)
 		for (size_t i = 0; i < case_count; i++)

@@ -186,6 +186,7 @@ void loads_run(struct load *loads, size_t count, bool with_tpid, const char *sta
 		if (!load->skipped)
 			print(load, loads, with_tpid, state);
 	snprintf(name, sizeof(name), "packets that asked the kernel, %s", state);
-	if (with_tpid && packets)
-		print_figure(name, 100.0 * (double)fib_lookups / (double)packets, "%", 0.1);
+	if (packets)
+		print_figure(name, 100.0 * (double)fib_lookups / (double)packets, "%",
+			     with_tpid ? 0.1 : NO_TARGET);
 }
