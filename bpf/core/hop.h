@@ -65,6 +65,26 @@ struct flow {
 	__u8 hop_limit;
 };
 
+/* An answer of the FIB, which holds until the epoch ends. */
+struct cached_route {
+	union tpi_addr source;
+	union tpi_addr destination;
+	__u64 scope;
+	__u64 kind;
+	__u32 epoch;
+	__u32 label;
+	struct hop hop;
+};
+
+#define TUNNEL_BITS 6
+
+/* A route on its way to holding for every flow label. */
+struct tunnel {
+	__u64 hash;
+	__u64 misses;
+	struct cached_route route;
+};
+
 enum route_mode {
 	ROUTE_MAIN,	 /* by the kernel's rules, in no VRF */
 	ROUTE_TUNNEL,	 /* likewise, for an outer header that the packet has yet to get */

@@ -52,6 +52,14 @@ enum scope {
 	SCOPES,
 };
 
+/* The SID or policy that had a destination. */
+struct match {
+	union tpi_addr destination;
+	__u32 version; /* 0 if there has been none */
+	__u32 counter;
+	struct tpi_action action;
+};
+
 /* Where the packets of a link are looked up. In the mirror, 0 stands for asking the kernel. */
 struct link_view {
 	__u32 policies[SCOPES][TPI_FAMILIES]; /* their roots */
@@ -61,6 +69,7 @@ struct link_view {
 	__u8 offloads[TPI_FAMILIES];	      /* those of the node that hold on this link */
 	__u32 bound;	    /* where the entry is that has all its packets, or 0 */
 	__u32 main_ifindex; /* a device from which the kernel routes by the main table */
+	struct match last;
 };
 
 struct rate_limit {
@@ -183,6 +192,7 @@ struct packet {
 	__u32 text_len;
 	__be32 record[MAX_RECORD_WORDS];
 	struct cached_egress egresses[CACHED_EGRESSES];
+	struct tunnel tunnels[1 << TUNNEL_BITS];
 	struct note notes[MAX_NOTES];
 	struct tpi_flow kept;	/* on its way into End.AD's table, or out of it */
 	struct tpi_tlv handled; /* what an operator's handler sees */

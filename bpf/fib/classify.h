@@ -141,24 +141,46 @@ static __always_inline __u32 use_entry(struct packet *p, const struct tpi_entry 
 	return entry->action.behaviour;
 }
 
+/* The mirror changes within an epoch, and has a say in all but a SID that is a whole address. */
+static __always_inline __u32 use_match(struct packet *p, const struct tpi_entry *entry, bool sid)
+{
+	struct match *last = &p->view.last;
+
+	if (!p->mirrored || (sid && entry->leaf.len == WHOLE_ADDRESS)) {
+		last->destination = p->destination;
+		last->version = p->version;
+		last->counter = entry->leaf.value[TPI_LEAF_COUNTER];
+		last->action = entry->action;
+	}
+	return use_entry(p, entry);
+}
+
 /* Returns the behaviour, and sets p->action unless that is TPI_NOT_OURS. */
 static __always_inline __u32 classify(CONTEXT *ctx, struct packet *p)
 {
+	const struct match *last = &p->view.last;
 	const struct tpi_entry *entry;
 	struct heap bank;
 
+	/* Most of a core router's packets are for one SID, and a tunnel's come in trains. */
+	if (likely(addr_equal(&last->destination, &p->destination) &&
+		   last->version == p->version)) {
+		p->action = last->action;
+		p->counter = last->counter;
+		return last->action.behaviour;
+	}
 	if (!open_bank(p, &bank))
 		return TPI_NOT_OURS;
 	if (p->version == 6 && may_be_sid(p, &p->destination)) {
 		entry = find_sid(ctx, p, &bank, &p->destination);
 		if (likely(entry))
-			return use_entry(p, entry);
+			return use_match(p, entry, true);
 	}
 	entry = find_policy(ctx, p, &bank);
 	if (!entry || !addr_is_routable(&p->destination, p->version) ||
 	    kernel_exempts(ctx, p, entry->leaf.len))
 		return TPI_NOT_OURS;
-	return use_entry(p, entry);
+	return use_match(p, entry, false);
 }
 
 /* What the kernel has inside a SID's prefix may be SIDs of its own, and stays closed as well. */

@@ -1,12 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/*
- * The fallback: asks the kernel's FIB, with the packet's own addresses, flow label and ports, and
- * keeps the last answer for each pair of addresses until the epoch ends.
- *
- * An answer holds for its own flow label. The FIB does not tell how many paths a route has, so for
- * a busy tunnel it is asked for thousands of other labels too. If all agree, it holds for every
- * one.
- */
+/* The fallback: asks the kernel's FIB, with the packet's own addresses, flow label and ports. */
 #ifndef TPI_FIB_KERNEL_H
 #define TPI_FIB_KERNEL_H
 
@@ -14,33 +7,7 @@
 #include "bpf/fib/local.h"
 #include "bpf/fib/multipath.h"
 
-/* The cache has this many places for pairs of addresses, and then those for single flows. */
-#define PAIR_BITS	 11
-#define ROUTE_CACHE_BITS 13
-
-/* These count a cached route's misses in one epoch. Probes miss one of 256 equal shares 1 in 10^7.
- */
-#define BUSY	      512
-#define ONE_PATH      (BUSY + 4096)
-#define SEVERAL_PATHS (ONE_PATH + 1)
-
 #define FIB_LOOKUP_TBID (1U << 3) /* Linux 6.5 */
-
-/* Two cache lines. */
-struct cached_route {
-	union tpi_addr source;
-	union tpi_addr destination;
-	__u64 scope;
-	__u64 kind;
-	__u32 epoch;
-	__u32 label;
-	__u32 misses;
-	__u32 unused;
-	struct hop hop;
-	__u8 padding[32];
-};
-
-CACHE(tpi_route_cache, struct cached_route, ROUTE_CACHE_BITS);
 
 /* Which neighbours the kernel has seen a packet for: a hash of each and of the time names a place.
  */
@@ -56,53 +23,6 @@ static __always_inline __u64 query_scope(const struct packet *p, enum route_mode
 	if (mode == ROUTE_VRF || mode == ROUTE_ADJACENCY)
 		return p->action.ifindex;
 	return (__u64)(mode == ROUTE_TABLE ? p->action.table : 0) << 32 | p->view.main_ifindex;
-}
-
-/* All else that an answer depends on. Generic XDP may not use a direct hop. */
-static __always_inline __u64 query_kind(const struct packet *p, enum route_mode mode, __u32 version)
-{
-	return (__u64)p->flow.ports << 32 | (__u32)p->flow.protocol << 24 |
-	       (p->flow.tos & ~ECN_MASK) << 16 | (p->link.flags & TPI_LINK_GENERIC) << 12 |
-	       version << 8 | mode;
-}
-
-static __always_inline bool holds_route(const struct cached_route *cached, const struct packet *p,
-					enum route_mode mode, __u32 version)
-{
-	return cached->epoch == p->epoch &&
-	       addr_equal(&cached->destination, &p->flow.destination) &&
-	       addr_equal(&cached->source, &p->flow.source) &&
-	       cached->scope == query_scope(p, mode) &&
-	       cached->kind == query_kind(p, mode, version);
-}
-
-/* A pair's place, or once the pair is known to have several paths the flow's own. */
-static __always_inline struct cached_route *route_slot(const struct packet *p, enum route_mode mode,
-						       __u32 version)
-{
-	const struct flow *flow = &p->flow;
-	__u64 hash = mix(addr_hash(flow->ports, &flow->destination),
-			 flow->source.halves[0] ^ flow->source.halves[1] ^ flow->source.words[3]);
-	struct cached_route *pair =
-		cache_entry(&tpi_route_cache, struct cached_route, hash >> (64 - PAIR_BITS));
-
-	if (!pair || pair->misses != SEVERAL_PATHS || !holds_route(pair, p, mode, version))
-		return pair;
-	hash = mix(hash >> 32, flow->label) >> 32;
-	return cache_entry(&tpi_route_cache, struct cached_route,
-			   (1 << PAIR_BITS) +
-				   (hash * ((1 << ROUTE_CACHE_BITS) - (1 << PAIR_BITS)) >> 32));
-}
-
-static __always_inline bool route_by_cache(struct packet *p, enum route_mode mode, __u32 version)
-{
-	const struct cached_route *cached = IN_XDP ? route_slot(p, mode, version) : NULL;
-
-	if (!cached || !holds_route(cached, p, mode, version) ||
-	    (cached->misses != ONE_PATH && cached->label != p->flow.label))
-		return false;
-	p->hop = cached->hop;
-	return true;
 }
 
 static __always_inline long ask_fib(CONTEXT *ctx, struct packet *p, enum route_mode mode,
@@ -248,50 +168,6 @@ static __always_inline int resolve(CONTEXT *ctx, struct packet *p, enum route_mo
 		leave_by_tc(p, answer == BPF_FIB_LKUP_RET_SUCCESS ? NEIGHBOUR_KNOWN
 								  : NEIGHBOUR_MISSING);
 	return CARRY_ON;
-}
-
-/* Whether the FIB's last answer is this hop. */
-static __always_inline bool fib_agrees(const struct packet *p, const struct hop *hop)
-{
-	const __u16 *macs = (const void *)&hop->macs, *answer = (const void *)p->fib.dmac;
-
-	return hop->kind == HOP_DIRECT && p->fib.ifindex == hop->link.ifindex &&
-	       macs[0] == answer[0] && macs[1] == answer[1] && macs[2] == answer[2];
-}
-
-static __always_inline void keep_route(CONTEXT *ctx, struct packet *p, enum route_mode mode,
-				       __u32 version)
-{
-	struct cached_route *cached = route_slot(p, mode, version);
-
-	/* A hop by tc needs p->gateway, or the kernel is about to give a better answer. */
-	if (!cached || p->hop.kind == HOP_VIA_TC)
-		return;
-	if (!holds_route(cached, p, mode, version)) {
-		cached->source = p->flow.source;
-		cached->destination = p->flow.destination;
-		cached->scope = query_scope(p, mode);
-		cached->kind = query_kind(p, mode, version);
-		cached->epoch = p->epoch;
-		cached->misses = 0;
-	} else if (cached->misses < ONE_PATH) {
-		if (!fib_agrees(p, &cached->hop) ||
-		    (++cached->misses > BUSY &&
-		     (ask_fib_again(ctx, p, HOW(mode, version, 1), bpf_htonl(cached->misses)) ||
-		      !fib_agrees(p, &cached->hop))))
-			cached->misses = SEVERAL_PATHS;
-	}
-	cached->label = p->flow.label;
-	cached->hop = p->hop;
-}
-
-STAGE2(route_by_kernel, mode, version)
-{
-	int verdict = resolve(ctx, p, mode, version);
-
-	if (IN_XDP && !verdict)
-		keep_route(ctx, p, mode, version);
-	return verdict;
 }
 
 #endif

@@ -3,8 +3,8 @@
 #ifndef TPI_FIB_ROUTE_H
 #define TPI_FIB_ROUTE_H
 
+#include "bpf/fib/cache.h"
 #include "bpf/fib/classify.h"
-#include "bpf/fib/kernel.h"
 #include "bpf/fib/mirror.h"
 
 static __always_inline bool is_routable(const struct flow *flow, __u32 version)
@@ -37,13 +37,12 @@ static __always_inline bool hashes_inner(const struct packet *p, enum route_mode
 	       mode != ROUTE_TRANSIT;
 }
 
-static __always_inline bool route_as_before(CONTEXT *ctx, struct packet *p, enum route_mode mode,
-					    __u32 version)
+static __always_inline void begin_fallback(CONTEXT *ctx, struct packet *p, enum route_mode mode,
+					   __u32 version)
 {
 	count(TPI_COUNT_FALLBACK);
 	if (hashes_inner(p, mode, version))
 		p->flow.label = bpf_htonl(hash_by_policy(ctx, p, mode, 6) & IP6_FLOW_MASK);
-	return route_by_cache(p, mode, version);
 }
 
 /* What route() has no quick answer to. It returns NOT_OURS if the kernel must be asked. */
@@ -51,7 +50,22 @@ STAGE2(route_in_full, mode, version)
 {
 	int verdict = route_by_mirror(ctx, p, mode, version);
 
-	return verdict == NOT_OURS && route_as_before(ctx, p, mode, version) ? CARRY_ON : verdict;
+	if (verdict == NOT_OURS)
+		begin_fallback(ctx, p, mode, version);
+	return verdict;
+}
+
+/* Without the mirror, route() has looked in the cache already. */
+STAGE2(route_by_kernel, mode, version)
+{
+	int verdict;
+
+	if (p->mirrored && route_by_cache(p, mode, version))
+		return CARRY_ON;
+	verdict = resolve(ctx, p, mode, version);
+	if (!verdict)
+		keep_route(ctx, p, mode, version);
+	return verdict;
 }
 
 /* Sets p->hop for p->flow. */
@@ -61,9 +75,12 @@ static __always_inline int route(CONTEXT *ctx, struct packet *p, enum route_mode
 	int verdict;
 
 	p->flags |= PACKET_ROUTED;
-	/* What is in the cache has passed the next two tests. */
-	if (!p->mirrored && route_as_before(ctx, p, mode, version))
-		return CARRY_ON;
+	if (!p->mirrored) {
+		begin_fallback(ctx, p, mode, version);
+		/* What is in the cache has passed the next two tests. */
+		if (route_by_cache(p, mode, version))
+			return CARRY_ON;
+	}
 	if (unlikely(!is_pinned(mode) && !is_routable(&p->flow, version)))
 		return drop(BAD_ADDRESS);
 	if (unlikely(may_lead_to_sid(p, mode, version)) && leads_to_sid(ctx, p)) {

@@ -38,17 +38,32 @@ static __always_inline int punt(CONTEXT *ctx, struct packet *p)
 	return sent(HOOK_PASS);
 }
 
-/* Forwards a packet that no SID or policy claims, so that the kernel does not read its header. */
-static __always_inline int forward_in_transit(CONTEXT *ctx, struct packet *p)
+/* The flow must take the path of its packets without the header (RFC 9486, 4.1, C2). */
+static __always_inline int read_transit_flow(CONTEXT *ctx, struct packet *p,
+					     const struct extension *header)
 {
-	const __u8 *next_header;
-	int verdict = read_flow(ctx, p);
+	const struct ip6 *ip = ip6_of(ctx);
 
-	/* The flow must take the path of its packets without the header (RFC 9486, 4.1, C2). */
-	next_header = frame_at(ctx, L3 + sizeof(struct ip6), 1);
-	if (next_header && p->multipath[TPI_FAMILY(6)].policy == TPI_HASH_L3)
-		p->flow.protocol = *next_header;
-	verdict = verdict ?: route(ctx, p, ROUTE_TRANSIT, 6);
+	if (!ip)
+		return drop(INTERNAL);
+	read_ip6_flow(ip, &p->flow);
+	p->flow.ports = ports_at(ctx, p, L3 + sizeof(*ip) + extension_len(header, IPPROTO_HOPOPTS),
+				 header->next_header);
+	if (unlikely(is_extension(header->next_header))) {
+		read_past_extensions(ctx, p);
+		if (p->multipath[TPI_FAMILY(6)].policy != TPI_HASH_L3)
+			return CARRY_ON;
+	}
+	p->flow.protocol = header->next_header;
+	return CARRY_ON;
+}
+
+/* Forwards a packet that no SID or policy claims, so that the kernel does not read its header. */
+static __always_inline int forward_in_transit(CONTEXT *ctx, struct packet *p,
+					      const struct extension *header)
+{
+	int verdict = read_transit_flow(ctx, p, header) ?: route(ctx, p, ROUTE_TRANSIT, 6);
+
 	if (verdict == drop(FORWARDING_OFF))
 		return NOT_OURS;
 	if (verdict)
@@ -97,7 +112,7 @@ STAGE1(apply_hbh_action, behaviour)
 	if (verdict || is_sid(behaviour))
 		return verdict;
 	if (behaviour == TPI_NOT_OURS)
-		return forward_in_transit(ctx, p);
+		return forward_in_transit(ctx, p, &header);
 	return serve_before(p, source_is_routable(ctx, p) ? STEER : NOT_OURS, REMOVES_NOTHING);
 }
 

@@ -14,11 +14,14 @@
 STAGE1(hash_block, offset)
 {
 	const __be32 *text = (const void *)(p->scratch + bounded_index(offset, SCRATCH_LEN));
+	__u32 *block = p->block;
 
+	/* Offsets from here fit a byte, which makes for shorter machine code. */
+	opaque(block);
 #pragma unroll
 	for (int i = 0; i < 16; i++)
-		p->block[i] = bpf_ntohl(text[i]);
-	sha256_compress(p->digest, p->block);
+		block[i] = bpf_ntohl(text[i]);
+	sha256_compress(p->digest, block);
 	return CARRY_ON;
 }
 
