@@ -11,6 +11,8 @@
 #define DISCOVERY_PERIOD 300
 #define MOST_MISSES	 5
 
+#define PROBE_COST_US	(1000000 / TPI_MAX_PROBE_RATE)
+#define BURST_US	((uint64_t)TPI_PROBE_BURST * PROBE_COST_US)
 #define HEADERS_REST_US 1000000 /* no packet stays in a program for this long */
 
 enum series {
@@ -82,9 +84,9 @@ void tpi_watch_receive(struct tpi_watch *watch, const struct tpi_probe_socket *p
 /* ---- Probes ---- */
 
 /* One that cannot be sent is as lost as any other. */
-static void send_probe(struct tpi_probe_socket *probes, const struct tpi_watched *watched,
-		       struct tpi_probe probe, enum series series, uint32_t number,
-		       struct tpi_probe_sent *sent)
+static void send_probe(struct tpi_watch *watch, struct tpi_probe_socket *probes,
+		       const struct tpi_watched *watched, struct tpi_probe probe,
+		       enum series series, uint32_t number, struct tpi_probe_sent *sent)
 {
 	struct tpi_error ignored;
 
@@ -92,6 +94,7 @@ static void send_probe(struct tpi_probe_socket *probes, const struct tpi_watched
 					    .series = series,
 					    .number = number };
 	tpi_probe_send(probes, &watched->path, probe, sent, &ignored);
+	watch->spent_until_us += PROBE_COST_US;
 }
 
 void tpi_watched_publish(const struct tpi_watched *watched)
@@ -104,7 +107,7 @@ void tpi_watched_publish(const struct tpi_watched *watched)
 		__atomic_fetch_and(&watched->lists->down, ~bit, __ATOMIC_RELEASE);
 }
 
-static void check_liveness(const struct tpi_watch *watch, struct tpi_probe_socket *probes,
+static void check_liveness(struct tpi_watch *watch, struct tpi_probe_socket *probes,
 			   struct tpi_watched *watched, uint64_t now)
 {
 	struct tpi_liveness *liveness = watched->liveness;
@@ -116,14 +119,15 @@ static void check_liveness(const struct tpi_watch *watch, struct tpi_probe_socke
 		watch->tell(watched, was_down ? "is up: its probes have been steady"
 					      : "is down: three probes in a row were lost");
 	}
-	send_probe(probes, watched, (struct tpi_probe){ .reach = watched->path.len }, LIVENESS,
-		   liveness->next, &liveness->sent[liveness->next % TPI_LIVENESS_WINDOW]);
+	send_probe(watch, probes, watched, (struct tpi_probe){ .reach = watched->path.len },
+		   LIVENESS, liveness->next, &liveness->sent[liveness->next % TPI_LIVENESS_WINDOW]);
 	liveness->next++;
 	watched->list->found.probes_sent++;
 }
 
 /* Traces that stay away, or lack a record, may mean that a node or a route has changed. */
-static void send_traces(struct tpi_probe_socket *probes, struct tpi_watched *watched)
+static void send_traces(struct tpi_watch *watch, struct tpi_probe_socket *probes,
+			struct tpi_watched *watched)
 {
 	struct tpi_tracer *tracer = watched->tracer;
 	uint32_t round = tracer->rounds++;
@@ -133,52 +137,56 @@ static void send_traces(struct tpi_probe_socket *probes, struct tpi_watched *wat
 	for (size_t i = watched->path.first; round % DISCOVERY_PACE == 0 && i < watched->path.len;
 	     i++)
 		if (tracer->undiscovered >> i & 1)
-			send_probe(probes, watched, tpi_discovery_probe(i), DISCOVERY, i,
+			send_probe(watch, probes, watched, tpi_discovery_probe(i), DISCOVERY, i,
 				   &tracer->discoveries[i]);
 	if (tracer->discovery.recording)
-		send_probe(probes, watched, tpi_discovery_trace(&tracer->discovery), TRACE, round,
-			   &tracer->traces[round % ARRAY_SIZE(tracer->traces)]);
+		send_probe(watch, probes, watched, tpi_discovery_trace(&tracer->discovery), TRACE,
+			   round, &tracer->traces[round % ARRAY_SIZE(tracer->traces)]);
 }
 
 /* After a stall it does not make up for the probes that it missed. */
-static bool is_due(const struct tpi_watch *watch, uint64_t *due, uint32_t interval_ms, uint64_t now)
+static bool is_due(uint64_t *due, uint32_t interval_ms, uint64_t now)
 {
-	uint64_t interval;
+	uint64_t interval = 1000ULL * interval_ms;
 
 	if (*due > now)
 		return false;
-	interval = (uint64_t)(1000.0 * interval_ms * MAX(1, watch->rate / TPI_MAX_PROBE_RATE));
 	*due += (now - *due) / interval * interval + interval;
 	return true;
 }
 
+/* Returns when the list's next probe is due. */
+static uint64_t probe_list(struct tpi_watch *watch, struct tpi_probe_socket *probes,
+			   struct tpi_watched *watched, uint64_t now)
+{
+	uint64_t spent = watch->spent_until_us;
+
+	if (watched->liveness &&
+	    is_due(&watched->probe_due_us, watched->policy->tunnel.probe_ms, now))
+		check_liveness(watch, probes, watched, now);
+	if (watched->tracer && is_due(&watched->trace_due_us, TPI_CONGESTION_INTERVAL_MS, now))
+		send_traces(watch, probes, watched);
+	/* A reply that waited for the end of the pass would seem slow. */
+	if (watch->spent_until_us != spent)
+		tpi_watch_receive(watch, probes);
+	return MIN(watched->liveness ? watched->probe_due_us : UINT64_MAX,
+		   watched->tracer ? watched->trace_due_us : UINT64_MAX);
+}
+
+/* A pass that meets the rate limit ends there, and the next begins with the list that it left. */
 uint64_t tpi_watch_probe(struct tpi_watch *watch, struct tpi_probe_socket *probes)
 {
-	uint64_t now = monotonic_us(), next = UINT64_MAX;
+	uint64_t now = monotonic_us(), next = UINT64_MAX, due;
 
+	watch->spent_until_us = MAX(watch->spent_until_us, now);
 	/* Whatever is overdue at `now` has had its chance. */
 	tpi_watch_receive(watch, probes);
-	vec_for_each(watched, &watch->lists) {
-		bool sent = false;
-
-		if (watched->liveness) {
-			sent = is_due(watch, &watched->probe_due_us,
-				      watched->policy->tunnel.probe_ms, now);
-			if (sent)
-				check_liveness(watch, probes, watched, now);
-			next = MIN(next, watched->probe_due_us);
-		}
-		if (watched->tracer) {
-			if (is_due(watch, &watched->trace_due_us, TPI_CONGESTION_INTERVAL_MS,
-				   now)) {
-				send_traces(probes, watched);
-				sent = true;
-			}
-			next = MIN(next, watched->trace_due_us);
-		}
-		/* A reply that waited for the end of the pass would seem slow. */
-		if (sent)
-			tpi_watch_receive(watch, probes);
+	for (size_t left = watch->lists.len; left; left--) {
+		if (watch->spent_until_us >= now + BURST_US)
+			return watch->spent_until_us - BURST_US / 2;
+		watch->turn %= watch->lists.len;
+		due = probe_list(watch, probes, &watch->lists.at[watch->turn++], now);
+		next = MIN(next, due);
 	}
 	return next;
 }

@@ -171,6 +171,8 @@ void tpi_watch_inherit(struct tpi_watch *watch, struct tpi_watch *earlier)
 {
 	struct tpi_watched *same;
 
+	watch->spent_until_us = earlier->spent_until_us;
+	watch->turn = earlier->turn;
 	vec_for_each(watched, &watch->lists)
 		hash_for_each_possible(same, &earlier->table, watched->entry.hash)
 			if (same->entry.hash == watched->entry.hash)

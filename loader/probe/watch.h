@@ -8,7 +8,8 @@
 #include "loader/probe/congestion.h"
 #include "loader/probe/liveness.h"
 
-#define TPI_MAX_PROBE_RATE 50000 /* a second, of all lists together */
+#define TPI_MAX_PROBE_RATE 50000 /* a second, of all lists and all kinds of probe together */
+#define TPI_PROBE_BURST	   5000
 
 /* What `at auto` needs to know of a list. */
 struct tpi_tracer {
@@ -39,7 +40,9 @@ struct tpi_watch {
 	VEC(struct tpi_watched) lists;
 	struct tpi_hash_table table;
 	uint8_t ioam_type;
-	double rate; /* of the probes that the config asks for */
+	double rate;		 /* of the probes that the config asks for */
+	uint64_t spent_until_us; /* the probes sent so far have used the rate limit up to then */
+	size_t turn;		 /* the list that is next */
 	void (*tell)(const struct tpi_watched *watched, const char *news);
 };
 

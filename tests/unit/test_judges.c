@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* When a list is down, and which hop is congested, from made-up probes. */
+/* When a list is down, which hop is congested, and how fast probes go, from made-up ones. */
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
@@ -7,8 +7,8 @@
 
 #include <cmocka.h>
 
-#include "loader/probe/congestion.h"
-#include "loader/probe/liveness.h"
+#include "loader/clock.h"
+#include "loader/probe/watch.h"
 
 #define MS 1000L
 
@@ -176,6 +176,38 @@ static void test_a_baseline_learned_under_congestion_is_corrected(void **state)
 	assert_int_equal(path.focus, 2);
 }
 
+/* ---- The rate limit ---- */
+
+/* Each list asks each of its segments. The sockets are closed, and so nothing leaves. */
+static void test_discovery_keeps_to_the_rate_limit_and_reaches_every_list(void **state)
+{
+	const size_t lists = 400, segments = TPI_MAX_SEGMENTS;
+	struct tpi_probe_socket closed = { .out = -1, .in = -1 };
+	struct tpi_watch watch = {};
+	uint64_t start;
+
+	for (size_t i = 0; i < lists; i++)
+		*vec_push(&watch.lists) = (struct tpi_watched){
+			.path = { .len = segments, .codepoints = tpi_config_codepoints(NULL) },
+			.tracer = calloc(1, sizeof(struct tpi_tracer)),
+		};
+	start = monotonic_us();
+	for (size_t served = 0; served < lists;) {
+		size_t first = served;
+
+		assert_true(monotonic_us() < start + 20000 * MS);
+		tpi_watch_probe(&watch, &closed);
+		served = 0;
+		vec_for_each(watched, &watch.lists)
+			served += !!watched->tracer->discoveries[segments - 1].nonce;
+		assert_true((served - first) * segments <= TPI_PROBE_BURST + segments);
+		assert_true(served * segments <=
+			    TPI_PROBE_BURST + segments +
+				    (monotonic_us() - start) * TPI_MAX_PROBE_RATE / (1000 * MS));
+	}
+	tpi_watch_close(&watch);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -187,6 +219,7 @@ int main(void)
 		cmocka_unit_test(test_the_focus_follows_and_clears),
 		cmocka_unit_test(test_two_congested_hops_do_not_take_turns),
 		cmocka_unit_test(test_a_baseline_learned_under_congestion_is_corrected),
+		cmocka_unit_test(test_discovery_keeps_to_the_rate_limit_and_reaches_every_list),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
