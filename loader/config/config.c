@@ -169,6 +169,21 @@ void *tpi_config_find(const struct tpi_config *config, const struct tpi_statemen
 	return tpi_config_lookup(config, key->kind, &key->line);
 }
 
+const struct tpi_sid_statement *tpi_config_sid_of(const struct tpi_config *config,
+						  const union tpi_addr *addr)
+{
+	for (int len = 128; config->sids.len && len >= 0; len--) {
+		const struct tpi_sid_statement *sid, key = {
+			.prefix = { tpi_addr_masked(addr, len), 6, len },
+		};
+
+		sid = tpi_config_lookup(config, TPI_STATEMENT_SID, &key);
+		if (sid)
+			return sid;
+	}
+	return NULL;
+}
+
 int tpi_config_append(struct tpi_config *config, enum tpi_statement_kind kind,
 		      const void *statement, struct tpi_error *err)
 {

@@ -86,6 +86,10 @@ void *tpi_config_at(const struct tpi_config *config, enum tpi_statement_kind kin
 /* The statement with the same key, or NULL. */
 void *tpi_config_find(const struct tpi_config *config, const struct tpi_statement *key);
 
+/* The longest SID that covers an address, or NULL. */
+const struct tpi_sid_statement *tpi_config_sid_of(const struct tpi_config *config,
+						  const union tpi_addr *addr);
+
 /*
  * On success the config owns the statement's memory, and `statement` keeps only its key and its
  * plain fields. Adding fails with EEXIST, deleting with ENOENT. Replacing adds what is missing.

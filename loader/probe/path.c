@@ -18,21 +18,6 @@ static uint32_t class_of(const struct tpi_config *config, struct tpi_prefix with
 	return 0;
 }
 
-static const struct tpi_sid_statement *local_sid(const struct tpi_config *config,
-						 const union tpi_addr *addr)
-{
-	for (int len = 128; config->sids.len && len >= 0; len--) {
-		const struct tpi_sid_statement *sid, key = {
-			.prefix = { tpi_addr_masked(addr, len), 6, len },
-		};
-
-		sid = tpi_config_lookup(config, TPI_STATEMENT_SID, &key);
-		if (sid)
-			return sid;
-	}
-	return NULL;
-}
-
 /* Moves the next CSID up behind the block, if there is one (RFC 9800, 4.1.1). */
 static bool shift_csids(const struct tpi_sid_statement *sid, union tpi_addr *container)
 {
@@ -54,7 +39,7 @@ static int pass_local_sids(struct tpi_probe_path *path, const struct tpi_config 
 {
 	const struct tpi_sid_statement *sid;
 
-	while ((sid = local_sid(config, &path->segments[path->first]))) {
+	while ((sid = tpi_config_sid_of(config, &path->segments[path->first]))) {
 		if (sid->behaviour != TPI_END && sid->behaviour != TPI_END_X)
 			return tpi_fail(err, EOPNOTSUPP,
 					"a probe cannot pass this node's own %s %s",

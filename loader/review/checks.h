@@ -24,6 +24,9 @@ void tpi_review_proxy(struct tpi_review *review, const void *statement);
 void tpi_review_hbh(struct tpi_review *review, const void *statement);
 void tpi_review_policy_link(struct tpi_review *review, const void *statement);
 
+/* probes.c */
+void tpi_review_probes(struct tpi_review *review);
+
 /* tenants.c */
 void tpi_review_policy_vrfs(struct tpi_review *review, const void *statement);
 void tpi_review_tenant_links(struct tpi_review *review);

@@ -28,10 +28,9 @@ static const struct {
 	enum needs needs;
 	void (*run)(struct tpi_review *review);
 } of_the_whole[] = {
-	{ HOST, tpi_review_emptiness },
-	{ FILE_ALONE, tpi_review_guards },
-	{ HOST, tpi_review_tenant_links },
-	{ HOST, tpi_review_ports },
+	{ HOST, tpi_review_emptiness },	   { FILE_ALONE, tpi_review_guards },
+	{ HOST, tpi_review_tenant_links }, { HOST, tpi_review_ports },
+	{ HOST, tpi_review_probes },
 };
 
 static void begin(struct tpi_review *review)

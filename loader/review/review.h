@@ -26,4 +26,7 @@ void tpi_review_config(struct tpi_review *review);
 void tpi_review_statement(struct tpi_review *review, enum tpi_statement_kind kind,
 			  const void *statement);
 
+/* For a caller that is about to send probes. The config has a source, and no host is needed. */
+void tpi_review_probe_source(struct tpi_review *review);
+
 #endif

@@ -135,6 +135,26 @@ def test_a_probe_meets_the_guards(net):
     assert list(tally.drops) == ["firewall-denied"]
 
 
+@pytest.mark.parametrize("action, is_address, cause", [
+    ("End flavors tpi", True, None),
+    ("End flavors tpi", False, "that is no address of the node; fix: ip address add fc00:1::9 dev"),
+    ("End.DT6", True, "a SID that does not pass them"),
+])
+def test_a_source_that_is_a_sid_works_or_is_named(net, action, is_address, cause):
+    set_up(net)
+    n1 = net["n1"]
+    n1.ip("address replace fc00:1::9 dev lo", *["address del fc00:1::9 dev lo"] * (not is_address))
+    config = f"node source fc00:1::9\nsid fc00:1::9 action {action}\npolicy {B_NET} segs {SEGS}"
+    assert n1.apply(config).stderr == ""
+    applied = n1.apply(f"{config} probe 1s").stderr
+    probed = n1.tpictl(f"-j probe {B_NET} {QUICKLY}", check=False)
+    checks = [row["check"] for row in n1.tpictl_json("doctor", check=False)["findings"]]
+    answers = all(hop["answers"] for hop in json.loads(probed.stdout)[0]["hops"])
+    assert ("probe-source" in checks, answers) == (bool(cause), not cause)
+    for warning in (applied, probed.stderr):
+        assert cause in warning if cause else warning == ""
+
+
 def test_only_the_first_true_reply_counts(net):
     """Host a plays the last segment, and answers the first probe twice and the others falsely."""
     set_up(net)

@@ -3,6 +3,7 @@
 #include "loader/config/grammar.h"
 #include "loader/node/store/learned.h"
 #include "loader/probe/series.h"
+#include "loader/review/review.h"
 #include "tools/tpictl/running.h"
 
 struct job {
@@ -168,12 +169,18 @@ static void stop(int number)
 	stopping = true;
 }
 
+static void warn(void *context, const struct finding *finding)
+{
+	print_warning("%s", tpi_finding_warning(finding, NULL).text);
+}
+
 static int probe(struct job *job, struct tpi_error *err)
 {
 	json_t *lists, *list;
 	int status = 0;
 	size_t index;
 
+	tpi_review_probe_source(&(struct tpi_review){ .config = &job->config, .tell = warn });
 	signal(SIGINT, stop);
 	signal(SIGTERM, stop);
 	lists = tpi_series_run(&job->series, job->paths.at, job->paths.len, err);
