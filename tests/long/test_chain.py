@@ -26,9 +26,12 @@ def passes_only(lab, label, other):
 
 
 def wait_for_chain(lab, sid):
+    """Returns when the headend had it."""
     wait_until(lambda: sid in lab["n1"].tpictl("policy show").stdout, f"a path by {sid}",
                interval=0.1)
+    moved = time.monotonic()
     wait_until(lambda: lab["a"].pings(B, wait=1), "the path to work")
+    return moved
 
 
 def test_the_chain_filters_and_follows_the_firewall_that_works(lab):
@@ -50,11 +53,13 @@ def test_the_chain_filters_and_follows_the_firewall_that_works(lab):
         ("ip link set to-n2 down", None, "its link is down"),
     ):
         said = len(log.read_text())
-        lab["f2"].run(breakage)
         start = time.monotonic()
+        lab["f2"].run(breakage)
         wait_until(lambda: f"fc00:2::1 is withdrawn: {cause}" in log.read_text()[said:], cause)
-        print(f"withdrawn after {time.monotonic() - start:.2f} s: {cause}")
-        wait_for_chain(lab, "fc00:3::1")
+        withdrawn = time.monotonic() - start
+        moved = wait_for_chain(lab, "fc00:3::1") - start
+        print(f"withdrawn after {withdrawn:.2f} s, and moved after {moved:.2f} s: {cause}")
+        assert withdrawn < 3 and moved < 3
         passes_only(lab, "f3", "f2")
         if repair:
             lab["f2"].run(repair)

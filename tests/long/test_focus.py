@@ -4,9 +4,11 @@ import time
 
 import pytest
 
+from tests.cli import adverts as ad
 from tests.lib.congestion import (ENDS, HEADEND, SIDS, bridged_line, congested, focus,
                                   set_clock_back)
 from tests.lib.daemon import Daemon
+from tests.lib.frames import write_pcap
 from tests.lib.line import B, B_NET
 from tests.lib.process import wait_until
 from tests.lib.traffic import UdpStream
@@ -74,6 +76,36 @@ def test_the_focus_keeps_to_nodes_that_record(net):
         wait_for_focus(net, [SIDS[1], SIDS[3]])
         assert nodes(traced(net)) == [3, 5]
     net["n2"].tpictl(f"sid replace {SIDS[0]} action End flavors tpi")
+
+
+def test_a_computed_path_has_a_focus_too(net, tmp_path):
+    """With no `peer` and no `segs`, all that the headend knows comes from the routers' LSPs."""
+    def lsp(number):
+        sids = [ad.sid(f"fc00:{number}::1", code=18 if number == 5 else 1)] * (number > 1)
+        near = [each for each in (number - 1, number + 1) if 1 <= each <= 5]
+        return ad.lsp(number, ad.tlv(22, *map(ad.neighbour, near)),
+                      ad.isis_prefix(f"fc00:{number}::/32"),
+                      ad.capability(ad.isis_value(ad.IFIT, ad.ifit(0, 0x8000)),
+                                    *(ad.isis_value(ad.LOCAL_SID, sid) for sid in sids),
+                                    router_id=f"10.0.0.{number}"))
+
+    net["n1"].tpictl("caps learn", write_pcap(tmp_path / "igp.pcap", list(map(lsp, range(1, 6)))),
+                     f"as {ad.system_id(1)}")
+    config = (f"node id 1 source fc00:1::\n"
+              f"policy {B_NET} to {SIDS[-1]} tlv ioam prealloc namespace 0 at auto")
+    stream = UdpStream(net["a"], net["b"], B)
+    with Daemon(net["n1"], config) as daemon, stream.flowing(rate=200):
+        [policy] = net["n1"].tpictl_json("policy show")
+        assert policy["lists"][0]["segments"] == SIDS, policy
+        wait_until(lambda: "has its baselines" in daemon.log, "tpid to learn the delays")
+        assert nodes(traced(net)) == [2, 5]
+        with congested(net, 3):
+            wait_for_focus(net, SIDS[1:3])
+            assert nodes(traced(net)) == [3, 4]
+        wait_for_focus(net, ENDS)
+    assert stream.lost() == 0
+    net["n1"].apply(HEADEND)
+    net["n1"].tpictl("caps flush")
 
 
 def test_clocks_that_differ_by_seconds_and_step(net):
