@@ -10,7 +10,7 @@ FUZZ_CFLAGS := -O1 -gline-tables-only -fsanitize=fuzzer,address,undefined -fno-s
 
 # What talks to the kernel never runs here, so it comes from the plain library, but for its parsers.
 FUZZ_SOURCES := $(filter-out loader/kernel/% loader/node/%,$(call sources,loader tests/fuzz/lib)) \
-		loader/kernel/route.c loader/kernel/seg6.c loader/node/mirror/actions.c
+		loader/kernel/lookup.c loader/kernel/route.c loader/kernel/seg6.c loader/node/mirror/actions.c
 
 $(BUILD)/obj/fuzz/%.o: %.c
 	@mkdir -p $(@D)

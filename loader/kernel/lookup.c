@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The kernel tells either the route that matched or the path that it chose, so it is asked twice.
- */
+/* The kernel tells either the route that matched or the path that it chose, so we ask twice. */
 #include "loader/kernel/lookup.h"
 
 #include <string.h>
@@ -29,7 +28,7 @@ static size_t put(char *at, uint16_t type, const void *value, size_t len)
 	return RTA_SPACE(len);
 }
 
-static int take_route(struct nlmsghdr *message, void *context)
+int tpi_lookup_take_route(struct nlmsghdr *message, void *context)
 {
 	struct tpi_found_route *found = context;
 	struct tpi_route route;
@@ -42,7 +41,7 @@ static int take_route(struct nlmsghdr *message, void *context)
 	return 0;
 }
 
-static int take_path(struct nlmsghdr *message, void *context)
+int tpi_lookup_take_path(struct nlmsghdr *message, void *context)
 {
 	struct tpi_found_route *found = context;
 	struct tpi_prefix *gateway = &found->gateway;
@@ -87,9 +86,9 @@ int tpi_route_lookup(const struct tpi_lookup *lookup, struct tpi_found_route *fo
 	at += put(at, RTA_OIF, &lookup->out, lookup->out ? sizeof(lookup->out) : 0);
 	request.header_len = at - (char *)&question;
 	/* It answers with an error where no route matches, or one that rejects. */
-	if (!tpi_netlink_ask(socket, &request, take_route, found)) {
+	if (!tpi_netlink_ask(socket, &request, tpi_lookup_take_route, found)) {
 		question.header.rtm_flags = 0;
-		tpi_netlink_ask(socket, &request, take_path, found);
+		tpi_netlink_ask(socket, &request, tpi_lookup_take_path, found);
 	}
 	nl_socket_free(socket);
 	return 0;

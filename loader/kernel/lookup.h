@@ -4,7 +4,7 @@
 #define TPI_KERNEL_LOOKUP_H
 
 #include "loader/addr.h"
-#include "loader/error.h"
+#include "loader/kernel/netlink.h"
 
 struct tpi_lookup {
 	struct tpi_prefix destination;
@@ -21,5 +21,8 @@ struct tpi_found_route {
 
 int tpi_route_lookup(const struct tpi_lookup *lookup, struct tpi_found_route *found,
 		     struct tpi_error *err);
+
+/* These read its two answers, in this order, into a struct tpi_found_route. */
+tpi_netlink_visitor tpi_lookup_take_route, tpi_lookup_take_path;
 
 #endif

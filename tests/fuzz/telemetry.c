@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * Telemetry records: the data plane's events, into the dissector and the collector, and the saved
- * readings that `altmark compare` takes.
+ * Telemetry records: the data plane's events and captured packets, into the dissector and the
+ * collector, and the saved readings that `altmark compare` takes.
  */
 #include <string.h>
 
@@ -26,12 +26,14 @@ enum record_kind {
 	EVENT,
 	READING,
 	EXPIRY,
+	PACKET,
 	RECORD_KINDS,
 };
 
 struct state {
 	struct tpi_collector collector;
 	struct tpi_altmark upstream;
+	size_t packets;
 };
 
 static void take_event(struct state *state, const uint8_t *bytes, size_t len)
@@ -42,6 +44,23 @@ static void take_event(struct state *state, const uint8_t *bytes, size_t len)
 		return;
 	fuzz_check_json(tpi_dissect_event(event, "eth0"));
 	tpi_collector_add(&state->collector, event);
+}
+
+/* It reads all that `capture` and `get` do. */
+static void take_packet(struct state *state, const uint8_t *bytes, size_t len)
+{
+	const struct tpi_captured *packet = tpi_captured_from(bytes, len);
+	struct tpi_codepoints codepoints = tpi_config_codepoints(NULL);
+	struct tpi_frame frame;
+
+	if (!packet)
+		return;
+	state->packets++;
+	free(fuzz_copy(packet->frame, packet->size));
+	fuzz_check_text(tpi_fate_name(packet->fate));
+	fuzz_check_text(tpi_drop_name(packet->reason));
+	frame = tpi_frame_parse(DLT_EN10MB, packet->frame, packet->size);
+	fuzz_check_json(tpi_dissect_frame(&frame, &codepoints));
 }
 
 /* Each reading is compared with the one before. */
@@ -73,6 +92,8 @@ static void take(void *context, uint16_t kind, uint8_t *bytes, size_t len)
 		take_event(state, bytes, len);
 	else if (kind % RECORD_KINDS == READING)
 		take_reading(state, bytes, len);
+	else if (kind % RECORD_KINDS == PACKET)
+		take_packet(state, bytes, len);
 	else
 		tpi_collector_expire(&state->collector, (uint64_t)kind << 48);
 }
@@ -94,7 +115,7 @@ static void check_paths(const struct tpi_collector *collector)
 	REQUIRE(accounted <= collector->records);
 }
 
-/* Returns how many paths and periods are left at the end. */
+/* Returns how many paths, periods and packets it has at the end. */
 static size_t collect(const uint8_t *data, size_t size)
 {
 	struct tpi_collector copy;
@@ -105,7 +126,7 @@ static size_t collect(const uint8_t *data, size_t size)
 	tpi_collector_copy(&copy, &state.collector);
 	REQUIRE(copy.hop_count == state.collector.hop_count);
 	check_paths(&copy);
-	found = copy.path_count + state.upstream.periods.len;
+	found = copy.path_count + state.upstream.periods.len + state.packets;
 	tpi_collector_expire(&copy, UINT64_MAX);
 	tpi_collector_expire(&state.collector, UINT64_MAX);
 	tpi_altmark_free(&state.upstream);
@@ -120,6 +141,19 @@ static void seed_twice(enum record_kind kind, const void *bytes, size_t len, boo
 	fuzz_write_record(&input, kind, bytes, len);
 	REQUIRE(kept == (collect(input.bytes.at, input.bytes.len) > 0));
 	fuzz_seed(&input);
+}
+
+static void seed_packet(void)
+{
+	struct tpi_captured packet = { .fate = TPI_FATE_DROPPED, .reason = 1 };
+	struct tpi_writer frame = {};
+
+	fuzz_write_hex(&frame, "020000000001 020000000002 86dd 60000000 0000 3b40"
+			       "fc000001000000000000000000000000 fc000002000000000000000000000001");
+	packet.len = packet.size = frame.bytes.len;
+	memcpy(packet.frame, frame.bytes.at, packet.size);
+	seed_twice(PACKET, &packet, offsetof(struct tpi_captured, frame) + packet.size, true);
+	vec_free(&frame.bytes);
 }
 
 void fuzz_setup(void)
@@ -147,6 +181,7 @@ void fuzz_setup(void)
 		seed_twice(EVENT, &event, EVENT_HEAD + event.size, event.kind == TPI_EVENT_IOAM);
 		vec_free(&data.bytes);
 	}
+	seed_packet();
 	seed_twice(READING, SAVED_READING, strlen(SAVED_READING), true);
 }
 
