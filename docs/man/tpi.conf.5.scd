@@ -121,7 +121,12 @@ A _TLV_ is one of these, and _TELEMETRY_ one of the last two.
 	The HMAC of RFC 8754.
 
 *ioam* *prealloc*|*incremental*|*dex*|*e2e* *namespace* _N_ [*fields* _F_,...] [*sample* _N_] [*hops* _N_]
-	An IOAM option, on one packet in *sample*.
+	An IOAM option, on one packet in *sample*. The fields of a trace or of *dex*
+	are *node-id*, *if-ids*, *timestamp*, *timestamp-seconds*,
+	*timestamp-fraction*, *transit-delay*, *namespace-data*, *queue-depth*,
+	*checksum-complement*, *wide-node-id*, *wide-if-ids*, *wide-namespace-data*
+	and *buffer-occupancy*. Those of *e2e* are *sequence* or *sequence32*, and the
+	timestamps. *incremental* cannot follow *hop-by-hop*.
 
 *altmark* *flow* _N_ [*period* _TIME_]
 	Alternate Marking.

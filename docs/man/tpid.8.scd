@@ -11,10 +11,11 @@ tpid - keep an SRv6 node configured, speak to its IGP and serve its metrics
 # DESCRIPTION
 
 *tpid* applies a file of *tpi.conf*(5) to the node in its network namespace, and
-follows the kernel's devices and addresses. It acts on the *igp* statements,
+copies the kernel's routes into the data plane, which makes forwarding faster. It acts on the *igp* statements,
 collects IOAM records, keeps the periods of AltMark flows and serves Prometheus
 metrics. It probes the segment lists of policies with *probe* or *at auto*.
-Forwarding never depends on it.
+It advertises the service behind a proxy only while that answers. The node keeps
+forwarding when *tpid* stops.
 
 It attaches the devices that *link* statements mark *attach* or *external*. With
 none, it waits for a node. It stays in the foreground and logs to standard
@@ -51,8 +52,8 @@ error.
 
 # PRIVILEGES
 
-*tpid* needs CAP_SYS_ADMIN and CAP_NET_ADMIN, and CAP_NET_RAW for an *igp*
-statement that names a device. _tpid.service_ grants these three. It passes on
+*tpid* needs CAP_SYS_ADMIN and CAP_NET_ADMIN, and CAP_NET_RAW for probes and for
+an *igp* statement that names a device. _tpid.service_ grants these three. It passes on
 the options in *TPID_OPTIONS*, which a drop-in can set.
 
 # EXIT STATUS

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: MIT
 """The manual, the man pages, the examples and the completion say what the programs do."""
+import functools
 import os
 import re
 import shlex
@@ -124,6 +125,55 @@ def test_relative_links_resolve(page):
     assert [link for link in links if not resolves(link)] == []
 
 
+# Lines that stop where a choice of words begins. A new choice needs one, or a test below fails.
+SID, POLICY = "sid fc00::1 action", "policy ::/0 segs fc00::1"
+UNFINISHED = [
+    "class 1", "codepoint", "firewall", "firewall s-class 1 d-class 1", "handler 200", "hbh",
+    "hbh action", "hbh action process", "hbh action process services", "hmac 1", "hmac 1 compat",
+    "ifit", "ifit options", "igp", "igp isis", "igp ospfv2", "link lo", "node", "node tpi-catch-up",
+    "offload", "offload srv6", "offload srv6 flavors", "peer fc00::/32", "peer fc00::/32 options",
+    "policy", "policy ::/0", POLICY, f"{POLICY} mode", f"{POLICY} tlv", f"{POLICY} tlv altmark",
+    f"{POLICY} tlv altmark flow 1", f"{POLICY} tlv ioam", f"{POLICY} tlv ioam prealloc namespace 0",
+    f"{POLICY} tlv ioam prealloc fields", f"{POLICY} tlv ioam e2e fields",
+    f"{POLICY} tlv s-class at", "sid fc00::1", SID, f"{SID} End.AS", f"{SID} End.B6.Encaps",
+    f"{SID} End.T table", f"{SID} End flavors", f"{SID} End tlvs", f"{SID} End require",
+    f"{SID} End.T service 1", f"{SID} End.B6.Encaps tlv s-class", f"{POLICY} tlv s-class",
+    "transport fc00::/32", "transport fc00::/32 tlv s-class", "transport fc00::/32 tlv s-class at"]
+
+
+@functools.cache
+def offered_after(unfinished):
+    return complete(f"{unfinished} ".replace(" ", " add ", 1))
+
+
+def test_the_man_page_has_every_word_that_the_parser_expects():
+    page = (ROOT / "docs/man/tpi.conf.5.scd").read_text()
+    known = set(" ".join(re.findall(r"\*([^*]+)\*", page)).split())
+    expected = {word for line in UNFINISHED for word in offered_after(line)}
+    assert {"End.AD", "l2", "auto", "queue-depth"} < expected and expected - known == set()
+
+
+def test_completion_offers_every_keyword():
+    in_a_file, missing = statements(), {}
+
+    def offers(command):
+        if command in in_a_file:
+            yield {"add", "replace", "del", "show"}  # which another test sees to
+            yield from (offered_after(line) for line in UNFINISHED if line.split()[0] == command)
+            yield complete(f"{command} show ")
+            return
+        yield (first := complete(f"{command} "))
+        yield complete(f"{command} x ")
+        yield from (complete(f"{command} {word} {more}") for word in first for more in ("", "x "))
+
+    for command in listed(TPICTL, "help"):
+        wanted, rounds = keywords(usage(command)) - {"tpictl", command}, offers(command)
+        while wanted and (offered := next(rounds, None)) is not None:
+            wanted -= offered
+        missing.update(dict.fromkeys(wanted, command))
+    assert missing == {}
+
+
 def test_the_man_pages_have_every_command_and_keyword():
     in_a_file = statements()
     for command in listed(TPICTL, "help"):
@@ -195,6 +245,7 @@ def test_completion_offers_every_command_and_statement():
     ("policy add ::/0 dev lo", "lo"),
     ("policy add ::/0 segs fc00::1 tlv ioam ", "prealloc incremental dex e2e"),
     ("policy add ::/0 segs fc00::1 we", "weight"),
+    ("policy add ::/0 vrf defa", "default"),
     ("node replace id ", ""),
     ("nonsense ", ""),
 ])

@@ -14,7 +14,7 @@ import pytest
 from tests.cli import samples as s
 from tests.lib.frames import write_pcap
 from tests.lib.paths import ROOT
-from tests.lib.process import UNPRIVILEGED, run
+from tests.lib.process import UNPRIVILEGED, run, tpictl_json
 
 SCRIPT = ROOT / "tools/wireshark/srv6-tpi.lua"
 INNER = s.ipv6(s.srh("7e060000 00000002"))
@@ -33,6 +33,9 @@ CASES = {
     "traces": (s.frame(s.ioam_tlv((0, s.PREALLOC), (1, s.INCREMENTAL))), {
         "ioam.option": "0,1", "ioam.namespace": "7,7", "ioam.remaining_len": "3,0",
         "ioam.node_id": "6,3,6,3", "ioam.fraction": "10,999990,10,999990"}),
+    "probe": (s.frame(s.ioam_tlv((0, s.PREALLOC.replace("1803", "1903")))),  # RFC 9322, 3
+              {"ioam.active": "1", "ioam.loopback": "0", "ioam.remaining_len": "3"}),
+    "blanked": (s.frame("ff06" + "00" * 6), {"tlv.type": "255", "tlv.value": "00" * 6}),
     "every-field": (s.frame(s.ioam_tlv((0, s.EVERY_FIELD))), {
         "ioam.egress_id": "12", "ioam.wide_node_id": str(2**48 + 3),
         "ioam.buffer_occupancy": "30", "ioam.schema": "99", "ioam.opaque": "cafebabe"}),
@@ -62,7 +65,9 @@ def tshark(frames, fields, *options):
                       *(f"-e{field}" for field in [*fields, "_ws.expert.message", "_ws.lua.error"]))
     rows = [packet["_source"]["layers"] for packet in json.loads(text)]
     assert len(rows) == len(frames) and not any("_ws.lua.error" in row for row in rows), rows
-    return [{field: ",".join(values) for field, values in row.items()} for row in rows]
+    flags = {"False": "0", "True": "1"}  # as Wireshark 4.2 and later print them
+    return [{field: ",".join(flags.get(value, value) for value in values)
+             for field, values in row.items()} for row in rows]
 
 
 @pytest.fixture(scope="module")
@@ -111,3 +116,12 @@ def test_code_points_are_preferences():
     [row] = tshark([s.frame("fa040100 0001 fc00")], ["tpi.entry.tlv"],
                    "-otpi.type_tpi:250")
     assert row == {"tpi.entry.tlv": "252"}
+
+
+def test_it_knows_every_tlv_that_the_product_does(tmp_path):
+    """`decode` tells which of the 256 types those are."""
+    frames = [s.frame(s.tlv(kind, "00" * 6)) for kind in range(256)]
+    decoded = tpictl_json("decode", write_pcap(tmp_path / "in.pcap", frames))
+    known = [frame["headers"][1]["tlvs"][0]["name"] != "unknown" for frame in decoded]
+    assert sum(known) >= 8
+    assert ["tpi.tlv.value" not in row for row in tshark(frames, ["tpi.tlv.value"])] == known

@@ -7,7 +7,7 @@
 local proto = Proto("tpi", "SRv6 TLVs")
 local routing_header = Field.new("ipv6.routing")
 
-local SRH_ROUTING_TYPE, PAD1, PADN, HMAC = 4, 0, 4, 5
+local SRH_ROUTING_TYPE, PAD1, PADN, HMAC, RESERVED = 4, 0, 4, 5, 255
 local PREALLOC, INCREMENTAL, E2E, DEX = 0, 1, 3, 4
 local OPAQUE_BIT = 22
 
@@ -57,7 +57,9 @@ declare("ioam.length", "uint8", "Length in words")
 declare("ioam.namespace", "uint16", "Namespace-ID")
 declare("ioam.node_len", "uint16", "NodeLen", base.DEC, nil, 0xf800)
 declare("ioam.overflow", "bool", "Overflow", 16, nil, 0x0400)
-declare("ioam.trace_flags", "uint16", "Other flags", base.HEX, nil, 0x0380)
+declare("ioam.loopback", "bool", "Loopback", 16, nil, 0x0200) -- RFC 9322
+declare("ioam.active", "bool", "Active", 16, nil, 0x0100)
+declare("ioam.trace_flags", "uint16", "Flags after Overflow", base.HEX, nil, 0x0380)
 declare("ioam.remaining_len", "uint16", "RemainingLen", base.DEC, nil, 0x007f)
 declare("ioam.trace_type", "uint24", "Trace-Type", base.HEX)
 declare("ioam.e2e_type", "uint16", "E2E-Type", base.HEX)
@@ -181,9 +183,9 @@ end
 
 local function dissect_trace(tree, data, option)
     local lengths = data:add(tree, "ioam.node_len", 2)
-    tree:add(f["ioam.overflow"], lengths)
-    tree:add(f["ioam.trace_flags"], lengths)
-    tree:add(f["ioam.remaining_len"], lengths)
+    for _, name in ipairs({ "overflow", "loopback", "active", "trace_flags", "remaining_len" }) do
+        tree:add(f["ioam." .. name], lengths)
+    end
     local trace_type = data:add(tree, "ioam.trace_type", 3)
     local list, size = chosen(record_fields, trace_type, OPAQUE_BIT)
     local opaque = trace_type:bitfield(OPAQUE_BIT) == 1
@@ -320,7 +322,8 @@ local function kind_of(tlv_type)
             return kind
         end
     end
-    return fixed_kinds[tlv_type] or { title = "Type " .. tlv_type, dissect = dissect_unknown }
+    local title = tlv_type == RESERVED and "Reserved, or blanked by End.AD" or "Type " .. tlv_type
+    return fixed_kinds[tlv_type] or { title = title, dissect = dissect_unknown }
 end
 
 -- Finds the segments and the TLVs first, since a TPI entry refers to both.
