@@ -17,6 +17,7 @@ from tests.lib.process import wait_until
 from tests.lib.traffic import UdpStream
 
 URL = f"http://127.0.0.1:{PORT}/"
+PICTURES = BUILD / "page"
 MARKUP = "<img src=x onerror=alert(1)>&amp;"
 
 # The page is node 4's. It ends a trace from node 1, and has policies of its own.
@@ -80,10 +81,10 @@ def show(net, browser, tmp_path, request):
         return daemons[0]
 
     daemons = []
+    PICTURES.mkdir(exist_ok=True)
     yield start
     complaints = list(browser.complaints)
-    (BUILD / "page").mkdir(exist_ok=True)
-    browser.screenshot(BUILD / "page" / f"{request.node.name}.png")
+    browser.screenshot(PICTURES / f"{request.node.name}.png")
     browser.call("Page.navigate", url="about:blank")
     assert not complaints
     assert daemons[0].process.stop() == 0
@@ -139,6 +140,10 @@ def test_the_lists_states_and_the_focus(net, browser, show):
     assert state == "degraded" and "active, weight 2, 0 packets" in lists and "no-route" in lists
     assert "its probes bring no delays back" in lists
     assert [route_length(browser, kind) for kind in ("route", "unused", "focus")] == [3, 2, 1]
+    with UdpStream(net["a"], net["b"], B).flowing(rate=50):
+        browser.wait_for("#delays tr:nth-child(2) td:nth-child(3)", " ms")
+        browser.screenshot(PICTURES / "page.png",  # the README's
+                           clip={"x": 0, "y": 0, "width": 1184, "height": 706, "scale": 1})
     filler.stop()
 
 

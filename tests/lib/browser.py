@@ -82,5 +82,5 @@ class Browser:
         self.each(selector, "(found.focus(), found.select())")
         self.call("Input.insertText", text=text)
 
-    def screenshot(self, path):
-        path.write_bytes(base64.b64decode(self.call("Page.captureScreenshot")["data"]))
+    def screenshot(self, path, **options):
+        path.write_bytes(base64.b64decode(self.call("Page.captureScreenshot", **options)["data"]))
