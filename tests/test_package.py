@@ -4,13 +4,13 @@ import os
 import re
 import shutil
 import signal
-import textwrap
 
 import pytest
 
+from tests.lib.howto import Reader
 from tests.lib.line import B, B_NET, configure, line
-from tests.lib.node import bpftool, maps_of, other_build, other_layout, state_map, xdp_program
-from tests.lib.paths import BUILD, CLANG, ROOT
+from tests.lib.node import other_build, other_layout, state_map, xdp_program
+from tests.lib.paths import BUILD, ROOT
 from tests.lib.process import run, tpictl, wait_until
 from tests.lib.traffic import UdpStream
 
@@ -55,6 +55,16 @@ def deb(tmp_path_factory):
     return made
 
 
+@pytest.fixture(scope="module")
+def installed(deb, tmp_path_factory):
+    """A root into which dpkg has installed the package."""
+    made = tmp_path_factory.mktemp("root")
+    (made / "var/lib/dpkg").mkdir(parents=True)
+    run("dpkg", f"--root={made}", "--force-script-chrootless", "--force-depends",
+        "--log=/dev/null", "--install", deb)
+    return made
+
+
 def test_the_demo_runs_from_a_staging_folder(lab, tmp_path):
     make("install", f"DESTDIR={tmp_path}/with blank", "PREFIX=/opt/tpi")
     assert all(name.startswith("with blank/opt/tpi/") for name in files(tmp_path))
@@ -63,26 +73,6 @@ def test_the_demo_runs_from_a_staging_folder(lab, tmp_path):
         staged / "lib/systemd/system/tpid.service").read_text()
     assert files(staged / "share/srv6-tpi/labs") == files(ROOT / "scripts/labs")
     run_demo(lab, staged)
-
-
-def test_a_handler_is_made_from_the_manual_alone(prefix, network):
-    manual = (prefix / "share/doc/srv6-tpi/docs/handlers.md").read_text()
-    source, build, load, send = map(textwrap.dedent,
-                                    re.findall(r"```(?:c|sh)\n(.*?) *```", manual, re.S))
-    a, head, middle, tail, _ = line(network, 3)
-    configure({head: "node source fc00:1::", middle: "", tail: "sid fc00:3::d action End.DT6"})
-    (network.directory / "colour.c").write_text(source)
-    shell = {"cwd": network.directory, "env": {"PATH": f"{prefix}/bin:{os.environ['PATH']}"}}
-    run("sh", "-ec", build.replace("clang", f"{CLANG} -I {prefix}/include"), **shell)
-    middle.run("sh -e", input=load, **shell)
-    head.run("sh -e", input=send, **shell)
-    assert not a.pings(B, wait=1)
-    assert middle.stats()["handler_drops"] == [
-        {"handler": 100, "reason": "bad-colour", "packets": 1}]
-    head.run("sh -e", input=send.replace(" add ", " replace ").replace(" 09 ", " 03 "), **shell)
-    assert a.pings(B)
-    seen = bpftool("map", "dump", "id", maps_of(middle, "to-n1")["h100_seen"]["id"])
-    assert [entry["formatted"]["value"] for entry in seen] == [0, 0, 0, 1, 0, 0, 0, 0]
 
 
 def test_uninstall_leaves_nothing_but_an_edited_config(tmp_path):
@@ -103,23 +93,30 @@ def test_lintian_has_no_error_or_warning(deb):
     run("lintian", "--fail-on", "error,warning", deb, timeout=300)
 
 
-def test_the_package_is_whole_and_enables_nothing(deb, lab, tmp_path):
-    database = tmp_path / "var/lib/dpkg"
-    database.mkdir(parents=True)
-    run("dpkg", f"--root={tmp_path}", "--force-script-chrootless", "--force-depends",
-        "--log=/dev/null", "--install", deb)
-    assert files(tmp_path / "etc") == {"srv6-tpi/tpi.conf"}
+def test_the_package_is_whole_and_enables_nothing(deb, installed, lab):
+    database = installed / "var/lib/dpkg"
+    assert files(installed / "etc") == {"srv6-tpi/tpi.conf"}
     assert (database / "info/srv6-tpi.conffiles").read_text() == "/etc/srv6-tpi/tpi.conf\n"
     assert {"lib/systemd/system/tpid.service", "share/srv6-tpi/srv6-tpi.lua"} <= {
-        name.removeprefix("usr/") for name in files(tmp_path)}
+        name.removeprefix("usr/") for name in files(installed)}
     version = run("dpkg-deb", "--field", deb, "Version").stdout
     assert tpictl("--version").stdout == f"tpictl {version}"
-    assert "BIND_NOW" in run("readelf", "--dynamic", tmp_path / "usr/sbin/tpid").stdout
+    assert "BIND_NOW" in run("readelf", "--dynamic", installed / "usr/sbin/tpid").stdout
 
-    run_demo(lab, tmp_path / "usr")
+    run_demo(lab, installed / "usr")
     host = lab.host("host")
-    host.run("ip link set dev lo xdp obj", tmp_path / "usr/lib/srv6-tpi/tpi.bpf.o", "sec xdp")
-    host.run(tmp_path / "usr/bin/tpictl", "sid add fc00::1 action End")
+    host.run("ip link set dev lo xdp obj", installed / "usr/lib/srv6-tpi/tpi.bpf.o", "sec xdp")
+    host.run(installed / "usr/bin/tpictl", "sid add fc00::1 action End")
+
+
+def test_a_handler_is_made_from_the_packages_manual_alone(installed, root):
+    """The shell sees the package's programs and header, and nothing of the checkout."""
+    usr = installed / "usr"
+    env = {"PATH": f"{usr}/bin:{usr}/sbin:{os.environ['PATH']}", "CPATH": str(usr / "include")}
+    with Reader(env=env, manual=usr / "share/doc/srv6-tpi/docs") as reader:
+        assert reader.run("command -v tpictl") == f"{usr}/bin/tpictl\n"
+        reader.follow("two-routers", until="Clean up")
+        reader.follow("tlv-handler")
 
 
 @pytest.mark.parametrize("layout", ["same", "other"])

@@ -21,8 +21,10 @@ def test_a_page_that_is_wrong_would_be_noticed(reader):
             reader.expect("echo one; echo two", expected)
 
 
-def test_two_routers_and_a_dropped_packet_between_them(reader):
+def test_two_routers_with_a_dropped_packet_and_a_firewall(reader):
+    """test_package.py follows the page about handlers."""
     reader.follow("two-routers", until="Clean up")
     reader.follow("dropped-packet")
+    reader.follow("firewall")
     reader.follow("two-routers", since="Clean up")
     assert reader.run("ip netns list") == ""

@@ -35,8 +35,8 @@ def shows(output, expected):
 class Reader:
     """`patience` is how many seconds a command is repeated for, until it shows what it should."""
 
-    def __init__(self, patience=0, env=None):
-        self.patience = patience
+    def __init__(self, patience=0, env=None, manual=ROOT / "docs"):
+        self.patience, self._manual = patience, manual
         self._temporary = tempfile.TemporaryDirectory(prefix="tpi-howto-")
         self.directory = Path(self._temporary.name)
         path = f"{BUILD}:{TPI_LAB.parent}:{os.environ['PATH']}"
@@ -70,7 +70,7 @@ class Reader:
 
     def follow(self, name, until=None, since=None):
         """Follows docs/howto/NAME.md, or the part of it between two headings."""
-        text = (ROOT / "docs/howto" / f"{name}.md").read_text()
+        text = (self._manual / "howto" / f"{name}.md").read_text()
         start, end = (heading and text.index(f"\n## {heading}\n") for heading in (since, until))
         blocks = BLOCK.findall(text[start:end])
         assert blocks, f"{name} has nothing to follow"
