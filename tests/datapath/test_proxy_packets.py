@@ -8,7 +8,7 @@ import pytest
 from .packets import (ALTMARK, D_CLASS, IOAM, S_CLASS, Ipv4, Ipv6, class_tlv, hop_by_hop, icmp,
                       srv6, tlv, tpi, udp)
 from .result import flow_label, same
-from .topology import ALT, EDGE, IN, NARROW, OUT
+from .topology import ALT, EDGE, IN, NARROW, OUT, arriving
 
 SID, LAST = "fc00:1::1", "fc02::d"
 PATH = [SID, OUT.sid, LAST]
@@ -84,6 +84,31 @@ def test_two_tunnels_with_one_flow_never_swap_headers(node):
         restored(node, inner, first)
     rerouted = first.with_srh(segments=(SID, "fc02::2", LAST))
     restored(node, there(node, rerouted), rerouted)
+
+
+def test_a_full_table_refuses_new_flows_and_gives_none_anothers_classes(node):
+    """There are more flows than places. A flow's port is also its class."""
+    def packet(port):
+        return srv6(PATH, Ipv6(OUT.host, udp(source_port=port, port=6000)), classes(port, 7))
+
+    proxy(node, "End.AD")
+    template, ports = arriving(packet(0xabcd), IN), range(1, 50_000)
+    assert template.count(b"\xab\xcd") == 2
+    frames = [template.replace(b"\xab\xcd", port.to_bytes(2, "big")) for port in ports]
+    with node.counting() as added:
+        for frame in frames:
+            node.programs[IN].run(frame)
+    assert list(added["drops"]) == ["proxy-full"]
+    kept = 0
+    for port in ports[::100]:
+        inner = packet(port).payload.hop().hop()
+        if drops := node.send(inner, BACK).drops:
+            assert drops == {"proxy-no-state": 1}
+        else:
+            restored(node, inner, packet(port))
+            kept += 1
+    assert 0 < kept < len(ports[::100])
+    node.configure()
 
 
 def test_what_belongs_to_one_packet_goes_to_no_other(node):
