@@ -139,7 +139,8 @@ STAGE2(load_link, port, vlan)
 		view_policies(ctx, p, SCOPE_LINK, p->link.ifindex);
 		view_policies(ctx, p, SCOPE_VRF, p->link.vrf ?: TPI_DEFAULT_VRF);
 	}
-	if (IN_XDP && p->bank.bound_links)
+	/* Also in tc, since XDP goes on with the view that tc has left. */
+	if (p->bank.bound_links)
 		view_binding(ctx, p);
 	if (p->mirrored)
 		view_mirror(ctx, p, p->link.ifindex);

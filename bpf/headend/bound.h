@@ -31,7 +31,6 @@ STAGE(restore_header)
 
 static __always_inline int restore_in_tc(CONTEXT *ctx, struct packet *p)
 {
-	view_binding(ctx, p);
 	return use_bound_action(p) ? restore_header(ctx, p) : drop(PROXY_NO_STATE);
 }
 
