@@ -69,16 +69,24 @@ static __always_inline bool leaf_matches(const struct tpi_leaf *leaf, const unio
 	return !len || !(bpf_be64_to_cpu(high) >> (64 - len));
 }
 
-/* Goes on with a search for p->key from any cell, and returns the leaf's offset or 0. */
-STAGE2(search_on, heap, cell)
+/* Follows nodes in any segment, to a leaf or to 0. */
+static __always_inline __u32 descend(__u32 heap, __u32 cell, const union tpi_addr *addr)
 {
+#pragma nounroll
 	for (int i = 0; i < 16 && cell & TPI_CELL_NODE; i++) {
 		const struct tpi_trie_node *node = heap_object(heap, cell & -TPI_HEAP_ALIGN);
 
 		if (!node)
 			return 0;
-		cell = node->cells[p->key.bytes[bounded_index(cell, 16)]];
+		cell = node->cells[addr->bytes[bounded_index(cell, 16)]];
 	}
+	return cell;
+}
+
+/* Goes on with a search for p->key from any cell, and returns the leaf's offset or 0. */
+STAGE2(search_on, heap, cell)
+{
+	cell = descend(heap, cell, &p->key);
 	for (int i = 0; i < MAX_NESTING && cell; i++) {
 		const struct tpi_leaf *leaf = heap_object(heap, cell);
 		__u64 len, high, low;
@@ -98,11 +106,12 @@ STAGE2(search_on, heap, cell)
 	return 0;
 }
 
-/* The leaf with the longest prefix that matches, or NULL. A call costs more than the usual search.
- */
-static __always_inline void *search(CONTEXT *ctx, struct packet *p, const struct heap *heap,
-				    __u32 cell, const union tpi_addr *addr)
+static __always_inline void *search_with(CONTEXT *ctx, struct packet *p, const struct heap *heap,
+					 __u32 cell, const union tpi_addr *addr,
+					 enum shape past_first)
 {
+	struct tpi_leaf *leaf;
+
 #pragma nounroll
 	for (int i = 0; i < 16 && (cell & (PAST_FIRST | TPI_CELL_NODE)) == TPI_CELL_NODE; i++) {
 		const struct tpi_trie_node *node = heap->first + (cell & IN_SEGMENT);
@@ -111,18 +120,30 @@ static __always_inline void *search(CONTEXT *ctx, struct packet *p, const struct
 	}
 #pragma nounroll
 	for (int i = 0; i < USUAL_NESTING && cell && !(cell & (PAST_FIRST | TPI_CELL_NODE)); i++) {
-		struct tpi_leaf *leaf = heap->first + bounded_index(cell, TPI_SEGMENT_SIZE);
-
+		leaf = heap->first + bounded_index(cell, TPI_SEGMENT_SIZE);
 		if (likely(leaf_matches(leaf, addr)))
 			return leaf;
 		cell = leaf->parent;
 	}
 	if (likely(!cell))
 		return NULL;
+	if (past_first == INLINE) {
+		cell = descend(heap->name, forget(p, cell), addr);
+		leaf = cell ? heap_object(heap->name, cell) : NULL;
+		if (!leaf || likely(leaf_matches(leaf, addr)))
+			return leaf;
+	}
 	p->key = *addr;
 	cell = search_on(ctx, p, heap->name, cell);
 	return cell ? heap_object(heap->name, cell) : NULL;
 }
+
+/* The leaf with the longest prefix that matches, or NULL. A call costs more than the usual search.
+ */
+#define search(ctx, p, heap, cell, addr) search_with(ctx, p, heap, cell, addr, BY_CALLS)
+
+/* Likewise, with more code, for a table that may well outgrow the first segment. */
+#define search_routes(ctx, p, heap, cell, addr) search_with(ctx, p, heap, cell, addr, INLINE)
 
 static __always_inline void *search_directory(CONTEXT *ctx, struct packet *p,
 					      const struct heap *heap, __u32 root, __u32 number)

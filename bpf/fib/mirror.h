@@ -76,7 +76,7 @@ static __always_inline bool route_at_once(CONTEXT *ctx, struct packet *p, enum r
 	if (!open_heap(&mirror, TPI_HEAP_MIRROR) ||
 	    !find_table(ctx, p, &mirror, mode, version, &root))
 		return false;
-	route = search(ctx, p, &mirror, root, &p->flow.destination);
+	route = search_routes(ctx, p, &mirror, root, &p->flow.destination);
 	if (unlikely(!route))
 		return false;
 	group = group_of(&mirror, route);

@@ -38,8 +38,8 @@ STAGE(classify_by_mirror)
 	    (!is_sent_to_link(p) && !(p->link.flags & TPI_LINK_EXTERNAL)) ||
 	    !addr_is_routable(&p->destination, p->version) || !open_heap(&mirror, TPI_HEAP_MIRROR))
 		return TPI_NOT_OURS;
-	route = search(ctx, p, &mirror, cell_at(&mirror, p->view.own_table[family]),
-		       &p->destination);
+	route = search_routes(ctx, p, &mirror, cell_at(&mirror, p->view.own_table[family]),
+			      &p->destination);
 	if (!route)
 		return TPI_NOT_OURS;
 	p->paths = p->group = group_of(&mirror, route);

@@ -71,16 +71,18 @@ static void tell_route(uint32_t table, struct prefix prefix, uint32_t object)
 	tell(message_route(RTM_NEWROUTE, table, &wide, object));
 }
 
-/* As FRR does it, each SID has an object of its own. */
+/* As FRR does it, each SID has an object of its own. As in a dump, routes follow in their order. */
 static void tell_statements(void)
 {
-	for (uint32_t i = 0; i < 2 * SERVICE_SIDS; i++) {
-		struct tpi_prefix sid = { sid_of(1, (i % 2 ? FIRST_DT4 : FIRST_DT6) + i / 2), 6,
-					  128 };
-
+	for (uint32_t i = 0; i < 2 * SERVICE_SIDS; i++)
 		tell(with_seg6local(message_nexthop(TO_SID + i, core),
-				    i % 2 ? SEG6_LOCAL_ACTION_END_DT4 : SEG6_LOCAL_ACTION_END_DT6,
+				    i < SERVICE_SIDS ? SEG6_LOCAL_ACTION_END_DT6
+						     : SEG6_LOCAL_ACTION_END_DT4,
 				    RT_TABLE_MAIN));
+	for (uint32_t i = 0; i < 2 * SERVICE_SIDS; i++) {
+		uint32_t function = (i < SERVICE_SIDS ? FIRST_DT6 : FIRST_DT4) + i % SERVICE_SIDS;
+		struct tpi_prefix sid = { sid_of(1, function), 6, 128 };
+
 		tell(message_route(RTM_NEWROUTE, RT_TABLE_MAIN, &sid, TO_SID + i));
 	}
 	for (uint32_t i = FIRST_LOCATOR; i < FIRST_LOCATOR + LOCATORS; i++) {
