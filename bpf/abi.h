@@ -129,6 +129,7 @@ enum tpi_link_flag {
 	TPI_LINK_KEEP_HEADROOM = 1 << 9, /* some port of the node needs headroom to send */
 	TPI_LINK_UNKNOWN_VLAN =
 		1 << 10, /* in no table: the port stands in for a tag that no device has */
+	TPI_LINK_CLSACT = 1 << 11, /* its port's tc program is a filter among others */
 };
 
 /*

@@ -59,7 +59,8 @@
 	X(UNKNOWN_VLAN, "unknown-vlan", "the node knows of no device for the frame's VLAN")        \
 	X(PROXY_NO_STATE, "proxy-no-state", "it came from a service, and no header waits for it")  \
 	X(PROXY_CONFLICT, "proxy-conflict", "End.AD holds the same flow for another tunnel")       \
-	X(PROXY_FULL, "proxy-full", "End.AD has no room for another flow")
+	X(PROXY_FULL, "proxy-full", "End.AD has no room for another flow")                         \
+	X(TC_MISSED, "tc-missed", "XDP left it to tc, and something else took it first")
 
 #define TPI_COUNTERS(X)                                                                            \
 	X(PASSED, "passed", "packets that were not ours and went to the kernel untouched")         \

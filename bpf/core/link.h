@@ -123,6 +123,8 @@ STAGE2(load_link, port, vlan)
 	if (p->link_key == (BY_MAC | (__u64)vlan << 32 | port) && p->link_mac == destination_mac(p))
 		return CARRY_ON;
 	find_receiver(ctx, p, port, vlan);
+	if (IN_XDP && unlikely(port == p->shadowed_port) && bpf_jiffies64() < p->shadowed_until)
+		p->link.flags |= TPI_LINK_TC_BEHIND;
 	/* A neighbour is refreshed by way of tc. */
 	if (!is_dry_run(p))
 		p->refresh_time = p->settings.refresh_ms && !(p->link.flags & TPI_LINK_TC_BEHIND)

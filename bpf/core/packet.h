@@ -185,6 +185,9 @@ struct packet {
 	__u32 resume;	  /* see serve_before() */
 	__u32 removes;
 	__u32 next_handoff;
+	__u32 audited_handoff;
+	__u32 shadowed_port; /* whose tc program has missed a hand-off */
+	__u64 shadowed_until;
 	__u64 zeros[8];
 	__u32 digest[8];
 	__u32 outer_key[8];

@@ -4,9 +4,11 @@
 #define TPI_HOOK_TC_H
 
 #include <linux/bpf.h>
+#include <linux/errno.h>
 #include <linux/if_ether.h>
 #include <linux/pkt_cls.h>
 
+#include <bpf/bpf_endian.h>
 #include <bpf/bpf_helpers.h>
 
 #define CONTEXT		struct __sk_buff
@@ -16,6 +18,8 @@
 #define IN_XDP		0
 
 #include "bpf/hook/access.h"
+
+#define PROTOCOL_GROWTH 20 /* the room that bpf_skb_change_proto() makes for IPv6 */
 
 #define load_bytes bpf_skb_load_bytes
 
@@ -59,14 +63,28 @@ static __always_inline void make_readable(CONTEXT *ctx, __u32 len)
 		bpf_skb_pull_data(ctx, len);
 }
 
+/* The kernel marks an skb that it has encapsulated, veths keep the mark, and it takes only one. */
+static __always_inline long push_unmarked(CONTEXT *ctx, __u32 len, __u64 flags)
+{
+	/* Without the mark, a batch could not be cut into its segments. */
+	if (batch_segment_size(ctx))
+		return -1;
+	if (ctx->protocol == bpf_htons(ETH_P_IP)) {
+		if (bpf_skb_change_proto(ctx, bpf_htons(ETH_P_IPV6), 0))
+			return -1;
+		len -= PROTOCOL_GROWTH;
+	}
+	return bpf_skb_adjust_room(ctx, (int)len, BPF_ADJ_ROOM_MAC, flags);
+}
+
 static __always_inline long push_room(CONTEXT *ctx, __u32 len, bool tunnel)
 {
 	/* The segments keep their size: the MTU check has made sure that they fit. */
 	__u64 flags = BPF_F_ADJ_ROOM_FIXED_GSO | BPF_F_ADJ_ROOM_NO_CSUM_RESET;
+	long status = bpf_skb_adjust_room(ctx, (int)len, BPF_ADJ_ROOM_MAC,
+					  tunnel ? flags | BPF_F_ADJ_ROOM_ENCAP_L3_IPV6 : flags);
 
-	if (tunnel)
-		flags |= BPF_F_ADJ_ROOM_ENCAP_L3_IPV6;
-	return bpf_skb_adjust_room(ctx, (int)len, BPF_ADJ_ROOM_MAC, flags);
+	return tunnel && status == -EALREADY ? push_unmarked(ctx, len, flags) : status;
 }
 
 static __always_inline long trim_frame(CONTEXT *ctx, __u32 len)

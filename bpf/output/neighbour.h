@@ -3,11 +3,15 @@
  * Notices a next hop that cannot be reached. tc only.
  *
  * The kernel holds a packet while it asks for its neighbour's address. If none comes, it discards
- * one that a program redirected without a word, so the data plane keeps the time itself.
+ * one that a program redirected to that neighbour without a word, so the data plane keeps the time
+ * itself.
  */
 #ifndef TPI_OUTPUT_NEIGHBOUR_H
 #define TPI_OUTPUT_NEIGHBOUR_H
 
+#include <linux/if_packet.h>
+
+#include "bpf/fib/local.h"
 #include "bpf/output/handoff.h"
 
 #define SILENCE_BITS	 10
@@ -72,12 +76,44 @@ static __always_inline int check_link(CONTEXT *ctx, struct packet *p, struct sil
 	return silence->link_is_down ? link_down() : CARRY_ON;
 }
 
+/* The kernel's error is the node's own packet, which must not take another tenant's way. */
+static __always_inline bool kernel_may_answer(const struct packet *p)
+{
+	if (p->flags & (PACKET_OWN | PACKET_OVERSIZE) || (p->action.table && !p->action.ifindex))
+		return false;
+	return !(p->flags & PACKET_DECAPSULATED && p->bank.link_policies &&
+		 p->bank.policies[TPI_FAMILY(p->version)]);
+}
+
+/*
+ * The kernel does answer for a packet that it has routed itself. It may route one whose destination
+ * is the neighbour, if it too finds that on the link.
+ */
+STAGE(kernel_can_route)
+{
+	const struct ip6 *ip6 = ip6_of(ctx);
+	const struct ip4 *ip4 = ip4_of(ctx);
+
+	if (!ip4 || !kernel_may_answer(p) || !addr_equal(&p->gateway.addr, &p->destination))
+		return false;
+	start_fib_lookup(p, &p->destination, p->version, p->gateway.ifindex);
+	if (p->version == 4)
+		p->fib.ipv4_src = ip4->source;
+	else if (ip6)
+		*(union tpi_addr *)p->fib.ipv6_src = ip6->source;
+	return bpf_fib_lookup(ctx, &p->fib, sizeof(p->fib), BPF_FIB_LOOKUP_OUTPUT) ==
+		       BPF_FIB_LKUP_RET_NO_NEIGH &&
+	       p->fib.ifindex == p->gateway.ifindex &&
+	       addr_equal((union tpi_addr *)p->fib.ipv6_dst, &p->destination) &&
+	       !bpf_skb_change_type(ctx, PACKET_HOST);
+}
+
 static __always_inline int check_patience(CONTEXT *ctx, struct packet *p, struct silence *silence)
 {
 	if (silence->last - silence->since < (__u64)PATIENCE_SECONDS * p->settings.hz) {
 		silence->held++;
 		count(TPI_COUNT_UNRESOLVED);
-		return CARRY_ON;
+		return kernel_can_route(ctx, p) ? MORE : CARRY_ON;
 	}
 	count_drops(TPI_DROP_NO_NEIGHBOUR, silence->held);
 	silence->held = 0;
@@ -89,7 +125,7 @@ static __always_inline int check_patience(CONTEXT *ctx, struct packet *p, struct
 	return reject(NO_NEIGHBOUR, ICMP6_UNREACHABLE, UNREACHABLE_ADDRESS);
 }
 
-/* Returns CARRY_ON if the packet may be left to the kernel's neighbour code. */
+/* Returns CARRY_ON to leave the packet to the kernel's neighbour code, and MORE to its routing. */
 STAGE(check_neighbour)
 {
 	__u64 tag = addr_hash(p->gateway.ifindex, &p->gateway.addr) | 1, now;

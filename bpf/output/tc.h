@@ -46,7 +46,9 @@ STAGE(send_to_hop)
 	struct bpf_redir_neigh next = { .nh_family = p->gateway.family };
 	int verdict = p->hop.kind == HOP_VIA_TC ? check_neighbour(ctx, p) : CARRY_ON;
 
-	if (verdict)
+	if (verdict == MORE)
+		next.nh_family = 0;
+	else if (verdict)
 		return verdict;
 	if (unlikely(p->flags & PACKET_OVERSIZE)) {
 		p->piece.action = HANDOFF_SEND;

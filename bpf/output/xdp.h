@@ -52,6 +52,7 @@ STAGE1(hand_to_tc, action)
 	/* tc finishes only IP packets. */
 	if (p->version == TPI_L2)
 		return drop(NO_ROOM);
+	audit_handoffs(ctx, p);
 	if (!begin_handoff(p, action, &claim) || address_frame(ctx, p, (struct macs *)&claim, vlan))
 		return drop(INTERNAL);
 	count(TPI_COUNT_HANDED_OFF);
@@ -84,6 +85,7 @@ static __always_inline void avoid_tc(CONTEXT *ctx, struct packet *p)
 
 STAGE(send_indirectly)
 {
+	audit_handoffs(ctx, p);
 	if (unlikely(p->link.flags & TPI_LINK_TC_BEHIND) && p->hop.kind == HOP_VIA_TC)
 		avoid_tc(ctx, p);
 	switch (p->hop.kind) {

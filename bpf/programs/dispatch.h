@@ -102,6 +102,7 @@ static __always_inline int dispatch(CONTEXT *ctx, struct packet *p, __u32 verdic
 	if (verdict & SENT)
 		return (__s8)(is_wanted(p, TPI_EVENT_PACKET) ? capture(ctx, p, verdict) : verdict);
 	show_tag(ctx, p);
+	audit_handoffs(ctx, p);
 	if (IN_XDP)
 		count(TPI_COUNT_PASSED);
 	return HOOK_PASS;

@@ -112,6 +112,9 @@ static __always_inline int reconsider(CONTEXT *ctx, struct packet *p)
 	select_link(ctx, p, ctx->ifindex, vlan_of(ctx));
 	if (p->link.flags & TPI_LINK_UNKNOWN_VLAN)
 		return drop(UNKNOWN_VLAN);
+	if (!(p->flags & PACKET_TAG_IN_DOUBT))
+		return CARRY_ON;
+	p->flags &= ~PACKET_TAG_IN_DOUBT;
 	if (p->flags & PACKET_FOR_SID)
 		return p->link.flags & TPI_LINK_EXTERNAL ? drop(EXTERNAL_SID) : CARRY_ON;
 	if (p->flags & PACKET_OWN)
@@ -129,12 +132,12 @@ static __always_inline int finish_handoff(CONTEXT *ctx, struct packet *p)
 		return drop(HANDOFF_LOST);
 	if (action == HANDOFF_DISCARD)
 		return sent(TC_ACT_STOLEN);
-	if (p->flags & PACKET_TAG_IN_DOUBT) {
-		p->flags &= ~PACKET_TAG_IN_DOUBT;
-		verdict = vlan_of(ctx) ? reconsider(ctx, p) : CARRY_ON;
+	if (vlan_of(ctx) && (p->flags & PACKET_TAG_IN_DOUBT || !p->link.vlan)) {
+		verdict = reconsider(ctx, p);
 		if (verdict)
 			return verdict;
 	}
+	p->flags &= ~PACKET_TAG_IN_DOUBT;
 	if (action == HANDOFF_DELIVER)
 		return deliver(ctx, p);
 	make_readable(ctx, batch_segment_size(ctx) ? SRH_MAX_LEN : USUAL_HEADERS);

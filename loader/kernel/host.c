@@ -234,6 +234,59 @@ bool tpi_host_peer(const struct tpi_device *veth, struct tpi_device *peer)
 	return found;
 }
 
+bool tpi_host_runs_xdp(const struct tpi_host *host, const struct tpi_device *dev)
+{
+	const struct tpi_device *bond = tpi_host_device(host, dev->master);
+
+	return dev->xdp.program || (bond && bond->kind == TPI_DEVICE_BOND && bond->xdp.program);
+}
+
+static bool has_peer_in(const struct tpi_host *host, const struct tpi_device *dev, int32_t netns)
+{
+	return dev->kind == TPI_DEVICE_VETH && dev->lower_netns == netns &&
+	       tpi_host_runs_xdp(host, dev);
+}
+
+static void scan_peers_in(struct tpi_host *host, struct nl_sock *socket, int32_t netns)
+{
+	static const struct ifinfomsg any_link;
+	const struct tpi_netlink_request links = {
+		.type = RTM_GETLINK,
+		.header = &any_link,
+		.header_len = sizeof(any_link),
+		.attribute = { netns < 0 ? 0 : IFLA_TARGET_NETNSID, netns },
+	};
+	struct tpi_host far = {};
+
+	tpi_netlink_ask(socket, &links, add_device, &far);
+	if (far.devices.len && !index_devices(&far))
+		vec_for_each(dev, &host->devices) {
+			const struct tpi_device *peer = tpi_host_device(&far, dev->lower);
+
+			if (peer && has_peer_in(host, dev, netns))
+				dev->peer_has_vlans = peer->carries_vlans;
+		}
+	tpi_host_free(&far);
+}
+
+void tpi_host_scan_peers(struct tpi_host *host)
+{
+	struct tpi_error ignored;
+	struct nl_sock *socket = tpi_netlink_open(NETLINK_ROUTE, &ignored);
+
+	vec_for_each(dev, &host->devices) {
+		const struct tpi_device *first = host->devices.at;
+
+		if (!socket || !has_peer_in(host, dev, dev->lower_netns))
+			continue;
+		while (!has_peer_in(host, first, dev->lower_netns))
+			first++;
+		if (first == dev)
+			scan_peers_in(host, socket, dev->lower_netns);
+	}
+	nl_socket_free(socket);
+}
+
 bool tpi_host_ask_ethtool(const struct tpi_device *dev, void *request)
 {
 	struct ifreq call = { .ifr_data = request };

@@ -38,10 +38,12 @@ enum tpi_filter {
 
 /* One of our programs in its place. */
 struct tpi_hook {
-	uint32_t program; /* its id; 0 if there is none of ours */
-	uint32_t state;	  /* the id of its state map, which tells one instance from another */
+	uint32_t program;  /* its id; 0 if there is none of ours */
+	uint32_t state;	   /* the id of its state map, which tells one instance from another */
+	uint16_t priority; /* of a clsact filter */
 	bool tcx;
-	bool behind; /* on tc: something of another's runs first, and may take its packets */
+	bool behind;  /* on tc: something of another's runs first, and may take its packets */
+	bool blocked; /* and no priority would put ours before it */
 };
 
 struct tpi_device {
@@ -71,7 +73,8 @@ struct tpi_device {
 	union tpi_addr addr6;
 	bool takes_redirects;
 	bool needs_headroom; /* its driver may put a header of its own before a redirected frame */
-	bool hides_tags;     /* it carries VLANs, and XDP sees their frames with no tag */
+	bool hides_tags;     /* frames of VLANs can reach it, and XDP sees them with no tag */
+	bool peer_has_vlans; /* of a veth that runs XDP, or is a bond's member */
 	bool hides_headers;  /* XDP gets each frame with an empty first buffer */
 
 	bool joining, leaving, draining; /* marks for the length of one change */
@@ -125,6 +128,12 @@ const struct tpi_device *tpi_host_vrf_of(const struct tpi_host *host, const stru
 
 /* Fills in what the kernel tells of a veth's other end, in whichever namespace it is. */
 bool tpi_host_peer(const struct tpi_device *veth, struct tpi_device *peer);
+
+/* Sets peer_has_vlans. */
+void tpi_host_scan_peers(struct tpi_host *host);
+
+/* Whether our XDP program runs on the device, or on the bond whose member it is. */
+bool tpi_host_runs_xdp(const struct tpi_host *host, const struct tpi_device *dev);
 
 /* Runs an ethtool request, which begins with its command. */
 bool tpi_host_ask_ethtool(const struct tpi_device *dev, void *request);

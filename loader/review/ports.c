@@ -14,10 +14,10 @@ static void review_order(struct tpi_review *review, const struct tpi_device *dev
 		say("another tool's tc program runs before ours on the %s of %s, and can keep from it %s",
 		    side, dev->name,
 		    way == TPI_INGRESS ? "what XDP could not finish" : "what the node sends"),
-		dev->tc[way].tcx
+		!dev->tc[way].blocked
 			? say("tpictl attach %s", word(dev->name))
-			: say("give the filters of \"tc filter show dev %s %s\" priorities above ours, then tpictl refresh",
-			      word(dev->name), side));
+			: say("give the first filter of \"tc filter show dev %s %s\" a priority above 1, then tpictl attach %s",
+			      word(dev->name), side, word(dev->name)));
 }
 
 static void review_tags(struct tpi_review *review, const struct tpi_device *dev)
@@ -62,10 +62,7 @@ static void review_master(struct tpi_review *review, const struct tpi_device *de
 void tpi_review_ports(struct tpi_review *review)
 {
 	vec_for_each(dev, &review->host->devices) {
-		const struct tpi_device *bond = tpi_host_device(review->host, dev->master);
-
-		if (dev->xdp.program ||
-		    (bond && bond->kind == TPI_DEVICE_BOND && bond->xdp.program))
+		if (tpi_host_runs_xdp(review->host, dev))
 			review_tags(review, dev);
 		if (!dev->xdp.program)
 			continue;

@@ -123,6 +123,7 @@ class Node:
             if old != new:
                 group, name = STATS[i % (stats.value_size // 8)]
                 added[group][name] = added[group].get(name, 0) + new - old
+        added["drops"].pop("tc-missed", None)  # no tc follows a test run
 
     def run(self, frame, link=IN, first_buffer=None):
         with self.counting() as added:

@@ -7,7 +7,7 @@ from tests.lib.frames import send_frames
 from .kernel import REDIRECT
 from .packets import ETHERNET, Ipv4, Ipv6, Upper, srv6, tlv, tpi, udp
 from .result import flow_label, same
-from .topology import ALT, EDGE, IN, OUT, SOURCE, UNROUTED, ethernet
+from .topology import ALT, EDGE, IN, JUMBO, OUT, SOURCE, UNROUTED, ethernet
 
 SID, LAST = "fc00:1::2", "fc02::d"
 HERE, THERE = bytes.fromhex("02aa00000001"), bytes.fromhex("02bb00000002")
@@ -86,6 +86,14 @@ def test_what_does_not_fit_is_dropped_under_a_reason(node):
     node.send(srv6([SID], Ipv6(OUT.host))).discarded("upper-layer")
     node.configure(f"{POLICY} tlv raw 200 {'00' * 250} at all")
     node.run(ARP, ALT).dropped("no-room")
+
+
+def test_a_frame_of_several_buffers_is_measured_whole(node):
+    node.configure(f"sid {SID} action End.DX2 dev {JUMBO.name}")
+    full = ARP.ljust(14 + JUMBO.mtu, b"\1")
+    result = node.send(carrying(full), JUMBO)
+    assert (result.verdict, result.frame) == (REDIRECT, full)
+    node.send(carrying(full + b"\1"), JUMBO).dropped("too-big")
 
 
 def test_tc_sends_by_a_link_that_takes_no_redirects(node):

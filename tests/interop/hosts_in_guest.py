@@ -2,25 +2,30 @@
 """What needs virtio-net, VLAN devices or a kernel without tcx.
 
 tests/long/test_real_hosts.py runs it. One node serves every test. `a` and `b` are joined to it by
-virtio NICs, and `c` by a veth. All that the node sends on goes to `b`, where it is captured.
+virtio NICs, `c` by a veth, and `d` by a bond of one veth.
+All that the node sends on goes to `b`, where it is captured.
 """
 import socket
+import time
 
 import pytest
 
+from tests.datapath.packets import Ipv6, Upper
 from tests.lib.frames import Capture
-from tests.lib.node import links, tcx_programs
+from tests.lib.icmp import listener
+from tests.lib.node import ingress_filters, links, tcx_programs
 from tests.lib.process import run
 from tests.lib.stats import Tally
 
 NODE = "node source fc00:1::\nsid fc00:1::d action End.DT6\n"
 SID, HOST, PREFIX = "fc00:1::d", "2001:db8:b::2", "2001:db8:b::/64"
-PAYLOAD = b"payload!"
+FAR, PAYLOAD = "2001:db8:f::2", b"payload!"
+ACCEPT_ALL = "bpf da bytecode '1,6 0 0 0'"
 
 
 @pytest.fixture(scope="module")
 def net(module_network):
-    a, b, c = (module_network.host(label) for label in "abc")
+    a, b, c, d = (module_network.host(label) for label in "abcd")
     node = module_network.router("n")
     run("/run/modprobe", "virtio_net")
     for number, (owner, address) in enumerate([(a, "a::2"), (node, "a::1"), (node, "b::1"),
@@ -31,7 +36,11 @@ def net(module_network):
     c.ip("address add fd00:c::2/64 dev to-n")
     node.ip("address add fd00:c::1/64 dev to-c", "route add default via fd00:b::2")
     a.ip("route add default via fd00:a::1")
-    node.tpictl("attach eth1 eth2 to-c", timeout=900)
+    module_network.link(d, node)
+    node.ip("link add bond0 type bond mode active-backup", "link set to-d down",
+            "link set to-d master bond0", "link set bond0 up", "address add fd00:d::1/64 dev bond0")
+    d.ip("address add fd00:d::2/64 dev to-n")
+    node.tpictl("attach eth1 eth2 to-c bond0", timeout=900)
     assert node.pings("fd00:b::2", wait=30) and a.pings("fd00:a::1", wait=30)
     return module_network
 
@@ -42,12 +51,16 @@ def send(host, count=1, to=HOST):
         sender.sendto(PAYLOAD, (to, 9))
 
 
-def arriving(net, host, count=3):
+def destination(frame):
+    return socket.inet_ntop(socket.AF_INET6, frame[38:54])
+
+
+def arriving(net, host, count=3, to=HOST):
     """The IPv6 destinations with which a host's datagrams reach b."""
     with Capture(net["b"], "eth3") as capture:
-        send(host, count)
+        send(host, count, to)
         frames = capture.take(count, lambda frame: frame.endswith(PAYLOAD), timeout=30)
-    return {socket.inet_ntop(socket.AF_INET6, frame[38:54]) for frame in frames}
+    return set(map(destination, frames))
 
 
 @pytest.mark.parametrize("segments, by_tc", [(9, False), (10, True), (11, True), (12, True)])
@@ -62,17 +75,117 @@ def test_virtio_gets_its_headroom(net, segments, by_tc):
     assert tally.count("handed-off") == 5 if by_tc else tally.count("redirected") > 0
 
 
-def test_another_filter_runs_first(net):
+def out_of_order(node):
+    return [row["fix"] for row in node.tpictl_json("doctor", check=False)["findings"]
+            if row["check"] == "tc-order"]
+
+
+@pytest.fixture
+def shared(net):
+    """shared(FILTER) adds another tool's filter where the node has no tcx, or else skips."""
     node = net["n"]
-    node.run("tc qdisc replace dev eth1 clsact")
-    node.run("tc filter add dev eth1 ingress prio 1 bpf da bytecode '1,6 0 0 0'")
-    warnings = node.apply("node source fc00:1:: neighbour-refresh 100ms\n"
-                          f"policy {PREFIX} segs fc00:2::1").stderr
-    assert ("runs before ours" in warnings) == (tcx_programs(node, "eth1", "ingress") is None)
+    if tcx_programs(node, "eth1", "ingress") is not None:
+        pytest.skip("tcx runs before every filter, as lab/test_shared_hooks.py shows")
+    node.apply(f"node source fc00:1:: neighbour-refresh 100ms\npolicy {PREFIX} segs fc00:2::1\n"
+               f"policy {FAR} segs fc00:2::2 tlv raw 200 {'00' * 200} at all")
+    yield lambda words: node.run("tc filter add dev eth1 ingress", words)
+    node.run("tc filter del dev eth1 ingress")
+    node.tpictl("attach eth1")
+
+
+def arriving_slowly(net, count):
+    """How many of a's datagrams reach b, each of which is due to refresh the neighbour."""
+    with Capture(net["b"], "eth3") as capture:
+        for _ in range(count):
+            send(net["a"])
+            time.sleep(0.5)
+        return len(capture.drain(lambda frame: frame.endswith(PAYLOAD)))
+
+
+def test_a_later_filter_is_noticed_and_overtaken(net, shared):
+    node, tally = net["n"], Tally(net["n"])
+    shared(f"prio 2 {ACCEPT_ALL}")
+    assert arriving_slowly(net, 6) == 5 and tally.drops == {"tc-missed": 1}
+    for earlier in (None, "prio 1", "prio 1"):
+        if earlier:
+            shared(f"{earlier} {ACCEPT_ALL}")
+        assert out_of_order(node) == ["tpictl attach eth1"]
+        assert node.tpictl("attach eth1").stderr == ""
+        assert out_of_order(node) == [] and ingress_filters(node, "eth1") == 1
+        assert arriving(net, net["a"], to=FAR) == {"fc00:2::2"}
+
+
+def test_a_filter_that_cannot_be_overtaken(net, shared):
+    node = net["n"]
+    shared("prio 1 matchall action pass")
+    node.tpictl("attach eth1")
+    assert "a priority above 1" in node.apply(node.tpictl("showconf").stdout).stderr
+    tally = Tally(node)
     node.ip("neighbour flush dev eth2")
-    for _ in range(6):
-        assert arriving(net, net["a"], 1) == {"fc00:2::1"}
-    node.run("tc filter del dev eth1 ingress prio 1")
+    assert arriving_slowly(net, 6) == 6
+    send(net["a"], 3, FAR)
+    time.sleep(0.5)
+    assert net["a"].pings("fd00:a::1")
+    tally.wait_for_drops({"tc-missed": 3})
+
+
+def test_a_reassembled_packet_does_not_bypass_a_transport(net):
+    node, tunnel = net["n"], net["a"].socket(kind=socket.SOCK_RAW, protocol=socket.IPPROTO_IPV6)
+    net["a"].ip(f"route add {SID} via fd00:a::1 mtu lock 1280")
+    inner = bytes(Ipv6(FAR, Upper(59, PAYLOAD.rjust(1300)), src="fd00:a::2"))
+    node.ip(f"route add {FAR} encap seg6 mode encap segs fc00:3::d via fd00:b::2")
+    node.apply(NODE)
+    with Capture(net["b"], "eth3") as capture:
+        tunnel.sendto(inner, (SID, 0))
+        assert destination(capture.next(lambda frame: frame.endswith(PAYLOAD))) == "fc00:3::d"
+    node.apply(f"{NODE}offload srv6\ntransport fc00:3::/48 service 100")
+    tally = Tally(node)
+    tunnel.sendto(inner, (SID, 0))
+    tally.wait_for_drops({"transport-bypassed": 1})
+    node.ip(f"route del {FAR}")
+    assert tally.count("reassembled") == 1
+
+
+def test_a_port_with_no_vlans_takes_none_for_its_own(net):
+    c, node = net["c"], net["n"]
+    c.ip("link add link to-n name stray up type vlan id 999", "address add fd00:9::2/64 dev stray",
+         f"neighbour add fd00:9::1 dev stray lladdr {node.mac('to-c')}",
+         "route add default via fd00:9::1",
+         f"route add {FAR} encap seg6 mode encap segs {SID} via fd00:9::1")
+    warnings = node.apply(f"{NODE}policy {PREFIX} segs fc00:2::1").stderr
+    tally = Tally(node)
+    send(c, 3)
+    send(c, 3, FAR)
+    c.ip("link del stray", "route add default via fd00:c::1")
+    tally.wait_for_drops({"unknown-vlan": 6})
+    assert "VLAN offload on to-c" in warnings and arriving(net, c) == {"fc00:2::1"}
+    assert node.apply(NODE).stderr == ""
+
+
+@pytest.fixture(scope="module")
+def bond_vlans(net):
+    for vid in (400, 500):
+        for owner, port, end in ((net["n"], "bond0", 1), (net["d"], "to-n", 2)):
+            owner.ip(f"link add link {port} name v{vid} up type vlan id {vid}",
+                     f"address add fd00:{vid}::{end}/64 dev v{vid}")
+
+
+@pytest.mark.parametrize("state", ["on", "off"])
+def test_a_bond_and_its_vlans(net, bond_vlans, state):
+    d, node = net["d"], net["n"]
+    node.run("ethtool -K to-d rxvlan", state)
+    d.run("ethtool -K to-n txvlan", state)
+    policies = "".join(f"policy {PREFIX} dev {dev} segs fc00:2::{n}\n"
+                       for dev, n in (("bond0", "d"), ("v400", 400)))
+    assert ("VLAN offload on to-d" in node.apply(NODE + policies).stderr) == (state == "on")
+    for link, first in (("d", "fc00:2::d"), (400, "fc00:2::400"), (500, HOST)):
+        d.ip(f"route replace default via fd00:{link}::1")
+        assert arriving(net, d) == {first}, link
+    node.apply(f"{NODE}link v500 external")
+    tally = Tally(node)
+    d.ip(f"route replace {FAR} encap seg6 mode encap segs {SID} via fd00:500::1")
+    send(d, 3, FAR)
+    tally.wait_for_drops({"external-sid": 3})
 
 
 @pytest.fixture(scope="module")
@@ -105,7 +218,7 @@ def test_vlans_are_told_apart_whatever_the_offloads(net, vlans, at_node, at_peer
     offload(net, at_node, at_peer)
     warnings = node.apply(f"{NODE}link v100 external\npolicy {PREFIX} dev v200 segs fc00:2::200\n"
                           f"policy {PREFIX} dev to-c segs fc00:2::c").stderr
-    assert ("VLAN offload" in warnings) == (at_node == "on")
+    assert ("VLAN offload on to-c" in warnings) == (at_node == "on")
     tally = Tally(node)
     for vid in (100, 999):
         vlans(vid, tunnelled=True)
@@ -125,6 +238,36 @@ def test_an_error_goes_back_by_the_vlan(net, vlans, state):
     with Capture(net["c"], "v200") as capture:
         net["c"].pings(HOST, "-t1", wait=1)
         capture.next(lambda frame: frame[20] == socket.IPPROTO_ICMPV6 and frame[54] == 3)
+
+
+def test_a_hidden_tag_opens_nothing_that_the_kernel_has_at_a_sid(net, vlans):
+    c, node, own, inside = net["c"], net["n"], "fc00:1::1", "fc00:5:0:1::1"
+    offload(net, "on", "on")
+    node.ip(f"address add {own} dev lo", "route add fc00:5:0:1::/64 via fd00:b::2")
+    node.apply(f"{NODE}link v100 external\nsid {own} action End\nsid fc00:5::/48 action End")
+    sink, _ = listener(node, own, port=9)
+    tally = Tally(node)
+    vlans(100)
+    for to in (own, inside):
+        send(c, 3, to)
+    tally.wait_for_drops({"external-sid": 6})
+    vlans(200)
+    send(c, 1, own)
+    assert sink.recvfrom(99)[1][0] == "fd00:200::2"
+    assert arriving(net, c, to=inside) == {inside}
+
+
+def test_what_a_service_returns_by_a_vlan_is_never_routed_bare(net, vlans):
+    config = f"{NODE}sid fc00:1::a action End.AS oif eth2 iif v200 nh6 fd00:b::2 segs fc00:2::a"
+    vlans(200)
+    offload(net, "off", "off")
+    net["n"].apply(config)
+    assert arriving(net, net["c"]) == {"fc00:2::a"}
+    offload(net, "on", "on")
+    net["n"].apply(config)
+    tally = Tally(net["n"])
+    send(net["c"], 3)
+    tally.wait_for_drops({"proxy-no-state": 3})
 
 
 def test_a_vlan_on_a_bridge(net, vlans):

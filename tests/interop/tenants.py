@@ -17,6 +17,8 @@ import pytest
 
 from tests.lib.daemon import in_mode
 from tests.lib.icmp import Sender, listener
+from tests.lib.node import tc_programs
+from tests.lib.stats import Tally
 
 TABLES = {"red": 100, "blue": 200}
 ADDRESSES = {4: "10.{}.{}.{}", 6: "2001:db8:{}:{}::{}"}
@@ -77,7 +79,7 @@ def seg6_routes(site):
 
 
 def config(key="vrf {}"):
-    lines = ["node source fc00:1::", f"sid {LEAK} action End.DT46"]
+    lines = ["node source fc00:1::", f"sid {LEAK} action End.DT6"]
     for tenant in TABLES:
         lines += [f"link to-{tenant}1 external",
                   f"sid {sid(1, tenant)} action End.DT46 dev {tenant}"]
@@ -95,6 +97,7 @@ class Case(NamedTuple):
     df: bool = True
     listening: bool = True
     versions: tuple = (4, 6)
+    once: bool = False
 
 
 CASES = {
@@ -107,7 +110,7 @@ CASES = {
     "hop limit at the headend": Case(1, (2,), hops=1),
     "hop limit at the egress": Case(2, (1,), hops=1, versions=(4,)),
     "no route at the egress": Case(2, (1, 2, 9), listening=False),
-    "dead neighbour at the egress": Case(2, (1, 99), listening=False),
+    "dead neighbour at the egress": Case(2, (1, 99), listening=False, once=True),
     "too big at the headend": Case(1, (2,), size=1500),
     "too big in the core": Case(1, (2, 3), size=1400),
     "too big at the egress": Case(2, (1, 3), size=1400),
@@ -122,8 +125,6 @@ DIFFERENCES = {
     ("hop limit at the headend", 4): ((11, 0, 0, address(4, 2, 1)), (11, 0, 0, PE4)),
     ("hop limit at the headend", 6): ("lost", (3, 0, 0, PE6)),
     ("no route at the egress", 6): ((1, 0, 0, CORE6), (1, 0, 0, PE6)),
-    ("dead neighbour at the egress", 4): ((3, 1, 0, PE4), "lost"),
-    ("dead neighbour at the egress", 6): ((1, 3, 0, CORE6), "lost"),
     ("too big at the egress", 6): ((2, 0, 1300, CORE6), (2, 0, 1300, PE6)),
     ("too big at the headend", 4): ("lost", (3, 4, 1436, PE4)),
     ("too big at the headend", 6): ("lost", (2, 0, 1436, PE6)),
@@ -143,7 +144,7 @@ class Trial:
             sink, port = listener(net["pe1" if at_pe else f"{name}{case.to[0]}"], to,
                                   name if at_pe else None, port if self._sinks else 0)
             self._sinks[sink] = "arrives" if name == tenant else f"arrives at {name}"
-        self._size, self.outcome = case.size, "lost"
+        self._case, self.outcome = case, "lost"
         self._sender = Sender(net[f"{tenant}{case.sender}" if case.sender else "pe1"], to, port,
                               case.hops, case.df, None if case.sender else tenant)
         self._payload = self._sender.send(case.size)
@@ -157,9 +158,9 @@ class Trial:
             self.outcome = " and ".join(self._sinks[sink] for sink in reached)
         elif error:
             self.outcome = tuple(error)
-        else:
+        elif not self._case.once:
             try:
-                self._sender.send(self._size)
+                self._sender.send(self._case.size)
             except OSError:
                 pass  # an error has just come, and is read next time
         return self.outcome != "lost"
@@ -207,14 +208,30 @@ def pe(net, linux):
     return net["pe1"]
 
 
-@pytest.mark.parametrize("mode", ["no daemon", "tpid"])
-def test_the_same_outcomes_as_linux(net, linux, pe, mode):
+@pytest.fixture(params=["no daemon", "tpid"])
+def mode(request, pe):
     assert pe.apply(config()).stderr == ""
-    with in_mode(mode, pe):
-        ours = outcomes(net)
+    pe.ip(*(f"neighbour flush dev to-{tenant}1 nud all" for tenant in TABLES))
+    with in_mode(request.param, pe):
+        yield
+
+
+def test_the_same_outcomes_as_linux(net, linux, mode):
+    ours = outcomes(net)
     assert [linux[name, 4, "red"] for name in ("out", "in")] == ["arrives"] * 2
+    assert "lost" not in ours.values()
     assert {key: (linux[key], ours[key]) for key in ours if ours[key] != linux[key]} == {
         (*key, tenant): pair for key, pair in DIFFERENCES.items() for tenant in TABLES}
+
+
+def test_a_route_into_a_vrf_passes_every_packet(net, pe, mode):
+    """A VRF's MTU is 65,575, which the FIB reports in 16 bits: as 39."""
+    to = address(6, 1, 2, subnet=7)
+    sink, port = listener(net["blue1"], to)
+    sender, tally = Sender(net["red2"], to, port), Tally(pe)
+    for size in range(100, 105):
+        assert sender.send(size) == sink.recv(2000)
+    assert sender.error(0) is None and tally.drops == {}
 
 
 @pytest.mark.parametrize("key", ["dev {}", "dev to-{}1"])
@@ -245,6 +262,6 @@ def test_the_last_detach_clears_the_vrfs(pe):
     pe.apply("")
     pe.tpictl("detach to-red1")
     assert "tc" not in [row["check"] for row in pe.tpictl_json("doctor", check=False)["findings"]]
-    assert "tpi_tc_egress" in pe.run("bpftool net show dev red").stdout
+    assert "tpi_tc_egress" in tc_programs(pe, "red")
     pe.tpictl("detach to-p to-blue1")
-    assert "tpi_tc" not in pe.run("bpftool net show").stdout
+    assert not any(tc_programs(pe, vrf) for vrf in TABLES)

@@ -2,8 +2,11 @@
 """Other tools on the tc hook, which accept every packet and so end the chain."""
 import pytest
 
+from tests.lib.icmp import Sender
 from tests.lib.line import B, B_NET, configure, line
 from tests.lib.node import accept_all, tcx_programs
+from tests.lib.process import wait_until
+from tests.lib.stats import Tally
 from tests.lib.traffic import delivers
 
 ACCEPT_ALL = "prio 1 bpf da bytecode '1,6 0 0 0'"
@@ -39,6 +42,10 @@ def test_attach_goes_before_another_tcx_program(row):
     a, head, b = row
     accept_all(head, "to-a", "ingress")
     assert out_of_order(head) == ["tpictl attach to-a"]
+    tally = Tally(head)
+    Sender(a, B).send()
+    wait_until(lambda: a.pings("2001:db8:a::1") and tally.drops, "the loss to be counted")
+    assert tally.drops == {"tc-missed": 1}
     head.tpictl("attach to-a")
     assert delivers(a, b, B) and out_of_order(head) == []
     assert len(tcx_programs(head, "to-a", "ingress")) == 2

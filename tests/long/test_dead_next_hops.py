@@ -15,11 +15,14 @@ from tests.lib.stats import Tally
 from tests.lib.traffic import delivers
 
 ABSENT, ABSENT4 = "2001:db8:b::99", "198.51.100.99"
+GONE, GONE4 = "2001:db8:b::98", "198.51.100.98"
 
 
 @pytest.fixture(scope="module")
 def rig(module_network):
     rigs.tunnel(module_network)
+    for name in ("ipv4/icmp_ratelimit", "ipv6/icmp/ratelimit"):
+        module_network["n3"].sysctl(name, 0)
     module_network.link(module_network["n3"], module_network.host("c"))
     return module_network
 
@@ -30,22 +33,38 @@ def mode(request, rig):
         yield request.param
 
 
-def test_a_dead_neighbour_is_unreachable_until_it_answers(rig, mode):
-    senders, tally, sent = [Sender(rig["a"], to) for to in (ABSENT, ABSENT4)], Tally(rig["n3"]), 0
-    errors, start = [], time.monotonic()
-    while len(errors) < len(senders) and time.monotonic() < start + 20:
-        for sender in senders:
-            sender.send()
-            sent += 1
-        errors = [error[:2] for error in (sender.error(0.2) for sender in senders) if error]
-    assert errors == [(1, 3), (3, 1)] and time.monotonic() - start > 2.9
-    assert tally.drops == {"no-neighbour": sent}
+def errors(sender):
+    """The types and codes of those that have come, and that come within a second."""
+    return [error[:2] for error in iter(lambda: sender.error(1), None)]
+
+
+def test_a_short_burst_is_answered_as_by_linux(rig, mode):
+    senders, tally = [Sender(rig["a"], to) for to in (GONE, GONE4)], Tally(rig["n3"])
+    for sender in senders * 3:
+        sender.send()
+    time.sleep(3.5)
+    assert list(map(errors, senders)) == [[(1, 3)] * 3, [(3, 1)] * 3]
+    assert tally.count("unresolved") == 6
+
+
+@pytest.mark.parametrize("source", ["a", "n1"])
+def test_a_dead_neighbour_is_unreachable_until_it_answers(rig, mode, source):
+    """What n1 sends itself is encapsulated in tc, and keeps the kernel's mark of that on veths."""
+    tally, rounds = Tally(rig["n3"]), 20
+    senders = {Sender(rig[source], to): error for _ in range(rounds)
+               for to, error in ((ABSENT, (1, 3)), (ABSENT4, (3, 1)))}
+    for sender in senders:
+        sender.send()
+        time.sleep(0.1)
+    assert [sender.error()[:2] for sender in senders] == list(senders.values())
+    assert tally.drops == {"no-neighbour": len(senders)}
 
     rig["b"].ip(f"address add {ABSENT}/64 dev to-n3")
     wait_until(lambda: rig["a"].pings(ABSENT, wait=0.3), "the neighbour to be reached", timeout=10)
     assert delivers(rig["a"], rig["b"], ABSENT)
     rig["b"].ip(f"address del {ABSENT}/64 dev to-n3")
     rig["n3"].ip("neighbour flush dev to-b")
+    time.sleep(3.1)  # until the IPv4 neighbour's silence is forgotten
 
 
 @pytest.mark.parametrize("next_hop", ["fe80::c", "fd00:c::c"])

@@ -79,8 +79,10 @@ static int note(struct discovery *discovery, uint32_t id, struct tpi_hook *hook,
 	if (!id)
 		return 0;
 	program = examine(discovery, id, err);
-	if (program && program->state)
-		*hook = (struct tpi_hook){ .program = id, .state = program->state };
+	if (program && program->state) {
+		hook->program = id;
+		hook->state = program->state;
+	}
 	return program ? 0 : -1;
 }
 
@@ -150,16 +152,23 @@ static int discover_tcx(struct discovery *discovery, struct tpi_device *dev, enu
 		else if (found.program && way == TPI_INGRESS)
 			dev->tc[TPI_SUCCESSOR] = found;
 	}
-	if (hook->program)
-		hook->behind = hook->tcx ? !first_is_ours : tpi_clsact_is_behind(dev, way);
+	if (hook->tcx)
+		hook->behind = !first_is_ours;
 	return 0;
 }
 
 static int discover_tc(struct discovery *discovery, struct tpi_device *dev, struct tpi_error *err)
 {
-	for (int filter = 0; filter < TPI_FILTERS; filter++)
-		if (note(discovery, tpi_clsact_occupant(dev, filter), &dev->tc[filter], err))
+	struct tpi_hook found[TPI_FILTERS];
+
+	if (tpi_clsact_find(dev, found, err))
+		return -1;
+	for (int filter = 0; filter < TPI_FILTERS; filter++) {
+		if (note(discovery, found[filter].program, &found[filter], err))
 			return -1;
+		if (found[filter].state)
+			dev->tc[filter] = found[filter];
+	}
 	return discover_tcx(discovery, dev, TPI_INGRESS, err)
 		       ?: discover_tcx(discovery, dev, TPI_EGRESS, err);
 }

@@ -21,7 +21,7 @@ static inline bool tpi_has_filters(const struct tpi_device *dev)
 }
 
 /*
- * Takes the place of ours with no packet missed, and moves to the front if the kernel has tcx.
+ * Takes the place of ours with no packet missed, and moves to the front if it can.
  * An ingress program also ends the time of a successor.
  */
 int tpi_tc_attach(struct tpi_device *dev, enum tpi_filter filter, int program,

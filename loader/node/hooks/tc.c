@@ -58,7 +58,9 @@ int tpi_tc_attach(struct tpi_device *dev, enum tpi_filter filter, int program,
 		: tpi_clsact_attach(dev, filter, program, err))
 		return -1;
 	if (filter == TPI_SUCCESSOR)
-		*successor = (struct tpi_hook){ .program = id_of(program), .tcx = tcx };
+		*successor = (struct tpi_hook){ .program = id_of(program),
+						.priority = successor->priority,
+						.tcx = tcx };
 	if (filter != TPI_INGRESS)
 		return 0;
 	if (successor->tcx && successor->program == id_of(program))

@@ -7,8 +7,8 @@
 
 /* ---- clsact.c ---- */
 
-/* Replaces the filter in that place in one step, if there is one. */
-int tpi_clsact_attach(const struct tpi_device *dev, enum tpi_filter filter, int program,
+/* Replaces the filter in that place in one step, if there is one, and runs first if it can. */
+int tpi_clsact_attach(struct tpi_device *dev, enum tpi_filter filter, int program,
 		      struct tpi_error *err);
 
 /* A filter that is not there is no error. */
@@ -17,11 +17,9 @@ int tpi_clsact_remove(const struct tpi_device *dev, enum tpi_filter filter, stru
 /* Removes the qdisc unless it holds filters. That drops what the device sends meanwhile. */
 int tpi_clsact_tidy(const struct tpi_device *dev, struct tpi_error *err);
 
-/* Whether a filter of another's runs before ours. */
-bool tpi_clsact_is_behind(const struct tpi_device *dev, enum tpi_filter way);
-
-/* The id of the program in our place among the device's filters, or 0. */
-uint32_t tpi_clsact_occupant(const struct tpi_device *dev, enum tpi_filter filter);
+/* The filters that have our handles, whosever programs they run. */
+int tpi_clsact_find(const struct tpi_device *dev, struct tpi_hook found[TPI_FILTERS],
+		    struct tpi_error *err);
 
 /* ---- tcx.c ---- */
 

@@ -75,6 +75,7 @@ static int add_row(const struct job *job, const struct tpi_device *seen, uint16_
 		   const uint8_t *mac, struct tpi_link link)
 {
 	struct tpi_link_key key = { .ifindex = seen->ifindex, .vlan = vlan };
+	const struct tpi_hook *hook = &stands_for(job, seen)->tc[TPI_INGRESS];
 
 	if (mac) {
 		memcpy(key.mac, mac, sizeof(key.mac));
@@ -83,7 +84,8 @@ static int add_row(const struct job *job, const struct tpi_device *seen, uint16_
 	link.flags |= (seen->kind == TPI_DEVICE_VETH ? TPI_LINK_VIRTUAL : 0) |
 		      (seen->carries_macs ? TPI_LINK_STACKED : 0) |
 		      (may_hide_tags(job, seen) ? TPI_LINK_HIDES_TAGS | TPI_LINK_GENERIC : 0) |
-		      (seen->tc[TPI_INGRESS].behind ? TPI_LINK_TC_BEHIND : 0) |
+		      (hook->behind ? TPI_LINK_TC_BEHIND : 0) |
+		      (hook->program && !hook->tcx ? TPI_LINK_CLSACT : 0) |
 		      (job->needs_headroom ? TPI_LINK_KEEP_HEADROOM : 0);
 	return tpi_rows_add(job->tables, TABLE_tpi_links, &key, &link, job->err);
 }
