@@ -2,6 +2,7 @@
 """tpictl get, held against what the node then does with the real packet."""
 import json
 import struct
+from ipaddress import ip_address
 
 import pytest
 
@@ -47,7 +48,8 @@ def test_a_policy_gives_the_header_and_the_next_hop_of_the_real_packet(routed, m
     [(path, frame)] = routed.exchange([ipv6(SOURCE[6], STEERED, 58, echo)])
     outer, srh, inner = answer["headers"]
     assert matches(answer) == routed.node.tpictl("showconf").stdout.splitlines()[-1:]
-    assert path_of(answer) == path and answer["via"] == gateway(int(path.mac[-2:], 16))
+    assert path_of(answer) == path
+    assert ip_address(answer["via"]) == ip_address(gateway(int(path.mac[-2:], 16)))
     assert (outer["flow_label"], outer["payload_length"]) == struct.unpack(
         "!IH", bytes([0, frame[15] & 15]) + frame[16:20])
     assert [(at["sid"], at["tlvs"]) for at in srh["segments"]] == [(FAR, [200]), (LAST, [201])]
