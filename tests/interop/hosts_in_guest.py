@@ -5,6 +5,7 @@ tests/long/test_real_hosts.py runs it. One node serves every test. `a` and `b` a
 virtio NICs, `c` by a veth, and `d` by a bond of one veth.
 All that the node sends on goes to `b`, where it is captured.
 """
+import os
 import socket
 import time
 
@@ -20,6 +21,7 @@ from tests.lib.stats import Tally
 NODE = "node source fc00:1::\nsid fc00:1::d action End.DT6\n"
 SID, HOST, PREFIX = "fc00:1::d", "2001:db8:b::2", "2001:db8:b::/64"
 FAR, PAYLOAD = "2001:db8:f::2", b"payload!"
+ROOMY = not os.uname().release.startswith("6.1.")  # XDP also gets the virtio header's 12 bytes
 ACCEPT_ALL = "bpf da bytecode '1,6 0 0 0'"
 
 
@@ -63,7 +65,7 @@ def arriving(net, host, count=3, to=HOST):
     return set(map(destination, frames))
 
 
-@pytest.mark.parametrize("segments, by_tc", [(9, False), (10, True), (11, True), (12, True)])
+@pytest.mark.parametrize("segments, by_tc", [(9, False), (10, not ROOMY), (11, True), (12, True)])
 def test_virtio_gets_its_headroom(net, segments, by_tc):
     """Of 216 bytes, 9 segments in a reduced SRH leave 40. 11 leave 8, and the driver needs 12."""
     node, path = net["n"], ",".join(f"fc00:2::{n}" for n in range(1, segments + 1))
