@@ -51,7 +51,7 @@ class IgpLab(Lab):
             if self.protocol == "ospfv2" and state == "active":
                 # It carries everything, but cannot promise that `at all` is every router.
                 return (policy["segments"] == segments and not policy["omitted"]
-                        and "OSPFv2 does not tell how IPv6 is routed" in policy["reason"])
+                        and policy["reason"].startswith("OSPFv2 does not tell how IPv6 is routed"))
             return ((policy["state"], policy["segments"], bool(policy["omitted"]))
                     == (state, segments, state == "degraded"))
 
@@ -154,21 +154,16 @@ def test_a_trace_survives_a_change_of_the_ipv6_routes(igp):
 
 
 def test_a_restart_of_tpid_on_the_path_costs_no_packet(igp):
-    """The egress gets the service's signal. The firewall dies, as the first release does of it."""
-    if not igp.has_companions:
-        igp.tpid[3].stop(signal.SIGUSR1)
-        eventually(lambda: not igp.known(3).get("sids"), "ospfd to flush what its client left")
-        igp.tpid[3].start()
-        igp.wait_until_whole()
-        return
-
-    for n in (2, 4):
+    """The egress gets the service's signal. The firewall dies, as the first release does of it,
+    but with ospfd's API only the signal will do."""
+    timed = (2, 4) if igp.has_companions else ()
+    for n in timed:
         igp.set_dead_interval(n, 20)
     igp.wait_until_whole()
     before = igp["n2"].stats()["tlvs"].get(IOAM_TLV, 0)
     with igp.stream().flowing(rate=500) as stream:
         igp.tpid[4].stop(signal.SIGUSR1)
-        igp.tpid[2].stop(signal.SIGKILL)
+        igp.tpid[2].stop(signal.SIGKILL if igp.has_companions else signal.SIGUSR1)
         igp["n3"].tpictl("hbh replace action skip")
         time.sleep(2)
         for n in (2, 4):
@@ -180,7 +175,7 @@ def test_a_restart_of_tpid_on_the_path_costs_no_packet(igp):
         igp.wait_for_hbh(4, max_eh_len=15)
     assert stream.lost() == 0
     assert igp["n2"].stats()["tlvs"][IOAM_TLV] - before == len(stream.received)
-    for n in (2, 4):
+    for n in timed:
         igp.set_dead_interval(n, 4)
     igp.wait_until_whole()
 

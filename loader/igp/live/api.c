@@ -5,15 +5,18 @@
  */
 #include "loader/igp/live/api.h"
 
+#include <poll.h>
 #include <string.h>
 
 #include "loader/bytes.h"
+#include "loader/clock.h"
 
 #define API_VERSION 1
 #define HEADER_LEN  8
 #define RETRY_MS    1000
 #define CHECK_MS    6500 /* ospfd keeps 5 s between two instances, whatever its timers */
 #define ANSWER_MS   30000
+#define FINISH_MS   5000 /* for the messages that are under way at a restart */
 
 #define SYNC_MS		4000
 #define SYNC_MS_PER_LSA 10
@@ -42,12 +45,17 @@ enum {
 #define ROUTER_LSA	   1
 #define OPTION_EXTERNAL	   0x02
 #define EVERY_LSA	   0xffff0200 /* a filter: all types, any origin, all areas */
+#define CAPABILITIES_TLV   1 /* ospfd's own Router Information begins with it, and ours never */
+
+#define SCOPE_BIT(lsa_type) (1 << ((lsa_type) == AS_OPAQUE))
+#define BOTH_SCOPES	    3
 
 struct api {
 	struct tpi_feed feed;
 	struct tpi_api_socket socket;
 	struct tpi_lsdb requested; /* what ospfd was last asked to originate */
-	bool area_taken, as_taken; /* by ospfd itself, or by another client */
+	bool registered;
+	uint8_t unconfirmed; /* the scopes whose registration awaits its reply */
 	uint64_t connect_due, answer_due, check_due, sync_due;
 };
 
@@ -69,7 +77,8 @@ static void disconnect(struct api *api, const char *reason, const char *why)
 {
 	tpi_api_socket_close(&api->socket);
 	tpi_lsdb_free(&api->requested);
-	api->area_taken = api->as_taken = false;
+	api->registered = false;
+	api->unconfirmed = 0;
 	api->connect_due = api->feed.now + RETRY_MS;
 	tpi_feed_enter(&api->feed, TPI_FEED_DOWN);
 	tpi_feed_problem(&api->feed, reason, "%s", why);
@@ -97,8 +106,6 @@ static void connect_to_ospfd(struct api *api)
 		return;
 	}
 	tpi_feed_enter(&api->feed, TPI_FEED_LOADING);
-	for (int type = AREA_OPAQUE; type <= AS_OPAQUE; type++)
-		request(api, MSG_REGISTER_OPAQUE_TYPE, type, type << 24 | ROUTER_INFORMATION << 16);
 	request(api, MSG_REGISTER_EVENT, 0, EVERY_LSA);
 	request_database(api);
 }
@@ -107,9 +114,10 @@ static void take_reply(struct api *api, uint32_t number, int8_t error)
 {
 	struct tpi_feed *feed = &api->feed;
 
+	if (number >> 8 == MSG_REGISTER_OPAQUE_TYPE)
+		api->unconfirmed &= ~SCOPE_BIT(number & 0xff);
 	if (number >> 8 == MSG_REGISTER_OPAQUE_TYPE && error == ERROR_TYPE_IN_USE) {
-		*((number & 0xff) == AREA_OPAQUE ? &api->area_taken : &api->as_taken) = true;
-		feed->outdated = true;
+		api->socket.taken |= SCOPE_BIT(number & 0xff);
 	} else if (error == ERROR_NOT_READY) {
 		tpi_feed_problem(feed, "opaque", "ospfd has no neighbour with `capability opaque`");
 	} else if (error && error != ERROR_NO_SUCH_LSA) {
@@ -130,7 +138,7 @@ static bool take_lsa(struct api *api, uint8_t type, struct tpi_reader in)
 	tpi_skip(&in, 4);
 	if (!tpi_lsa_parse_header(&header, TPI_OSPFV2, area, in.at, in.left))
 		return false;
-	feed->outdated |= header.key.origin == feed->status.router && header.key.type == ROUTER_LSA;
+	feed->outdated |= header.key.origin == feed->status.router;
 	if (type == MSG_LSA_UPDATED) {
 		if (header.len > in.left)
 			return false;
@@ -194,6 +202,47 @@ ssize_t tpi_api_take(struct tpi_feed *feed, const uint8_t *bytes, size_t len)
 	return taken;
 }
 
+static bool is_routers_information(const struct api *api, const struct tpi_lsa *lsa)
+{
+	const struct tpi_lsa_key *key = &lsa->header.key;
+
+	return key->origin == api->feed.status.router &&
+	       (key->type == AREA_OPAQUE || key->type == AS_OPAQUE) &&
+	       key->id >> 24 == ROUTER_INFORMATION && !tpi_lsa_is_withdrawn(&lsa->header);
+}
+
+static bool is_taken(const struct api *api, uint16_t lsa_type)
+{
+	return api->socket.taken & SCOPE_BIT(lsa_type);
+}
+
+/* FRR 10 lets a client register a scope in which it has `router-info` itself. */
+static void find_taken_scopes(struct api *api)
+{
+	vec_for_each(lsa, &api->feed.db.all)
+		if (is_routers_information(api, *lsa) &&
+		    (*lsa)->header.len >= OSPF_LSA_HEADER_LEN + 2 &&
+		    get_be((*lsa)->bytes + OSPF_LSA_HEADER_LEN, 2) == CAPABILITIES_TLV)
+			api->socket.taken |= SCOPE_BIT((*lsa)->header.key.type);
+}
+
+/* What an earlier run has originated over these connections is now ours to keep or delete. */
+static void register_scopes(struct api *api)
+{
+	api->registered = true;
+	if (api->socket.resumed) {
+		vec_for_each(lsa, &api->feed.db.all)
+			if (is_routers_information(api, *lsa))
+				tpi_feed_copy(&api->requested, *lsa);
+		return;
+	}
+	api->unconfirmed = BOTH_SCOPES & ~api->socket.taken;
+	for (int type = AREA_OPAQUE; type <= AS_OPAQUE; type++)
+		if (!is_taken(api, type))
+			request(api, MSG_REGISTER_OPAQUE_TYPE, type,
+				type << 24 | ROUTER_INFORMATION << 16);
+}
+
 /* The router's areas are those in which it has a Router-LSA. */
 static int find_wanted(struct api *api, struct tpi_lsdb *wanted)
 {
@@ -211,9 +260,9 @@ static int find_wanted(struct api *api, struct tpi_lsdb *wanted)
 			continue;
 		feed->outdated |=
 			(*lsa)->marks & TPI_MARK_DELETED; /* the area may be about to go */
-		if (api->area_taken)
+		if (is_taken(api, AREA_OPAQUE))
 			origin.scope = TPI_SCOPE_AS;
-		else if (api->as_taken || !((*lsa)->bytes[2] & OPTION_EXTERNAL))
+		else if (is_taken(api, AS_OPAQUE) || !((*lsa)->bytes[2] & OPTION_EXTERNAL))
 			origin.scope = TPI_SCOPE_AREA;
 		if (tpi_feed_originate(feed, &origin, wanted))
 			return -1;
@@ -246,6 +295,17 @@ static void request_deletion(struct api *api, const struct tpi_lsa_key *key)
 		tpi_lsdb_remove(&api->feed.db, held);
 }
 
+/* Whether `db` has what `wanted` says. ospfd writes the header itself. */
+static bool holds(const struct tpi_lsdb *db, const struct tpi_lsa *wanted)
+{
+	const struct tpi_lsa *held = tpi_lsdb_find(db, &wanted->header.key);
+
+	return held && !tpi_lsa_is_withdrawn(&held->header) &&
+	       held->header.len == wanted->header.len &&
+	       !memcmp(held->bytes + OSPF_LSA_HEADER_LEN, wanted->bytes + OSPF_LSA_HEADER_LEN,
+		       held->header.len - OSPF_LSA_HEADER_LEN);
+}
+
 static void reconcile(struct api *api)
 {
 	struct tpi_feed *feed = &api->feed;
@@ -257,27 +317,17 @@ static void reconcile(struct api *api)
 		return;
 	}
 	vec_for_each(lsa, &api->requested.all)
-		if (!tpi_lsdb_find(&wanted, &(*lsa)->header.key))
+		if (!tpi_lsdb_find(&wanted, &(*lsa)->header.key) &&
+		    !is_taken(api, (*lsa)->header.key.type))
 			request_deletion(api, &(*lsa)->header.key);
 	vec_for_each(lsa, &wanted.all) {
-		if (tpi_feed_says(tpi_lsdb_find(&api->requested, &(*lsa)->header.key), *lsa))
+		if (holds(&api->requested, *lsa))
 			continue;
 		request_origination(api, *lsa);
 		api->check_due = feed->now + CHECK_MS;
 	}
 	tpi_lsdb_free(&api->requested);
 	api->requested = wanted;
-}
-
-/* ospfd writes the header itself. */
-static bool is_in_force(const struct api *api, const struct tpi_lsa *wanted)
-{
-	const struct tpi_lsa *held = tpi_lsdb_find(&api->feed.db, &wanted->header.key);
-
-	return held && !tpi_lsa_is_withdrawn(&held->header) &&
-	       held->header.len == wanted->header.len &&
-	       !memcmp(held->bytes + OSPF_LSA_HEADER_LEN, wanted->bytes + OSPF_LSA_HEADER_LEN,
-		       held->header.len - OSPF_LSA_HEADER_LEN);
 }
 
 /* ospfd refuses while it has no neighbour, and may drop an LSA later, so its database decides. */
@@ -288,7 +338,7 @@ static void check(struct api *api)
 
 	feed->status.advertised = 0;
 	vec_for_each(lsa, &api->requested.all) {
-		if (is_in_force(api, *lsa)) {
+		if (holds(&feed->db, *lsa)) {
 			feed->status.advertised++;
 		} else if (due) {
 			request_origination(api, *lsa);
@@ -302,6 +352,19 @@ static void check(struct api *api)
 	}
 }
 
+static void advertise(struct api *api)
+{
+	if (api->feed.outdated)
+		find_taken_scopes(api);
+	if (!api->registered)
+		register_scopes(api);
+	if (api->unconfirmed || api->socket.taken == BOTH_SCOPES)
+		return;
+	if (api->feed.outdated)
+		reconcile(api);
+	check(api);
+}
+
 static void run(struct tpi_feed *feed)
 {
 	struct api *api = (struct api *)feed;
@@ -313,16 +376,14 @@ static void run(struct tpi_feed *feed)
 		connect_to_ospfd(api);
 	if (feed->status.state == TPI_FEED_DOWN)
 		return;
-	if (feed->status.state == TPI_FEED_UP && api->area_taken && api->as_taken) {
+	if (feed->status.state == TPI_FEED_UP && api->socket.taken == BOTH_SCOPES) {
 		disconnect(api, "refused",
 			   "ospfd or another of its clients originates Router Information already");
 		api->connect_due = feed->now + ANSWER_MS;
 		return;
 	}
 	if (feed->status.state == TPI_FEED_UP) {
-		if (feed->outdated)
-			reconcile(api);
-		check(api);
+		advertise(api);
 		if (feed->now >= api->sync_due)
 			request_database(api);
 	}
@@ -331,6 +392,30 @@ static void run(struct tpi_feed *feed)
 	else if (feed->now >= api->answer_due)
 		disconnect(api, "unanswered",
 			   "ospfd does not answer: it is stuck, or older than FRR 8.4");
+}
+
+/* The next run must meet neither half a message, nor the end of a database that it did not ask for.
+ */
+static bool is_between_messages(const struct api *api)
+{
+	const struct tpi_api_socket *socket = &api->socket;
+
+	return api->answer_due == UINT64_MAX && !api->unconfirmed && !socket->out.bytes.len &&
+	       !socket->replies.in.bytes.len && !socket->notifications.in.bytes.len;
+}
+
+static void hand_over(struct tpi_feed *feed)
+{
+	struct api *api = (struct api *)feed;
+	uint64_t end = monotonic_ms() + FINISH_MS;
+	struct tpi_error err;
+
+	if (!api->registered && !api->socket.resumed)
+		return;
+	for (; !is_between_messages(api); poll(NULL, 0, 1))
+		if (monotonic_ms() > end || tpi_api_socket_run(&api->socket, feed, &err))
+			return;
+	tpi_api_keeper_start(&api->socket);
 }
 
 static void start(struct tpi_feed *feed)
@@ -349,4 +434,5 @@ const struct tpi_feed_kind tpi_api_feed = {
 	.start = start,
 	.run = run,
 	.release = release,
+	.hand_over = hand_over,
 };

@@ -102,6 +102,12 @@ int tpi_api_socket_open(struct tpi_api_socket *api, struct tpi_feed *feed, struc
 	struct sockaddr_in ospfd = loopback(API_PORT);
 	int on = 1;
 
+	api->resumed = tpi_api_keeper_collect(api);
+	if (api->resumed)
+		return tpi_feed_watch(feed, api->replies.fd) ||
+				       tpi_feed_watch(feed, api->notifications.fd)
+			       ? connection_failed(err)
+			       : 0;
 	if (!has_instance())
 		return tpi_fail(err, ESRCH, "ospfd is not running, or has no `router ospf`");
 	if (bind_two_ports(api) || tpi_feed_watch(feed, api->listener) ||
