@@ -77,4 +77,4 @@ deb:
 	@$(RM) -r $(BUILD)/deb
 	@ls $(BUILD)/srv6-tpi_$(VERSION)_*.deb
 
-lint-shell: SHELL_FILES += dist/upgrade-node $(wildcard dist/completions/*) debian/postinst debian/prerm
+lint-shell: SHELL_FILES += dist/upgrade-node $(wildcard dist/completions/*) debian/postinst debian/prerm debian/postrm

@@ -105,7 +105,8 @@ default, range and limit.
 	A type number that IANA has not assigned, on which all nodes must agree.
 	_NAME_ is *tpi*, *ioam*, *altmark*, *s-class*, *d-class*, *ospf-hbh*,
 	*ospf-ifit*, *ospf-service*, *ospf-local-sid*, *ospf-companion*,
-	*isis-hbh*, *isis-ifit*, *isis-service*, *isis-local-sid* or *service-sid*.
+	*isis-hbh*, *isis-ifit*, *isis-service*, *isis-local-sid*, *isis-level-1*
+	or *service-sid*.
 
 # TLVS
 

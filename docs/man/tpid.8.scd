@@ -48,7 +48,8 @@ error.
 
 *SIGUSR1*
 	Exit for a restart, and withdraw nothing. The next *tpid* goes on with the
-	adjacencies. _tpid.service_ sends this signal when it is restarted.
+	adjacencies, and with the connections to *ospfd*, which a child process holds
+	for up to a minute. _tpid.service_ sends this signal when it is restarted.
 
 # PRIVILEGES
 
@@ -64,6 +65,10 @@ the options in *TPID_OPTIONS*, which a drop-in can set.
 
 _@SYSCONFDIR@/srv6-tpi/tpi.conf_
 	The file that _tpid.service_ applies.
+
+_$CACHE_DIRECTORY/listener.lsdb_
+	What *igp listen* has heard, for after a reboot. _tpid.service_ sets the
+	variable to _/var/cache/srv6-tpi_.
 
 _@PREFIX@/share/doc/srv6-tpi/_
 	The manual, which lists the metrics.

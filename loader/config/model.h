@@ -77,7 +77,8 @@ struct tpi_node_statement {
 	X(ISIS_IFIT, "isis-ifit", 201, ISIS)                                                       \
 	X(ISIS_SERVICE, "isis-service", 202, ISIS)                                                 \
 	X(ISIS_LOCAL_SID, "isis-local-sid", 203, ISIS)                                             \
-	X(SERVICE_SID, "service-sid", 1, SERVICE)
+	X(SERVICE_SID, "service-sid", 1, SERVICE)                                                  \
+	X(ISIS_LEVEL_1, "isis-level-1", 1, ALIAS)
 
 #define TPI_AS_CODEPOINT(constant, ...) TPI_CODEPOINT_##constant,
 

@@ -168,8 +168,28 @@ static int fit_depths(struct tpi_request *request, struct tpi_path *path, struct
 	return 0;
 }
 
-static const char *caveat_of(const struct tpi_request *request)
+/* The search has kept clear of each level 1 that a companion tells of. Other routers do not tell.
+ */
+static bool may_enter_level_1(const struct tpi_network *network, const struct tpi_path *path)
 {
+	for (size_t i = 0; network->domains[TPI_ISIS].has_routes && i < path->len; i++) {
+		const struct tpi_vertex *owner = tpi_vertex_at(network, path->segments[i].vertex);
+
+		for (size_t e = 0; !owner->companion && e < path->edges.len; e++) {
+			const struct tpi_vertex *router =
+				tpi_vertex_at(network, network->edges.at[path->edges.at[e]].from);
+
+			if (!router->companion && tpi_may_share_level_1(router, owner))
+				return true;
+		}
+	}
+	return false;
+}
+
+static const char *caveat_of(const struct tpi_request *request, const struct tpi_path *path)
+{
+	if (tpi_needs_every_link(request) && may_enter_level_1(request->network, path))
+		return "routers without a companion may share a level 1 that this node does not see, so the packets may pass other routers too";
 	if (tpi_request_protocol(request) == TPI_OSPFV2 && tpi_needs_every_link(request))
 		return "OSPFv2 does not tell how IPv6 is routed, so the packets may pass other routers too";
 	return request->caveat;
@@ -190,7 +210,7 @@ static int find(const struct tpi_network *network, const struct tpi_tunnel *want
 	if (!request.marks)
 		return tpi_no_memory(why);
 	status = settle(&request, path, found, why) ?: fit_depths(&request, path, found, why);
-	path->caveat = caveat_of(&request);
+	path->caveat = status ? NULL : caveat_of(&request, path);
 	free(request.marks);
 	if (status)
 		discard(path, found);
@@ -202,8 +222,8 @@ static uint64_t all_items(const struct tpi_tunnel *tunnel)
 	return tunnel->items.len < 64 ? (UINT64_C(1) << tunnel->items.len) - 1 : UINT64_MAX;
 }
 
-int tpi_path_find(const struct tpi_network *network, const struct tpi_tunnel *wanted,
-		  struct tpi_path *path, struct tpi_tunnel *found, struct tpi_error *why)
+static int find_whole(const struct tpi_network *network, const struct tpi_tunnel *wanted,
+		      struct tpi_path *path, struct tpi_tunnel *found, struct tpi_error *why)
 {
 	return find(network, wanted, all_items(wanted), path, found, why);
 }
@@ -225,8 +245,8 @@ static bool try_items(const struct tpi_network *network, const struct tpi_tunnel
 }
 
 /* If not all fits, this starts with no telemetry and takes back each item that still does. */
-int tpi_path_find_best(const struct tpi_network *network, const struct tpi_tunnel *wanted,
-		       struct tpi_path *path, struct tpi_tunnel *found, struct tpi_error *why)
+static int find_best(const struct tpi_network *network, const struct tpi_tunnel *wanted,
+		     struct tpi_path *path, struct tpi_tunnel *found, struct tpi_error *why)
 {
 	uint64_t all = all_items(wanted), kept = all;
 	struct tpi_error other;
@@ -254,6 +274,49 @@ int tpi_path_find_best(const struct tpi_network *network, const struct tpi_tunne
 		if (more != all && try_items(network, wanted, more, path, found, &other))
 			kept = more;
 	}
+	return 1;
+}
+
+typedef int finder(const struct tpi_network *network, const struct tpi_tunnel *wanted,
+		   struct tpi_path *path, struct tpi_tunnel *found, struct tpi_error *why);
+
+/*
+ * A SID to which the kernel has no route of its own may still be reached, by a default route or
+ * from an earlier segment. So it is the last resort.
+ */
+static int find_trusting(finder *method, const struct tpi_network *network,
+			 const struct tpi_tunnel *wanted, struct tpi_path *path,
+			 struct tpi_tunnel *found, struct tpi_error *why)
+{
+	struct tpi_network trusting = *network;
+
+	trusting.unrouted.len = 0;
+	if (!network->unrouted.len || method(&trusting, wanted, path, found, why) < 0)
+		return -1;
+	path->caveat =
+		"a SID of the path may be unreachable: this node has at most a default route to it";
+	return 0;
+}
+
+int tpi_path_find(const struct tpi_network *network, const struct tpi_tunnel *wanted,
+		  struct tpi_path *path, struct tpi_tunnel *found, struct tpi_error *why)
+{
+	if (!find_whole(network, wanted, path, found, why))
+		return 0;
+	return find_trusting(find_whole, network, wanted, path, found, why);
+}
+
+int tpi_path_find_best(const struct tpi_network *network, const struct tpi_tunnel *wanted,
+		       struct tpi_path *path, struct tpi_tunnel *found, struct tpi_error *why)
+{
+	int result = find_best(network, wanted, path, found, why);
+
+	if (result >= 0 || find_trusting(find_best, network, wanted, path, found, why))
+		return result;
+	if (*why->text)
+		tpi_error_prefix(why, "%s", path->caveat);
+	else
+		tpi_error_set(why, ENETUNREACH, "%s", path->caveat);
 	return 1;
 }
 

@@ -3,7 +3,8 @@
 import pytest
 
 from tests.cli.adverts import (DROP, HBH, IFIT, LOCAL_SID, SERVICE, ifit, information, link_values,
-                               neighbour, ospf_tlv, ospf_value, packed, router_lsa, sid, update)
+                               lsp, neighbour, ospf_tlv, ospf_value, packed, router_lsa, sid, tlv,
+                               update)
 from tests.cli.networks import (ATTACHED, DOWN, DROPS, END_DT6, EXTERNAL, MARKED, OVERLOADED,
                                 diamond, external, ospf_id, ospf_router, own_sids, reach, router,
                                 router_summary, service, summary)
@@ -148,6 +149,44 @@ def test_level_1_reaches_the_rest_by_the_attached_bit(path, way):
     assert path(level_1 + level_2, "to fc00:5::6") == 'no router "fc00:5::6" is known'
     level_1[1] = router(2, [1], level=1)
     assert path(level_1 + level_2, "to n4") == "segs fc00:2::1,fc00:4::6"
+
+
+def beside_level_1(told, areas={}):
+    """The diamond in level 2, with each router's companion if `told` has what that says."""
+    def varied(number):
+        links = {1: [2, (3, 20)], 2: [1, 4], 3: [(1, 20), (4, 20)], 4: [2, (3, 20)]}[number]
+        links = [neighbour(link[0], metric=link[1]) if isinstance(link, tuple) else link
+                 for link in links]
+        return dict(links=links + [0x100 + number] * (number in told),
+                    more=[tlv(1, bytes([3, 0x49, 0, areas.get(number, 1)]))])
+
+    return diamond(*map(varied, (1, 2, 3, 4))) + [
+        lsp(0x100 + number, tlv(22, neighbour(number)),
+            tlv(24, number.to_bytes(6, "big"), b"\2\1\0" if in_level_1 else b"\0"))
+        for number, in_level_1 in told.items()]
+
+
+@pytest.mark.parametrize("told, areas, segments", [
+    ({1: False, 2: True, 3: False, 4: True}, {}, "fc00:3::1,fc00:4::6"),
+    ({1: False, 3: False, 4: True}, {}, "fc00:3::1,fc00:4::6"),
+    ({1: False, 2: True, 3: False}, {}, "fc00:3::1,fc00:4::6"),
+    ({1: False, 2: True, 3: False, 4: True}, {2: 2}, "fc00:4::6"),
+    ({1: False, 2: False, 3: True, 4: True}, {}, "fc00:4::6"),
+], ids=["both tell", "the owner tells", "the other tells", "two areas", "off the way"])
+def test_a_trace_keeps_clear_of_a_level_1_that_is_out_of_sight(way, told, areas, segments):
+    frames = beside_level_1(told, areas)
+    result = way(frames, f"to n4 {MARKED}")
+    assert (result["statement"].split()[1], result["caveat"]) == (segments, None)
+    result = way(frames, "to n4")
+    assert (result["statement"], result["leaves_area"]) == ("segs fc00:4::6", "," in segments)
+
+
+def test_a_level_1_that_is_out_of_sight_is_named(path, way):
+    assert path(beside_level_1({1: False, 2: True, 3: True, 4: True}), f"to n4 {MARKED}") == (
+        "the path to router n4 crosses an area whose links this node does not know")
+    untold = beside_level_1({1: False})
+    assert "may share a level 1" in way(untold, f"to n4 {MARKED}")["caveat"]
+    assert way(untold, "to n4")["caveat"] is None
 
 
 def test_ospf_prefers_a_route_inside_the_area(way):

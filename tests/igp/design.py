@@ -3,8 +3,9 @@
 import random
 from dataclasses import dataclass, field
 
-# The seeds take these in turn. In "ospfv3-hidden" router 1 does not see area 1.
-KINDS = ("isis-levels", "ospfv3-areas", "isis", "ospfv3-hidden", "isis-topologies", "ospfv3")
+# The seeds take these in turn. In the hidden kinds, router 1 does not see area 1 or level 1.
+KINDS = ("isis-levels", "ospfv3-areas", "isis", "ospfv3-hidden", "isis-topologies", "ospfv3",
+         "isis-hidden")
 ANYCAST = 0xa  # stands for a router's number in the SIDs that several routers share
 END, DECAPSULATE, FIRST_SERVICE = 0xe001, 0xe006, 0xe100
 SERVICES = (0, 1, 2)
@@ -78,13 +79,24 @@ class Design:
     def __init__(self, seed, kind=None):
         self._dice = dice = random.Random(seed)
         self.kind = kind or KINDS[seed % len(KINDS)]
-        self.isis = self.kind.startswith("isis")
         self.compressed = dice.random() < 0.5
         self.routers = {n: Router(n) for n in range(1, dice.randint(5, 6) + 1)}
         self.links = []
         self._wire()
         self._equip()
         self.policies = [self._policy(0x100 + index) for index in range(POLICIES)]
+
+    @property
+    def isis(self):
+        return self.kind.startswith("isis")
+
+    @property
+    def hidden(self):
+        return self.kind.endswith("hidden")
+
+    @property
+    def backbone(self):
+        return 2 if self.isis else 0
 
     def _link(self, members, areas):
         dice = self._dice
@@ -106,14 +118,13 @@ class Design:
 
     def _wire(self):
         dice, others = self._dice, list(self.routers)[1:]
-        backbone = 2 if self.isis else 0
         dice.shuffle(others)
         if self.kind in ("isis", "isis-topologies", "ospfv3"):
-            self._area([1, *others], backbone)
+            self._area([1, *others], self.backbone)
             return
         first, last = dice.randint(0, 2), dice.randint(3, len(others) - 1)
-        self._area([1, *others[:last]], backbone)
-        self._area([1] * (self.kind != "ospfv3-hidden") + others[first:], 1)
+        self._area([1, *others[:last]], self.backbone)
+        self._area([1] * (not self.hidden) + others[first:], 1)
 
     def _equip(self):
         dice, others = self._dice, list(self.routers.values())[1:]
@@ -125,6 +136,8 @@ class Design:
             router.services = {service for service in SERVICES[1:] if dice.random() < 0.3}
         if dice.random() < 0.4:
             dice.choice(others).overloaded = True
+        # Level 2 tells nothing of an owner that is only in level 1.
+        others = [router for router in others if not self.isis or self.in_sight(router.number)]
         for router in dice.sample(others, dice.choice((0, 2, 2, 3))):
             router.anycast = True
             router.services.add(SERVICES[0])
@@ -154,30 +167,34 @@ class Design:
     def links_of(self, number):
         return [link for link in self.links if number in link.metrics]
 
+    def links_in_sight(self, number):
+        return [link for link in self.links_of(number)
+                if not self.hidden or link.areas == {self.backbone}]
+
     def in_sight(self, number):
         """Whether router 1 knows this one's links."""
-        return self.kind != "ospfv3-hidden" or 0 in self.routers[number].areas
+        return not self.hidden or self.backbone in self.routers[number].areas
 
-    def is_cut_by_overload(self):
-        """Whether some router lies only behind an overloaded one, and so counts as unreachable."""
+    def reachable(self):
+        """The routers in sight, but for those that lie only behind an overloaded one."""
         reached = {1}
         for _ in self.routers:
             reached |= {far for n in reached if not self.routers[n].overloaded
-                        for link in self.links_of(n) for far in link.metrics}
-        return reached != set(self.routers)
+                        for link in self.links_in_sight(n) for far in link.metrics}
+        return reached
 
     def is_predictable(self):
         """A path has to suit all that ospf6d may choose among areas and equal external routes."""
         homes = {router.home for router in self.routers.values() if router.anycast}
         external = any(router.redistributed for router in self.routers.values())
-        return self.isis or not (self.kind == "ospfv3-hidden" or len(homes) > 1 or external)
+        return not self.hidden and (self.isis or not (len(homes) > 1 or external))
 
 
 class Drawn(Design):
     """A network that a test states itself. A link is (metrics, area, routers that drop)."""
 
     def __init__(self, kind, routers, links, policies, compressed=False):
-        self.kind, self.isis, self.compressed = kind, kind.startswith("isis"), compressed
+        self.kind, self.compressed = kind, compressed
         self.routers = {router.number: router for router in routers}
         self.links = [Link(number, {area}, metrics, drops)
                       for number, (metrics, area, drops) in enumerate(links, 1)]

@@ -9,6 +9,7 @@ from tests.igp.design import ANYCAST, SERVICES, locator
 from tests.lib.process import abandoned, wait_until
 
 FLOWS = 12
+MOST_HOPS = 8
 PATIENCE = 90
 
 
@@ -33,44 +34,45 @@ class Routes:
                    if other is link or self.design.isis and
                    set(other.metrics) == set(link.metrics) == {sender, receiver})
 
-    def ends(self, at, number, careful=False, hops=0):
+    def ends(self, at, number, careful=False, hops=MOST_HOPS):
         """Where packets for a locator's SIDs end up. None stands for those that are lost."""
         if at in self.design.owners(number):
             return {at}
         table = self.tables[at]
         next_hops = table.get(locator(number), table.get("default"))
-        if not next_hops or hops > len(self.tables):
+        if not next_hops or not hops:
             return {None}
         return {end for link, far in next_hops
                 for end in ({None} if careful and self.drops(link, at, far)
-                            else self.ends(far, number, careful, hops + 1))}
+                            else self.ends(far, number, careful, hops - 1))}
 
-    def has_way(self, policy, careful):
-        """Whether some list of segments delivers a policy's traffic through its services."""
-        design = self.design
-        usable = [router for n, router in design.routers.items() if design.in_sight(n)]
-        states, seen = [(1, 0)], {(1, 0)}
-        for at, served in states:
+    def has_way(self, policy, through=(), **how):
+        """Whether some list of segments delivers a policy's traffic through its services, and has
+        one at each router of `through`. `how` is for ends()."""
+        design, usable = self.design, self.design.reachable()
+        states = [(1, 0, frozenset(through) - {policy.to})]
+        for at, served, left in states:
             wanted = policy.services[served:served + 1]
-            if not wanted and all(end and policy.to in design.routers[end].locators()
-                                  for end in self.ends(at, policy.to, careful)):
+            if not wanted and not left and all(
+                    end in usable and policy.to in design.routers[end].locators()
+                    for end in self.ends(at, policy.to, **how)):
                 return True
-            for router in usable:
-                n = router.number
-                steps = [(n, served)] * (router.steers and not router.overloaded and n != 1)
+            for n in usable - {1}:
+                router = design.routers[n]
+                steps = [(n, served)] * (router.steers and (n in left or not router.overloaded))
                 steps += [(ANYCAST if service == SERVICES[0] else n, served + 1)
                           for service in wanted if service in router.services]
                 for number, done in steps:
-                    if (number in router.locators() and self.ends(at, number, careful) == {n}
-                            and (n, done) not in seen):
-                        seen.add((n, done))
-                        states.append((n, done))
+                    state = (n, done, left - {number})
+                    if (number in router.locators() and self.ends(at, number, **how) == {n}
+                            and state not in states):
+                        states.append(state)
         return False
 
 
-def check_reason(design, routes, policy, reason):
-    """The facts that a reason names must be the network's."""
-    routers, hidden = design.routers, design.kind == "ospfv3-hidden"
+def check_reason(design, routes, policy, reason, traced):
+    """The facts that a reason names must be the network's. It is about the trace if `traced`."""
+    routers, through = design.routers, policy.at * traced
 
     def unknown(n):
         return not design.in_sight(n) or routes.ends(1, n) != {n}
@@ -87,9 +89,12 @@ def check_reason(design, routes, policy, reason):
         r"router (\S+) has no End SID": lambda name: not routers[number_of(name)].steers,
         r"from (\S+) to (\S+): its Hop-by-Hop action is drop":
             lambda _, name: any(number_of(name) in link.drops for link in design.links),
-        r"outside the areas|crosses an area": lambda: hidden,
-        # What no SIDs can do is shown by trying them all, in check_refusal().
-        r"no path to .* passes all|do not lead to|no SIDs lead to": lambda: True,
+        r"outside the areas|crosses an area": lambda: design.hidden,
+        r"no path to .* passes all":
+            lambda: (policy.services or through) and not routes.has_way(policy, through),
+        r"the routes do not lead to": lambda: not policy.services and not routes.has_way(policy),
+        r"no SIDs lead to":
+            lambda: traced and policy.trace == "all" and not routes.has_way(policy, hops=1),
     }
     found = [is_true(*match.groups()) for cause, is_true in causes.items()
              if (match := re.search(cause, reason))]
@@ -97,11 +102,10 @@ def check_reason(design, routes, policy, reason):
 
 
 def check_refusal(design, routes, policy, row):
-    check_reason(design, routes, policy, row["reason"] or row["omitted"][0]["reason"])
-    if design.is_cut_by_overload() or not all(map(design.in_sight, design.owners(policy.to))):
-        return
+    check_reason(design, routes, policy, row["reason"] or row["omitted"][0]["reason"],
+                 traced=row["state"] == "degraded")
     if row["state"] == "no-path":
-        assert not routes.has_way(policy, careful=False), "there is a path"
+        assert not routes.has_way(policy), "there is a path"
     elif policy.trace == "hop-by-hop" and design.is_predictable():
         assert not routes.has_way(policy, careful=True), "there is a path for the trace"
 
@@ -181,8 +185,7 @@ def check_knowledge(built):
     known = {number_of(row["router"]): row for row in built.routers[1].tpictl_json("caps show")
              if row["links"]}
     for n in filter(design.in_sight, design.routers):
-        links = [link for link in design.links_of(n)
-                 if design.kind != "ospfv3-hidden" or link.areas == {0}]
+        links = design.links_in_sight(n)
         assert n in known and known[n]["sids"], f"the SIDs of router {n} are missing"
         heard = {"usable": 0, "drop": 0}
         for link in known[n]["links"]:

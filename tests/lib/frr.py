@@ -64,8 +64,8 @@ class Tpid(Daemon):
         self.path = path
         self.pid = pid
 
-    def start(self):
-        super().__init__(self.node, self.path.read_text())
+    def start(self, **options):
+        super().__init__(self.node, self.path.read_text(), **options)
         self.pid = self.process.pid
         # A test's end need not wait for the withdrawal.
         self.node.network.cleanup.callback(self.process.stop, signal.SIGKILL)

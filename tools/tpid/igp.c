@@ -8,17 +8,36 @@
 
 #define GATHER_MS 20 /* one change in the network often takes several packets */
 #define RETRY_MS  1000
+#define CACHE_MS  60000
 #define REST	  3 /* times as long as the last lesson took, so that hellos get their turn */
 
 static void run(void *context);
 static void teach(void *context);
 static void withdraw(void *context);
+static void cache(void *context);
 
 static struct tpi_live *live;
+static const struct tpi_config *configured;
 static struct watch input = { .events = POLLIN, .ready = run };
 static struct timer tick = { .expired = run }, lesson = { .expired = teach };
-static struct timer loss = { .expired = withdraw };
+static struct timer loss = { .expired = withdraw }, caching = { .expired = cache };
 static uint64_t taught, rest_until;
+
+bool igp_has_mode(const struct tpi_config *config, enum tpi_igp_mode mode)
+{
+	for (size_t i = 0; config && i < config->igps.len; i++)
+		if (config->igps.at[i].mode == mode)
+			return true;
+	return false;
+}
+
+static void cache(void *context)
+{
+	if (!igp_has_mode(configured, TPI_IGP_LISTEN))
+		return;
+	igp_cache_write(live);
+	timer_start(&caching, CACHE_MS);
+}
 
 static void teach(void *context)
 {
@@ -28,7 +47,7 @@ static void teach(void *context)
 
 	if (!current_node())
 		return;
-	if (tpi_live_save(live, &saved, &err) ||
+	if (tpi_live_save(live, &saved, &err) || igp_routes_save(&saved, configured, &err) ||
 	    tpi_node_learn(current_node(), TPI_SOURCE_LIVE, saved.bytes.at, saved.bytes.len,
 			   &err)) {
 		log_line("igp: cannot use what is learned: %s", err.text);
@@ -45,7 +64,8 @@ static void run(void *context)
 	uint64_t now = monotonic_ms();
 
 	tpi_live_run(live);
-	if (tpi_live_changes(live) != taught && current_node() && !timer_is_running(&lesson))
+	if ((tpi_live_changes(live) != taught || igp_routes_changed()) && current_node() &&
+	    !timer_is_running(&lesson))
 		timer_start(&lesson, rest_until > now + GATHER_MS ? rest_until - now : GATHER_MS);
 	if (context != &input)
 		igp_report(live);
@@ -55,14 +75,20 @@ static void run(void *context)
 
 static int open_live(struct tpi_error *err)
 {
+	struct tpi_writer cached = {};
 	struct tpi_learned learned = {};
 	int result = tpi_node_learned(current_node(), &learned, err);
 
-	if (!result)
+	if (!learned.from[TPI_SOURCE_LIVE].len && igp_has_mode(configured, TPI_IGP_LISTEN))
+		igp_cache_read(&cached);
+	if (!result && cached.bytes.len)
+		live = tpi_live_open(cached.bytes.at, cached.bytes.len, err);
+	else if (!result)
 		live = tpi_live_open(learned.from[TPI_SOURCE_LIVE].at,
 				     learned.from[TPI_SOURCE_LIVE].len, err);
 	for (int source = 0; source < TPI_SOURCES; source++)
 		vec_free(&learned.from[source]);
+	vec_free(&cached.bytes);
 	if (!live)
 		return -1;
 	input.fd = tpi_live_fd(live);
@@ -74,10 +100,14 @@ static void configure(const struct tpi_config *config)
 {
 	struct tpi_error err;
 
+	configured = config;
 	if ((!live && open_live(&err)) || tpi_live_configure(live, config, &err))
 		log_line("igp: %s", err.text);
-	if (live)
-		timer_start(&tick, 0);
+	if (!live)
+		return;
+	timer_start(&tick, 0);
+	if (!timer_is_running(&caching))
+		timer_start(&caching, CACHE_MS);
 }
 
 static void configure_working(const struct tpi_config *config)
@@ -143,12 +173,14 @@ static void stop(bool restart)
 {
 	if (!live)
 		return;
+	cache(NULL);
 	if (restart) {
 		teach(NULL);
 		tpi_live_hand_over(live);
 	} else {
 		leave_network();
 	}
+	igp_routes_stop();
 	watch_stop(&input);
 	tpi_live_close(live);
 	live = NULL;

@@ -16,7 +16,8 @@ enum registry {
 	SRH,
 	OSPF,
 	ISIS,
-	SERVICE
+	SERVICE,
+	ALIAS
 };
 
 #define AS_DEFAULT(constant, name, value, registry)                                                \

@@ -76,6 +76,7 @@ struct tpi_dialect tpi_dialect_of(enum tpi_protocol protocol, const struct tpi_c
 					    : TPI_CODEPOINT_OSPF_LOCAL_SID],
 		.service_sid = points.of[TPI_CODEPOINT_SERVICE_SID],
 		.companion = points.of[TPI_CODEPOINT_OSPF_COMPANION],
+		.level_1 = points.of[TPI_CODEPOINT_ISIS_LEVEL_1],
 	};
 }
 

@@ -14,7 +14,7 @@
 /* One protocol's TLV style and code points. */
 struct tpi_dialect {
 	enum tpi_tlv_style style;
-	uint16_t hbh, ifit, service, local_sid, service_sid, companion;
+	uint16_t hbh, ifit, service, local_sid, service_sid, companion, level_1;
 };
 
 struct tpi_dialect tpi_dialect_of(enum tpi_protocol protocol, const struct tpi_config *config);

@@ -123,6 +123,7 @@ bool tpi_isis_authentic(struct isis *isis, const uint8_t *pdu, struct tpi_reader
 /* isis_levels.c */
 bool tpi_isis_agree_on_levels(struct isis *isis, const struct hello *hello);
 void tpi_isis_check_levels(struct isis *isis);
+bool tpi_isis_router_is_in_level_1(const struct isis *isis);
 
 /* isis_flood.c */
 void tpi_isis_send_update(struct tpi_companion *companion, const struct tpi_lsa *lsa);

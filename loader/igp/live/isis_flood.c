@@ -158,6 +158,7 @@ int tpi_isis_originate(struct tpi_companion *companion, struct tpi_origin *origi
 	uint8_t levels = isis->levels;
 
 	origin->options = levels == 1 ? 1 : 3;
+	origin->in_level_1 = tpi_isis_router_is_in_level_1(isis);
 	origin->area_address_len = feed->status.statement.area_address_len;
 	memcpy(origin->area_address, feed->status.statement.area_address, origin->area_address_len);
 	origin->max_len = MIN(feed->port.mtu - LLC_LEN, tpi_lsa_default_max_len(TPI_ISIS)) -

@@ -4,6 +4,7 @@
  * miscounts for good if a neighbour's levels change while it is up. It then floods nothing at the
  * new level. So the adjacency ends before its levels change, even one that an earlier run left.
  */
+#include "loader/igp/codec/numbers.h"
 #include "loader/igp/live/isis.h"
 
 #define BOTH_LEVELS 3
@@ -71,6 +72,28 @@ bool tpi_isis_agree_on_levels(struct isis *isis, const struct hello *hello)
 	else
 		change_levels(isis, wanted_levels(isis, hello));
 	return wanted_levels(isis, hello) == isis->levels;
+}
+
+/* Until a restarted run has heard the neighbours, it says what the earlier one did. */
+bool tpi_isis_router_is_in_level_1(const struct isis *isis)
+{
+	const struct tpi_feed *feed = &isis->companion.feed;
+	struct tpi_lsa_key key = { .protocol = TPI_ISIS,
+				   .area = 2,
+				   .origin = isis->companion.id << 8 };
+	const struct tpi_lsa *earlier = feed->settles_at ? tpi_lsdb_find(&feed->own, &key) : NULL;
+	struct tpi_igp_tlv tlv;
+	struct tpi_reader in;
+
+	if (tpi_isis_neighbour_levels(isis) & 1)
+		return true;
+	if (!earlier)
+		return false;
+	in = tpi_isis_lsp_tlvs(earlier->bytes, earlier->header.len);
+	while (tpi_read_tlv(&in, TPI_STYLE_ISIS, &tlv))
+		if (tlv.type == LSP_ALIAS)
+			return tlv.value.left > ID_LEN + 1;
+	return false;
 }
 
 /* An isisd that has miscounted before floods one level and not the other. */

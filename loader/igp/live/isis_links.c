@@ -84,8 +84,10 @@ void tpi_isis_overhear(struct isis *isis)
 		}
 	}
 	for (size_t i = isis->neighbours.len; i--;)
-		if (isis->companion.feed.now > isis->neighbours.at[i].until)
+		if (isis->companion.feed.now > isis->neighbours.at[i].until) {
 			isis->neighbours.at[i] = isis->neighbours.at[--isis->neighbours.len];
+			isis->companion.feed.outdated = true;
+		}
 }
 
 uint8_t tpi_isis_neighbour_levels(const struct isis *isis)

@@ -15,6 +15,7 @@
 enum saved_kind {
 	SAVED_LSA = 1,
 	SAVED_SELF = 2,
+	SAVED_UNROUTED = 3,
 };
 
 /* The seed is an address that differs in each process, so that a sender cannot aim at a bucket. */
@@ -28,6 +29,7 @@ void tpi_lsdb_free(struct tpi_lsdb *db)
 	vec_for_each(lsa, &db->all)
 		free(*lsa);
 	vec_free(&db->all);
+	vec_free(&db->unrouted);
 	tpi_hash_free(&db->by_key);
 	*db = (struct tpi_lsdb){};
 }
@@ -186,6 +188,12 @@ int tpi_lsdb_save(struct tpi_lsdb *db, struct tpi_writer *out, struct tpi_error 
 	return out->failed ? tpi_no_memory(err) : 0;
 }
 
+void tpi_lsdb_save_unrouted(const union tpi_addr *sid, struct tpi_writer *out)
+{
+	save_entry_head(out, SAVED_UNROUTED, TPI_OSPFV2, 0, sizeof(*sid));
+	tpi_write_bytes(out, sid, sizeof(*sid));
+}
+
 static void load_entry(struct tpi_lsdb *db, struct tpi_reader *in)
 {
 	uint8_t kind = tpi_read(in, 1);
@@ -199,6 +207,9 @@ static void load_entry(struct tpi_lsdb *db, struct tpi_reader *in)
 		tpi_lsdb_install(db, protocol, area, value.at, value.left, NULL);
 	else if (kind == SAVED_SELF)
 		db->self[protocol] = tpi_read(&value, 8);
+	else if (kind == SAVED_UNROUTED && value.left == sizeof(union tpi_addr) &&
+		 vec_push(&db->unrouted))
+		tpi_read_bytes(&value, &db->unrouted.at[db->unrouted.len - 1], value.left);
 }
 
 int tpi_lsdb_load(struct tpi_lsdb *db, const void *saved, size_t len, struct tpi_error *err)

@@ -3,6 +3,7 @@
 #ifndef TPI_IGP_LSDB_LSDB_H
 #define TPI_IGP_LSDB_LSDB_H
 
+#include "loader/addr.h"
 #include "loader/error.h"
 #include "loader/hash.h"
 #include "loader/igp/codec/lsa.h"
@@ -44,6 +45,7 @@ struct tpi_lsdb {
 	uint64_t changes;		   /* goes up whenever the content does change */
 	uint64_t counts[TPI_LSA_OUTCOMES]; /* of installs */
 	uint64_t self[TPI_PROTOCOLS];	   /* this node's system ID or router ID if known, else 0 */
+	VEC(union tpi_addr) unrouted; /* OSPFv2's SIDs to which this node's kernel has no route */
 };
 
 void tpi_lsdb_free(struct tpi_lsdb *db);
@@ -65,6 +67,9 @@ int tpi_lsdb_check_room(const struct tpi_lsdb *db, struct tpi_error *err);
 
 /* Appends the records and `self` in the form of tpi_learned. It sorts the database. */
 int tpi_lsdb_save(struct tpi_lsdb *db, struct tpi_writer *out, struct tpi_error *err);
+
+/* Appends one of `unrouted` to what is saved. */
+void tpi_lsdb_save_unrouted(const union tpi_addr *sid, struct tpi_writer *out);
 
 /* Installs what was saved, beside what is there. No bytes at all are an empty database. */
 int tpi_lsdb_load(struct tpi_lsdb *db, const void *saved, size_t len, struct tpi_error *err);

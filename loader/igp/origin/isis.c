@@ -26,8 +26,9 @@ static void write_header(const struct tpi_origin *origin, struct tpi_writer *out
 }
 
 /* All that belongs in LSP number zero. */
-static void write_identity(const struct tpi_origin *origin, struct tpi_writer *out)
+static void write_identity(const struct tpi_originating *job, struct tpi_writer *out)
 {
+	const struct tpi_origin *origin = job->origin;
 	static const uint8_t protocols[] = { NLPID_IPV4, NLPID_IPV6 };
 	size_t start = tpi_tlv_open(out, TPI_STYLE_ISIS, LSP_AREAS);
 
@@ -41,7 +42,11 @@ static void write_identity(const struct tpi_origin *origin, struct tpi_writer *o
 	if (origin->role != TPI_AS_COMPANION)
 		return;
 	start = tpi_tlv_open(out, TPI_STYLE_ISIS, LSP_ALIAS);
-	tpi_write(out, 7, origin->router << 8); /* and no sub-TLVs */
+	tpi_write(out, 6, origin->router);
+	if (origin->in_level_1 && origin->area == 2)
+		tpi_write(out, 3, 2 << 16 | job->dialect.level_1 << 8); /* one empty sub-TLV */
+	else
+		tpi_write(out, 1, 0);
 	tpi_tlv_close(out, TPI_STYLE_ISIS, start);
 }
 
@@ -123,7 +128,7 @@ void tpi_originate_lsps(struct tpi_originating *job)
 					  .metric = LSP_UNUSABLE_METRIC - 1 };
 
 	write_header(origin, &lsps.current);
-	write_identity(origin, &lsps.current);
+	write_identity(job, &lsps.current);
 	if (origin->role == TPI_AS_COMPANION)
 		add_link(job, &lsps, &uplink);
 	vec_for_each(link, &origin->links)

@@ -4,26 +4,18 @@
 
 #include "loader/igp/path/request.h"
 
-/* An unknown action never means drop. Max EH Len matters only where the header is examined. */
 static bool stops_hop_by_hop(const struct tpi_request *request, const struct tpi_hbh *hbh,
 			     struct tpi_error *why)
 {
-	size_t limit = (hbh->max_len + 1) * 8;
-
-	if (!request->hop_by_hop_len)
+	if (request->hop_by_hop_len <= tpi_hop_by_hop_room(hbh))
 		return false;
-	if (hbh->action == TPI_HBH_DROP || hbh->action == TPI_HBH_PUNT) {
-		if (why)
-			tpi_error_set(why, ENETUNREACH, "its Hop-by-Hop action is %s",
-				      tpi_name_of(tpi_hbh_action_names, hbh->action));
-		return true;
-	}
-	if (hbh->action != TPI_HBH_PROCESS || request->hop_by_hop_len <= limit)
-		return false;
-	if (why)
+	if (why && hbh->action == TPI_HBH_PROCESS)
 		tpi_error_set(why, ENETUNREACH,
 			      "its Max EH Len is %u, and the Hop-by-Hop header needs %zu",
 			      hbh->max_len, request->hop_by_hop_len / 8 - 1);
+	else if (why)
+		tpi_error_set(why, ENETUNREACH, "its Hop-by-Hop action is %s",
+			      tpi_name_of(tpi_hbh_action_names, hbh->action));
 	return true;
 }
 
@@ -76,17 +68,20 @@ static void mark_arrivals(const struct tpi_request *request, uint32_t vertex)
 	}
 }
 
-/* With nothing for every router to handle, only the routers that are named can object. */
+/* With no TLV for every router, only those that are named can object to more than the header. */
 void tpi_request_mark(const struct tpi_request *request)
 {
 	const struct tpi_network *network = request->network;
 
 	memset(request->marks, 0, network->edges.len);
-	if (tpi_needs_every_link(request)) {
+	if (request->everywhere) {
 		for (uint32_t vertex = 0; vertex < network->topology.vertices.len; vertex++)
 			mark_arrivals(request, vertex);
 		return;
 	}
+	for (size_t e = 0; request->hop_by_hop_len && e < network->edges.len; e++)
+		if (request->hop_by_hop_len > network->edges.at[e].hop_by_hop_room)
+			request->marks[e] = TPI_EDGE_BLOCKED;
 	for (size_t i = 0; i < request->ends.len; i++)
 		mark_arrivals(request, tpi_vertex_index(network, request->ends.at[i]));
 	for (size_t i = 0; i < request->waypoint_count; i++)

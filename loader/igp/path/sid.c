@@ -112,7 +112,10 @@ static enum flaw flaw_of(const struct tpi_request *request, const struct tpi_sid
 
 	if (!tpi_addr_is_routable(&sid->prefix.addr))
 		return FLAW_UNROUTABLE;
-	if (sid->routing == TPI_SID_UNROUTED)
+	if (sid->routing == TPI_SID_UNROUTED ||
+	    (request->network->unrouted.len &&
+	     tpi_kernel_lacks_route(request->network, tpi_request_protocol(request),
+				    &sid->prefix.addr)))
 		return FLAW_UNROUTED;
 	if ((instruction.takes || (firewall && instruction.service)) &&
 	    !can_process(request, sid, instruction))

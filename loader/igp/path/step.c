@@ -177,10 +177,14 @@ static void offer(struct search *s, uint32_t vertex, struct stay stay)
 
 static void offer_stays(struct search *s, uint32_t vertex)
 {
-	struct stay steering = { .count = 1, .against = TPI_EDGE_BLOCKED };
+	struct stay steering = { .count = 1,
+				 .against = TPI_EDGE_BLOCKED,
+				 .next = s->layer * s->count + vertex };
 	struct tpi_segment segment;
 
-	if (s->moves[vertex] && tpi_make_move(s, s->layer, vertex, 0, &segment, &steering.next))
+	/* Choosing a SID is the dear part, so it comes last. */
+	if (s->moves[vertex] && improves(s, steering.next, cost_of(s, s->arrival, steering)) &&
+	    tpi_make_move(s, s->layer, vertex, 0, &segment, &steering.next))
 		offer(s, vertex, steering);
 	if (s->moves[vertex] > MOVE_SERVE)
 		tpi_each_stay(s, vertex, (struct stay){}, offer);

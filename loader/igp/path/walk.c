@@ -50,6 +50,24 @@ static void pass_out(const struct walk *walk, uint32_t vertex, bool may_return)
 	walk->delivery->lost |= !owned;
 }
 
+/* A router prefers a route of level 1, so it sends by that to an owner with which it shares one. */
+static void pass_into_level_1(const struct walk *walk, uint32_t vertex)
+{
+	const struct tpi_network *network = walk->walker->request->network;
+	const struct tpi_vertex *router = tpi_vertex_at(network, vertex);
+	struct tpi_routers owners;
+
+	if (!network->domains[TPI_ISIS].hidden_level_1 || !tpi_may_hide_level_1(router))
+		return;
+	tpi_network_owners(network, TPI_ISIS, &walk->routes->sid, &owners);
+	for (size_t i = 0; i < owners.len; i++)
+		if ((router->in_level_1 || owners.at[i]->in_level_1) &&
+		    tpi_may_share_level_1(router, owners.at[i])) {
+			walk->delivery->unseen = true;
+			add_end(walk->delivery, tpi_vertex_index(network, owners.at[i]));
+		}
+}
+
 static void cross(const struct walk *walk, uint32_t edge)
 {
 	struct tpi_walker *walker = walk->walker;
@@ -87,6 +105,8 @@ static struct tpi_visit visit(const struct walk *walk, uint32_t vertex, unsigned
 		walk->delivery->unseen = true;
 		pass_out(walk, vertex, route->summarised);
 	}
+	if (route->fate == TPI_FORWARDED)
+		pass_into_level_1(walk, vertex);
 	for (uint32_t i = route->next_hops; i; i = walk->routes->hops.at[i - 1].next) {
 		const struct tpi_igp_hop *hop = &walk->routes->hops.at[i - 1];
 		struct tpi_visit rest = visit(walk, edges[hop->last_edge].to, depth + 1);

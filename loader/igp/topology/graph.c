@@ -2,6 +2,8 @@
 /* Pairs the two ends of each link into edges, and finds who is reachable over them. */
 #include "loader/igp/topology/graph.h"
 
+#include <string.h>
+
 #include "loader/bytes.h"
 #include "loader/igp/codec/numbers.h"
 
@@ -16,6 +18,25 @@ bool tpi_vertex_in_backbone(const struct tpi_vertex *router)
 		if (link->usable && link->area == (router->protocol == TPI_ISIS ? 2 : 0))
 			return true;
 	return false;
+}
+
+bool tpi_may_share_level_1(const struct tpi_vertex *a, const struct tpi_vertex *b)
+{
+	if (a == b || !tpi_may_hide_level_1(a) || !tpi_may_hide_level_1(b))
+		return false;
+	for (size_t i = 0; i < TPI_MAX_AREA_ADDRESSES; i++)
+		for (size_t j = 0; a->areas[i].len && j < TPI_MAX_AREA_ADDRESSES; j++)
+			if (!memcmp(&a->areas[i], &b->areas[j], sizeof(a->areas[i])))
+				return true;
+	return false;
+}
+
+/* An unknown action never means drop. Max EH Len matters only where the header is examined. */
+uint32_t tpi_hop_by_hop_room(const struct tpi_hbh *hbh)
+{
+	if (hbh->action == TPI_HBH_DROP || hbh->action == TPI_HBH_PUNT)
+		return 0;
+	return hbh->action == TPI_HBH_PROCESS ? (hbh->max_len + 1U) * 8 : UINT32_MAX;
 }
 
 static int common_bits(uint64_t a, uint64_t b)
@@ -69,7 +90,7 @@ static int connect_link(struct tpi_network *network, const struct tpi_vertex *ve
 		/* The search relies on every step between two routers having a cost. */
 		*edge = (struct tpi_edge){ tpi_vertex_index(network, vertex),
 					   tpi_vertex_index(network, far),
-					   vertex->id.lan ? 0 : link->metric ?: 1, back };
+					   vertex->id.lan ? 0 : link->metric ?: 1, far->id.lan ? UINT32_MAX : tpi_hop_by_hop_room(tpi_link_hbh(far, back)), back };
 		link->usable = true;
 	}
 	return 0;
@@ -88,7 +109,7 @@ static int connect_summary(struct tpi_network *network, const struct tpi_vertex 
 		return -1;
 	network->edges.at[network->edges.len - 1] =
 		(struct tpi_edge){ tpi_vertex_index(network, vertex),
-				   tpi_vertex_index(network, far), link->metric ?: 1, link };
+				   tpi_vertex_index(network, far), link->metric ?: 1, 0, link };
 	return 0;
 }
 
@@ -150,6 +171,10 @@ static void count_areas(struct tpi_network *network)
 			else if (link->usable && link->area != (*other)->area)
 				network->domains[vertex->protocol].several_areas = true;
 		}
+	vec_for_each(vertex, &network->topology.vertices)
+		if (vertex->in_level_1 && !vertex->level_1_seen)
+			network->domains[TPI_ISIS].hidden_level_1 =
+				network->domains[TPI_ISIS].several_areas = true;
 }
 
 static int index_incoming(struct tpi_network *network)

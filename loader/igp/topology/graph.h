@@ -14,6 +14,7 @@
 struct tpi_edge {
 	uint32_t from, to;
 	uint32_t metric;
+	uint32_t hop_by_hop_room;	     /* the longest such header that is sure to cross it */
 	const struct tpi_igp_link *receiver; /* the link as `to` advertises it */
 };
 
@@ -32,8 +33,9 @@ enum tpi_ownership {
 
 /* What holds for all routers of one protocol. */
 struct tpi_domain {
-	bool has_routes;    /* without any, each SID is taken to be routed to its router */
-	bool several_areas; /* or levels, have links that we know */
+	bool has_routes;     /* without any, each SID is taken to be routed to its router */
+	bool several_areas;  /* or levels, bear on the routes */
+	bool hidden_level_1; /* some router is known to be in one that we do not see */
 	bool indirect_sids;
 };
 
@@ -51,7 +53,8 @@ struct tpi_network {
 	VEC(uint32_t) incoming; /* indexes of `edges`, by their `to` */
 
 	struct tpi_claims owners;
-	struct tpi_claims routes; /* ranked by their type */
+	struct tpi_claims routes;     /* ranked by their type */
+	VEC(union tpi_addr) unrouted; /* as in the database, and sorted */
 };
 
 /* `config` may be NULL. The network keeps no pointer into it, or into the database. */
@@ -96,6 +99,11 @@ const struct tpi_sid *tpi_vertex_match(const struct tpi_vertex *router, const un
 /* How the routes lead to an address, if it is a SID of this router. */
 enum tpi_sid_routing tpi_network_routing(const struct tpi_network *network, uint32_t vertex,
 					 const union tpi_addr *addr);
+
+/* Whether this node's kernel lacks a route to a SID, which stands in for what OSPFv2 does not tell.
+ */
+bool tpi_kernel_lacks_route(const struct tpi_network *network, enum tpi_protocol protocol,
+			    const union tpi_addr *sid);
 
 /* Whether every router of an area reaches a SID by the shortest path in it to this router. */
 bool tpi_sid_is_homed(const struct tpi_network *network, uint32_t vertex,
@@ -144,8 +152,21 @@ static inline bool tpi_carries_transit(const struct tpi_network *network, uint32
 		!(vertex->no_transit[vertex->multi_topology] & TPI_LEVEL_BIT(area)));
 }
 
+/* The longest Hop-by-Hop header, in bytes, that a link with these values lets through. */
+uint32_t tpi_hop_by_hop_room(const struct tpi_hbh *hbh);
+
 /* Whether a router has links in IS-IS's level 2 or OSPF's area 0. */
 bool tpi_vertex_in_backbone(const struct tpi_vertex *router);
+
+/* Whether an IS-IS router may be in a level 1 area that we do not see. Only a companion tells. */
+static inline bool tpi_may_hide_level_1(const struct tpi_vertex *router)
+{
+	return router->areas[0].len && !router->level_1_seen &&
+	       (router->in_level_1 || !router->companion);
+}
+
+/* Whether two may be in the same one, and then prefer it to level 2 between them. */
+bool tpi_may_share_level_1(const struct tpi_vertex *a, const struct tpi_vertex *b);
 
 /* The multi-topology ID by which a router routes IPv6. */
 uint16_t tpi_vertex_topology(const struct tpi_vertex *vertex);

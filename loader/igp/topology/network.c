@@ -44,10 +44,34 @@ static const struct tpi_vertex *find_self(const struct tpi_network *network,
 	return self;
 }
 
+static int compare_addresses(const void *a, const void *b)
+{
+	return memcmp(a, b, sizeof(union tpi_addr));
+}
+
+static int copy_unrouted(struct tpi_network *network, const struct tpi_lsdb *db)
+{
+	if (!db->unrouted.len)
+		return 0;
+	if (!vec_extend(&network->unrouted, db->unrouted.len))
+		return -1;
+	memcpy(network->unrouted.at, db->unrouted.at, db->unrouted.len * sizeof(union tpi_addr));
+	qsort(network->unrouted.at, db->unrouted.len, sizeof(union tpi_addr), compare_addresses);
+	return 0;
+}
+
+bool tpi_kernel_lacks_route(const struct tpi_network *network, enum tpi_protocol protocol,
+			    const union tpi_addr *sid)
+{
+	return protocol == TPI_OSPFV2 && network->unrouted.len &&
+	       bsearch(sid, network->unrouted.at, network->unrouted.len, sizeof(*sid),
+		       compare_addresses);
+}
+
 static int build(struct tpi_network *network, const struct tpi_lsdb *db,
 		 const struct tpi_config *config)
 {
-	if (tpi_network_index(network) || tpi_graph_connect(network))
+	if (tpi_network_index(network) || tpi_graph_connect(network) || copy_unrouted(network, db))
 		return -1;
 	for (int protocol = 0; protocol < TPI_PROTOCOLS; protocol++)
 		network->self[protocol] = find_self(network, protocol, db, config);
@@ -99,6 +123,7 @@ void tpi_network_free(struct tpi_network *network)
 	vec_free(&network->incoming);
 	vec_free(&network->owners);
 	vec_free(&network->routes);
+	vec_free(&network->unrouted);
 	free(network);
 }
 

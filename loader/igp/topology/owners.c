@@ -120,6 +120,9 @@ bool tpi_sid_is_homed(const struct tpi_network *network, uint32_t vertex,
 {
 	const struct tpi_claim *best = NULL;
 
+	if (network->domains[TPI_ISIS].hidden_level_1 &&
+	    tpi_may_hide_level_1(tpi_vertex_at(network, vertex)))
+		return false;
 	for_each_claim(owner, &network->owners, addr)
 		if (owner->rank <= TPI_OWNS_SERVICE && is_rival(network, owner, vertex))
 			return false;

@@ -150,7 +150,28 @@ static void read_inter_as(struct place *at, struct tpi_reader *in)
 
 static void read_alias(struct place *at, struct tpi_reader *in)
 {
+	struct tpi_reader subs;
+	struct tpi_igp_tlv sub;
+
 	at->vertex->speaks_for = tpi_read(in, 6);
+	if (!in->left)
+		return;
+	subs = read_sized(in);
+	while (tpi_read_tlv(&subs, TPI_STYLE_ISIS, &sub))
+		at->vertex->in_level_1 |= sub.type == at->parser->dialect.level_1;
+}
+
+static void read_areas(struct place *at, struct tpi_reader *in)
+{
+	for (size_t i = 0; at->link.area == 2 && in->left && i < TPI_MAX_AREA_ADDRESSES; i++) {
+		struct tpi_reader address = read_sized(in);
+		struct tpi_area_address area = { .len = address.left };
+
+		if (in->failed || area.len > sizeof(area.bytes))
+			continue;
+		tpi_read_bytes(&address, area.bytes, area.len);
+		at->vertex->areas[i] = area;
+	}
 }
 
 static void read_hostname(struct place *at, struct tpi_reader *in)
@@ -359,6 +380,7 @@ static const struct handler {
 	enum tpi_link_kind kind;
 	bool has_topology;
 } handlers[256] = {
+	[LSP_AREAS] = { read_areas },
 	[LSP_NARROW_NEIGHBOURS] = { read_narrow_neighbours, TPI_SPARE_ADJACENCY },
 	[LSP_NEIGHBOURS] = { read_neighbours, TPI_ADJACENCY },
 	[LSP_NEIGHBOUR_ATTRIBUTES] = { read_neighbours, TPI_ATTRIBUTES },
@@ -389,6 +411,7 @@ void tpi_read_lsp(struct tpi_parser *parser, struct tpi_vertex *vertex, const st
 	flags = tpi_read(&in, 1);
 	read_state(&at, false, flags & LSP_OVERLOAD, flags & LSP_ATTACHED);
 	vertex->lists_links = true;
+	vertex->level_1_seen |= at.link.area == 1;
 	while (tpi_read_tlv(&in, TPI_STYLE_ISIS, &tlv)) {
 		const struct handler *handler = &handlers[tlv.type];
 

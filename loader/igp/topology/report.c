@@ -55,22 +55,25 @@ static json_t *services_json(const struct tpi_vertex *router)
 	return list;
 }
 
-static json_t *sid_json(const struct tpi_sid *sid)
+static json_t *sid_json(const struct tpi_sid *sid, bool routed)
 {
 	return json_pack("{ss ss si so so sb sb sb}", "sid", tpi_sid_text(&sid->prefix).s, "action",
 			 tpi_name_of(tpi_behaviour_names, sid->behaviour) ?: "unknown", "code",
 			 sid->code, "flavors", tpi_bits_json(tpi_flavor_names, sid->flags),
 			 "require", tpi_bits_json(tpi_guard_names, sid->flags), "tlvs_all",
 			 sid->flags & TPI_TLVS_ALL, "other_table", sid->flags & TPI_SID_OTHER_TABLE,
-			 "routed", sid->routing != TPI_SID_UNROUTED);
+			 "routed", routed);
 }
 
-static json_t *sids_json(const struct tpi_vertex *router)
+static json_t *sids_json(const struct tpi_network *network, const struct tpi_vertex *router)
 {
 	json_t *list = json_array();
 
 	vec_for_each(sid, &router->sids)
-		json_array_append_new(list, sid_json(sid));
+		json_array_append_new(list, sid_json(sid, sid->routing != TPI_SID_UNROUTED &&
+								  !tpi_kernel_lacks_route(
+									  network, router->protocol,
+									  &sid->prefix.addr)));
 	return list;
 }
 
@@ -142,9 +145,10 @@ json_t *tpi_router_json(const struct tpi_network *network, const struct tpi_vert
 			 "overloaded", router->overloaded, "companion",
 			 id_json(protocol, (struct tpi_vertex_id){ .number = router->companion }),
 			 "hbh", hbh_json(&router->caps), "ifit", ifit_json(&router->caps),
-			 "services", services_json(router), "sids", sids_json(router), "locators",
-			 prefixes_json(router, true), "prefixes", prefixes_json(router, false),
-			 "links", links_json(router), "msd", msd_json(router));
+			 "services", services_json(router), "sids", sids_json(network, router),
+			 "locators", prefixes_json(router, true), "prefixes",
+			 prefixes_json(router, false), "links", links_json(router), "msd",
+			 msd_json(router));
 }
 
 json_t *tpi_network_json(const struct tpi_network *network)

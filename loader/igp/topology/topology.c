@@ -301,6 +301,7 @@ static void attribute_companions(struct tpi_parser *parser)
 			continue;
 		absorb(parser, router, companion, false);
 		router->companion = companion->id.number;
+		router->in_level_1 |= companion->in_level_1;
 	}
 	vec_for_each(vertex, &topology->vertices) {
 		settle_summaries(parser, vertex);

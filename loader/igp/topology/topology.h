@@ -98,6 +98,12 @@ enum tpi_reach {
 	TPI_UNREACHABLE,
 };
 
+#define TPI_MAX_AREA_ADDRESSES 3 /* ISO 10589's maximumAreaAddresses */
+
+struct tpi_area_address {
+	uint8_t len, bytes[13];
+};
+
 struct tpi_vertex {
 	enum tpi_protocol protocol;
 	struct tpi_vertex_id id;
@@ -113,11 +119,15 @@ struct tpi_vertex {
 	uint64_t companion;		    /* the ID of the one that speaks for it, or 0 */
 	uint64_t speaks_for;		    /* while parsing: not 0 if this is a companion */
 	enum tpi_reach reach;
+	struct tpi_area_address
+		areas[TPI_MAX_AREA_ADDRESSES]; /* of level 2's LSP; the unused are empty */
 	uint8_t msd[TPI_MSDS];
 	uint8_t has_msd;       /* a bit for each that is advertised */
 	uint8_t no_transit[2]; /* level bits, for the standard topology and for IPv6's own */
 	bool multi_topology;   /* it routes IPv6 by a topology of its own (RFC 5120) */
 	bool lists_links;      /* the advertisement that has its adjacencies is there */
+	bool in_level_1;       /* its companion says so in level 2 */
+	bool level_1_seen;     /* we have its LSP of that level */
 	bool summarised;       /* a border router has a route to it */
 	bool border;	       /* in OSPF, it has links in several areas */
 	bool overloaded;       /* in some level or topology, it asks to be spared */
