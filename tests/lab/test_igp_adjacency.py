@@ -151,12 +151,14 @@ def test_a_reload_is_advertised_and_a_bad_file_is_not(network):
 def test_the_api_yields_area_scope_to_ospfd(network):
     router = Router(network, "ospfv2", "ospfv2 api").start_frr(
         config_with("ospfv2", "router-info area"))
+    router.serve_the_api()
     assert router.tpid.wait_for(mode="api", advertised=1, problem=None)["router"] == "10.0.0.1"
     assert "4.0.0.0" in router.ask("show ip ospf database opaque-as self-originate")
 
 
 def test_a_restart_keeps_the_lsas_of_the_api_and_a_stop_withdraws_them(network):
     router = Router(network, "ospfv2", "ospfv2 api").start_frr()
+    router.serve_the_api()
 
     def lsas():
         """The sequence number of each that is in force, by scope."""
@@ -190,6 +192,7 @@ def test_the_api_waits_for_ospfd_and_tells_what_it_cannot_carry(network):
     assert "no authentication" in router.tpid.log
 
     router.ask("configure terminal", *CONFIGS["ospfv2"].splitlines())
+    router.serve_the_api()
     assert router.tpid.wait_for(mode="api", advertised=2, problem=None)["router"] == "10.0.0.1"
 
     router.node.ip(*(f"address add 10.3.0.{n}/32 dev lo" for n in range(1, 201)))

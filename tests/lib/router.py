@@ -54,13 +54,13 @@ def config_with(protocol, *lines):
     return CONFIGS[protocol].replace("exit", "\n".join((*lines, "exit")), 1)
 
 
-def start_frr(network, node, protocol, config):
+def start_frr(network, node, protocol, config, make=Frr):
     network.directory.chmod(0o711)
     folder = network.directory / f"frr-{node.label}"
     folder.mkdir()
     (folder / "zebra.conf").touch()
     (folder / f"{DAEMONS[protocol]}.conf").write_text(config)
-    frr = Frr(node, folder)
+    frr = make(node, folder)
     frr.start()
     return frr
 
@@ -76,9 +76,9 @@ class Router:
         config = self.node.write("tpid.conf", f"{BASE}igp {statement or STATEMENTS[protocol]}\n")
         self.tpid = Tpid(self.node, config).start()
 
-    def start_frr(self, config=None):
+    def start_frr(self, config=None, make=Frr):
         self.frr = start_frr(self.network, self.node, self.protocol,
-                             CONFIGS[self.protocol] if config is None else config)
+                             CONFIGS[self.protocol] if config is None else config, make)
         return self
 
     def ask(self, *commands):
@@ -101,6 +101,18 @@ class Router:
         self.network.link(self.node, peer)
         self.ask("configure terminal", *link_to(name), "end")
         return start
+
+    def add_ospfv2_neighbour(self):
+        """It takes the companion's end of the veth."""
+        peer = self.network.router("p")
+        self.node.ip(f"link set igp-tpid netns {peer.name}")
+        peer.ip("link set igp-tpid name igp-frr up", "address add 10.2.0.2/30 dev igp-frr")
+        start_frr(self.network, peer, "ospfv2", CONFIGS["ospfv2"].replace("10.0.0.1", "10.0.0.2"))
+
+    def serve_the_api(self):
+        """With FRR 10, tpid advertises only once the router has a neighbour."""
+        if not self.ask("show version").startswith("FRRouting 8."):
+            self.add_ospfv2_neighbour()
 
     def explains(self, reason, *words):
         def find():

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
-"""Paths by the End.X and uA SIDs that the FRR of Debian 13 allocates and advertises."""
+"""The FRR of Debian 13: paths by the End.X and uA SIDs that it advertises, and its API."""
 import json
+import signal
 
 import pytest
 
@@ -9,6 +10,7 @@ from tests.igp.design import Drawn, Policy, Router, locator
 from tests.igp.verdict import check_delivery
 from tests.lib.frr import FRR_SCRIPT, Frr, eventually
 from tests.lib.paths import ROOT
+from tests.lib.router import Router as Beside, config_with
 
 pytestmark = pytest.mark.lanes(argument="network", make=Built)
 
@@ -74,3 +76,37 @@ def test_a_trace_takes_a_link_that_is_on_no_shortest_path(network, compressed, d
         return True
 
     eventually(delivers, "the trace")
+
+
+@pytest.mark.parametrize("first", ["neighbour", "tpid"])
+def test_the_api_leaves_area_scope_to_router_info(network, first):
+    router = Beside(network, "ospfv2", "ospfv2 api")
+    if first == "neighbour":
+        router.tpid.stop()
+    router.start_frr(config_with("ospfv2", "router-info area"), Frr10)
+
+    def has_its_own():
+        lsas = router.ask("show ip ospf database opaque-area self-originate")
+        return "Router Capabilities" in lsas and "LS age: 3600" not in lsas
+
+    if first == "tpid":
+        router.explains("opaque", "no neighbour")
+    router.add_ospfv2_neighbour()
+    if first == "neighbour":
+        eventually(has_its_own, "ospfd's own LSA")
+        router.tpid.start()
+    for _ in range(2):
+        router.tpid.wait_for(advertised=1, problem=None)
+        eventually(lambda: has_its_own() and router.known().get("services"), "both LSAs")
+        router.tpid.stop(signal.SIGUSR1)
+        router.tpid.start()
+        eventually(lambda: "api: up" in router.tpid.log, "the next run")
+    router.tpid.stop()
+    eventually(lambda: "LS age: 3600" in router.ask("show ip ospf database opaque-as"), "the flush")
+    assert has_its_own()
+
+
+def test_the_api_has_both_scopes_without_router_info(network):
+    router = Beside(network, "ospfv2", "ospfv2 api").start_frr(make=Frr10)
+    router.add_ospfv2_neighbour()
+    router.tpid.wait_for(advertised=2, problem=None)

@@ -11,12 +11,13 @@
 #include "loader/bytes.h"
 #include "loader/clock.h"
 
-#define API_VERSION 1
-#define HEADER_LEN  8
-#define RETRY_MS    1000
-#define CHECK_MS    6500 /* ospfd keeps 5 s between two instances, whatever its timers */
-#define ANSWER_MS   30000
-#define FINISH_MS   5000 /* for the messages that are under way at a restart */
+#define API_VERSION   1
+#define HEADER_LEN    8
+#define RETRY_MS      1000
+#define CHECK_MS      6500 /* ospfd keeps 5 s between two instances, whatever its timers */
+#define HEAD_START_MS 3000 /* for ospfd's own Router Information, from its first adjacency on */
+#define ANSWER_MS     30000
+#define FINISH_MS     5000 /* for the messages that are under way at a restart */
 
 #define SYNC_MS		4000
 #define SYNC_MS_PER_LSA 10
@@ -42,6 +43,8 @@ enum {
 #define AREA_OPAQUE	   10
 #define AS_OPAQUE	   11
 #define ROUTER_INFORMATION 4
+#define PRIVATE_USE	   255 /* an opaque type (RFC 5250, 9) */
+#define STUB_LINK	   3
 #define ROUTER_LSA	   1
 #define OPTION_EXTERNAL	   0x02
 #define EVERY_LSA	   0xffff0200 /* a filter: all types, any origin, all areas */
@@ -55,7 +58,9 @@ struct api {
 	struct tpi_api_socket socket;
 	struct tpi_lsdb requested; /* what ospfd was last asked to originate */
 	bool registered;
-	uint8_t unconfirmed; /* the scopes whose registration awaits its reply */
+	bool exclusive;	       /* ospfd refuses to register a type that is in use, as FRR 8 does */
+	uint64_t register_due; /* otherwise; 0 until the router has a neighbour */
+	uint8_t unconfirmed;   /* the scopes whose registration awaits its reply */
 	uint64_t connect_due, answer_due, check_due, sync_due;
 };
 
@@ -77,8 +82,8 @@ static void disconnect(struct api *api, const char *reason, const char *why)
 {
 	tpi_api_socket_close(&api->socket);
 	tpi_lsdb_free(&api->requested);
-	api->registered = false;
-	api->unconfirmed = 0;
+	api->registered = api->exclusive = false;
+	api->register_due = api->unconfirmed = 0;
 	api->connect_due = api->feed.now + RETRY_MS;
 	tpi_feed_enter(&api->feed, TPI_FEED_DOWN);
 	tpi_feed_problem(&api->feed, reason, "%s", why);
@@ -106,6 +111,9 @@ static void connect_to_ospfd(struct api *api)
 		return;
 	}
 	tpi_feed_enter(&api->feed, TPI_FEED_LOADING);
+	/* The second reply tells whether ospfd is `exclusive`. */
+	for (int i = 0; i < 2 && !api->socket.resumed; i++)
+		request(api, MSG_REGISTER_OPAQUE_TYPE, 0, AS_OPAQUE << 24 | PRIVATE_USE << 16);
 	request(api, MSG_REGISTER_EVENT, 0, EVERY_LSA);
 	request_database(api);
 }
@@ -114,6 +122,10 @@ static void take_reply(struct api *api, uint32_t number, int8_t error)
 {
 	struct tpi_feed *feed = &api->feed;
 
+	if (number == MSG_REGISTER_OPAQUE_TYPE << 8) {
+		api->exclusive |= error == ERROR_TYPE_IN_USE;
+		return;
+	}
 	if (number >> 8 == MSG_REGISTER_OPAQUE_TYPE)
 		api->unconfirmed &= ~SCOPE_BIT(number & 0xff);
 	if (number >> 8 == MSG_REGISTER_OPAQUE_TYPE && error == ERROR_TYPE_IN_USE) {
@@ -224,6 +236,41 @@ static void find_taken_scopes(struct api *api)
 		    (*lsa)->header.len >= OSPF_LSA_HEADER_LEN + 2 &&
 		    get_be((*lsa)->bytes + OSPF_LSA_HEADER_LEN, 2) == CAPABILITIES_TLV)
 			api->socket.taken |= SCOPE_BIT((*lsa)->header.key.type);
+}
+
+static bool lists_a_neighbour(const struct tpi_lsa *router_lsa)
+{
+	struct tpi_reader in = tpi_reader_of(router_lsa->bytes, router_lsa->header.len);
+
+	tpi_skip(&in, OSPF_LSA_HEADER_LEN + 4);
+	while (in.left) {
+		tpi_skip(&in, 8);
+		if (tpi_read(&in, 1) != STUB_LINK)
+			return !in.failed;
+		tpi_skip(&in, 2 + 4 * tpi_read(&in, 1));
+	}
+	return false;
+}
+
+/*
+ * When a client goes, ospfd flushes all of the types that it had registered, its own LSAs too.
+ * Those show only once it has a neighbour, so unless it is `exclusive` we wait for that.
+ */
+static bool may_register(struct api *api)
+{
+	struct tpi_feed *feed = &api->feed;
+
+	if (api->exclusive || api->socket.resumed)
+		return true;
+	vec_for_each(lsa, &feed->db.all)
+		if (!api->register_due && (*lsa)->header.key.origin == feed->status.router &&
+		    (*lsa)->header.key.type == ROUTER_LSA && lists_a_neighbour(*lsa))
+			api->register_due =
+				feed->now +
+				((*lsa)->header.age * 1000 > HEAD_START_MS ? 0 : HEAD_START_MS);
+	if (!api->register_due)
+		tpi_feed_problem(feed, "opaque", "ospfd has no neighbour with `capability opaque`");
+	return api->register_due && feed->now >= api->register_due;
 }
 
 /* What an earlier run has originated over these connections is now ours to keep or delete. */
@@ -356,9 +403,9 @@ static void advertise(struct api *api)
 {
 	if (api->feed.outdated)
 		find_taken_scopes(api);
-	if (!api->registered)
+	if (!api->registered && may_register(api))
 		register_scopes(api);
-	if (api->unconfirmed || api->socket.taken == BOTH_SCOPES)
+	if (!api->registered || api->unconfirmed || api->socket.taken == BOTH_SCOPES)
 		return;
 	if (api->feed.outdated)
 		reconcile(api);
