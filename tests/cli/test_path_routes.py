@@ -256,6 +256,12 @@ def test_a_stub_router_of_ospfv3_sends_nothing_on(path):
     assert path(frames, "to n4 service 7").startswith("no path to router n4 passes all")
 
 
+def test_a_border_router_behind_a_stub_router_is_unreachable_only_as_far_as_we_see(path):
+    frames = [update(3, *ospf_router(1, {2: 10}), *ospf_router(4, {2: 10}, bits=1),
+                     *ospf_router(2, {1: 10, 4: 10}, options=0x02))]
+    assert path(frames, "to n4") == "router n4 is unreachable in the areas that this node knows"
+
+
 def in_ospfv2(*more, companion=True):
     """n1 reaches n4 directly, and n3 lies off that way. n4's values are its companion's or its."""
     one, three, four, nine = map(ospf_id, (1, 3, 4, 9))

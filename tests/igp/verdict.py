@@ -82,8 +82,10 @@ def check_reason(design, routes, policy, reason, traced):
             lambda service: all(unknown(n) for n in routers if int(service) in routers[n].services),
         r'no router "fc00:0:(\w):\S+ is known':
             lambda n: all(unknown(owner) for owner in design.owners(int(n, 16))),
-        r"router (\S+) (?:offers service \d, but )?is unreachable":
+        r"router (\S+) (?:offers service \d, but )?is unreachable$":
             lambda name: unknown(number_of(name)),
+        r"router (\S+) (?:offers service \d, but )?is unreachable in the areas":
+            lambda name: number_of(name) not in design.reachable(),
         r"SID fc00:0:(\w):\S+ of router (\S+) lies in no prefix":
             lambda n, name: number_of(name) not in routes.ends(1, int(n, 16)),
         r"router (\S+) has no End SID": lambda name: not routers[number_of(name)].steers,

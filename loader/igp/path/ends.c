@@ -110,7 +110,8 @@ int tpi_request_find_ends(struct tpi_request *request, struct tpi_error *why)
 	if (!request->outside && tpi_is_end(request, request->source))
 		return no_path(why, "router %s is this node", tpi_vertex_name(self).s);
 	if (first->reach != TPI_REACHABLE)
-		return no_path(why, "router %s is unreachable", tpi_vertex_name(first).s);
+		return no_path(why, "router %s %s", tpi_vertex_name(first).s,
+			       tpi_unreachable_text(first));
 	if (!tpi_addr_parse(&request->last_sid, name) ||
 	    !all_may_end_at(request, &request->last_sid))
 		request->last_sid = (union tpi_addr){};

@@ -53,7 +53,8 @@ static int add_waypoint(struct tpi_request *request, const char *name, uint64_t 
 	if (!router)
 		return -1;
 	if (router->reach != TPI_REACHABLE)
-		return no_path(why, "router %s is unreachable", tpi_vertex_name(router).s);
+		return no_path(why, "router %s %s", tpi_vertex_name(router).s,
+			       tpi_unreachable_text(router));
 	vertex = tpi_vertex_index(request->network, router);
 	if (vertex == request->source)
 		return no_path(why, "router %s is the headend, which processes no TLV",
@@ -112,8 +113,9 @@ static int check_service(const struct tpi_request *request, const uint32_t *id,
 		if (router->reach != TPI_REACHABLE) {
 			if (!explained)
 				tpi_error_set(why, ENETUNREACH,
-					      "router %s offers service %u, but is unreachable",
-					      tpi_vertex_name(router).s, *id);
+					      "router %s offers service %u, but %s",
+					      tpi_vertex_name(router).s, *id,
+					      tpi_unreachable_text(router));
 			continue;
 		}
 		if (tpi_choose_sid(request, router, instruction, &sid, why) ||

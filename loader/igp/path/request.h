@@ -67,6 +67,13 @@ static inline bool tpi_needs_every_link(const struct tpi_request *request)
 	return request->hop_by_hop_len || request->everywhere;
 }
 
+/* A border router that is cut off in our areas may still be reached through another. */
+static inline const char *tpi_unreachable_text(const struct tpi_vertex *router)
+{
+	return router->border ? "is unreachable in the areas that this node knows"
+			      : "is unreachable";
+}
+
 /* Fills in `source`, `ends`, `outside` and `last_sid`. */
 int tpi_request_find_ends(struct tpi_request *request, struct tpi_error *why);
 
