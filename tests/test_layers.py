@@ -60,6 +60,7 @@ LAYERS = """
     tools/tpictl/igp
     tools/tpictl/telemetry
     tools/tpid
+    tools/tpid/igp
     tools/tpid/lists
     tools/tpid/page
 """.split()

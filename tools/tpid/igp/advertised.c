@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Keeps a copy of the configuration that has its own list of SIDs, and borrows all else. */
-#include "tools/tpid/advertised.h"
+#include "tools/tpid/igp/advertised.h"
 
 #include <string.h>
 

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "loader/text.h"
-#include "tools/tpid/igp.h"
+#include "tools/tpid/igp/igp.h"
 
 static const char *const states[] = {
 	[TPI_FEED_DOWN] = "down",

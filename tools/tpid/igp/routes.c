@@ -7,7 +7,7 @@
 
 #include "loader/igp/topology/topology.h"
 #include "loader/kernel/route.h"
-#include "tools/tpid/igp.h"
+#include "tools/tpid/igp/igp.h"
 
 #define MESSAGES_PER_TURN 256
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* Runs the `igp` statements, and teaches the node what they learn. */
-#include "tools/tpid/igp.h"
+#include "tools/tpid/igp/igp.h"
 
 #include "loader/clock.h"
-#include "tools/tpid/advertised.h"
+#include "tools/tpid/igp/advertised.h"
 #include "tools/tpid/services.h"
 
 #define GATHER_MS 20 /* one change in the network often takes several packets */

@@ -13,7 +13,7 @@
 #include <unistd.h>
 
 #include "loader/igp/lsdb/lsdb.h"
-#include "tools/tpid/igp.h"
+#include "tools/tpid/igp/igp.h"
 
 #define FRESH_S	 1200 /* the lifetime of an LSP */
 #define MAX_SIZE (2L * TPI_LSDB_MAX_BYTES)
