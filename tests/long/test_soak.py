@@ -43,12 +43,14 @@ def drops(node):
 def map_bytes(node):
     """Of the maps that the node's program holds, and of the tables in those."""
     maps = list(maps_of(node, "to-n2" if node.label != "n2" else "to-n1").values())
-    inner = [bpftool("map", "show", "id", row.get("inner_map_id") or number(row["value"]))
+    inner = {row.get("inner_map_id") or number(row["value"])
              for outer in maps if outer["type"].endswith("of_maps")
              for row in bpftool("map", "dump", "id", outer["id"])
-             if "inner_map_id" in row or isinstance(row["value"], list)]
+             if "inner_map_id" in row or isinstance(row["value"], list)}
     assert inner
-    return sum(found["bytes_memlock"] for found in maps + inner)
+    # tpid may replace one meanwhile. Such a sample is too low, and the median passes over it.
+    maps += [found for found in bpftool("map", "show") if found["id"] in inner]
+    return sum(found["bytes_memlock"] for found in maps)
 
 
 def memory(scenario):
