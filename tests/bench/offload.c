@@ -18,6 +18,7 @@
 #define VRFS	       1000
 #define ROUTES_PER_VRF 500 /* a fifth of them IPv6 */
 #define FIRST_TABLE    1000
+#define TURNS	       3
 
 /* The ids of nexthop objects. Each range has one for every locator or SID. */
 #define TO_VPN	  100000
@@ -127,20 +128,12 @@ static void tell_vpns(void)
 	}
 }
 
-static void open_messages(void)
-{
-	int file = memfd_create("messages", 0);
-	char path[64];
-
-	messages = fdopen(file, "w");
-	if (!messages)
-		die("cannot make a file: %s", strerror(errno));
-	snprintf(path, sizeof(path), "/proc/self/fd/%d", file);
-	setenv("TPI_MESSAGES", path, true);
-}
-
 static void start_offloading(void)
 {
+	char path[64];
+
+	snprintf(path, sizeof(path), "/proc/self/fd/%d", fileno(messages));
+	setenv("TPI_MESSAGES", path, true);
 	fflush(messages);
 	tpid_start("offload srv6\noffload transit\n");
 }
@@ -183,29 +176,44 @@ static void measure_vpns(void)
 	tpid_stop();
 }
 
-int main(void)
+/* One tpid cannot run a load in both ways, so the two take turns. */
+static void compare(void)
 {
-	double configured[TRANSIT];
+	double ratios[TRANSIT][TURNS];
 
-	router_build(&router);
-	core = if_nametoindex("core1");
-	tpid_start(router.config);
-	loads_run(loads, TRANSIT, true, "configured");
-	tpid_stop();
-	for (int i = 0; i < TRANSIT; i++)
-		configured[i] = in_units(&loads[i]);
-
-	open_messages();
-	tell_statements();
-	start_offloading();
-	loads_run(loads, ARRAY_SIZE(loads), true, "offloaded");
-	tpid_stop();
+	for (int turn = 0; turn < TURNS; turn++) {
+		unsetenv("TPI_MESSAGES");
+		tpid_start(router.config);
+		loads_measure(loads, TRANSIT);
+		tpid_stop();
+		for (int i = 0; i < TRANSIT; i++)
+			ratios[i][turn] = 1 / in_units(&loads[i]);
+		start_offloading();
+		if (turn)
+			loads_measure(loads, TRANSIT);
+		else
+			loads_run(loads, ARRAY_SIZE(loads), true, "offloaded");
+		tpid_stop();
+		for (int i = 0; i < TRANSIT; i++)
+			ratios[i][turn] *= in_units(&loads[i]);
+	}
 	for (int i = UNIT + 1; i < TRANSIT; i++) {
 		char name[128];
 
 		snprintf(name, sizeof(name), "%s, offloaded over configured", loads[i].name);
-		print_figure(name, in_units(&loads[i]) / configured[i], "times", 1.1);
+		print_figure(name, median(ratios[i], TURNS), "times", 1.1);
 	}
+}
+
+int main(void)
+{
+	router_build(&router);
+	core = if_nametoindex("core1");
+	messages = fdopen(memfd_create("messages", 0), "w");
+	if (!messages)
+		die("cannot make a file: %s", strerror(errno));
+	tell_statements();
+	compare();
 	measure_vpns();
 	return 0;
 }

@@ -166,10 +166,8 @@ static void print(const struct load *load, const struct load *unit, bool with_tp
 		   "the reference", load->above[with_tpid]);
 }
 
-void loads_run(struct load *loads, size_t count, bool with_tpid, const char *state)
+void loads_measure(struct load *loads, size_t count)
 {
-	char name[128];
-
 	pin_to_cpu(0);
 	runner_start("in");
 	packets = fib_lookups = 0;
@@ -182,6 +180,13 @@ void loads_run(struct load *loads, size_t count, bool with_tpid, const char *sta
 			load->ns[round] = measure(load);
 		}
 	}
+}
+
+void loads_run(struct load *loads, size_t count, bool with_tpid, const char *state)
+{
+	char name[128];
+
+	loads_measure(loads, count);
 	for (const struct load *load = loads; load < loads + count; load++)
 		if (!load->skipped)
 			print(load, loads, with_tpid, state);

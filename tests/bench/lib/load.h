@@ -23,9 +23,12 @@ struct load {
 	double ns[LOAD_ROUNDS];
 };
 
+/* The first of the loads is the unit. */
+void loads_measure(struct load *loads, size_t count);
+
 /*
- * Measures and prints the loads, of which the first is the unit. `state` ends each row's name.
- * With tpid, one more row tells how many packets asked the kernel all the same.
+ * Measures and prints them. `state` ends each row's name. One more row tells how many packets asked
+ * the kernel.
  */
 void loads_run(struct load *loads, size_t count, bool with_tpid, const char *state);
 
