@@ -71,6 +71,7 @@ STAGE(view_as_sender)
 	}
 	if (p->view.policies[SCOPE_LINK][TPI_FAMILY(p->version)]) {
 		p->view.policies[SCOPE_LINK][TPI_FAMILY(p->version)] = 0;
+		p->view.last.version = 0;
 		p->link_key = NO_LINK;
 	}
 	if (p->link.flags & TPI_LINK_IS_VRF)

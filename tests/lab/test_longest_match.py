@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: MIT
 """SIDs, the node's addresses and the kernel's routes are one table (RFC 8754, 4.3)."""
+import os
+
 import pytest
 from scapy.layers.inet import UDP
 from scapy.layers.inet6 import IPv6
@@ -62,3 +64,19 @@ def test_a_policy_wins_over_a_longer_route(fan, prefix, host):
     fan.configure(f"policy {prefix} segs fc00:0:7::")
     fan.change(f"route add {host} {f.via(1, f.version_of(host))}")
     leaves(fan, datagram(host), 0, "fc00:0:7::")
+
+
+def test_a_links_policy_leaves_what_the_node_sends_by_that_link(fan):
+    """Each of the node's packets follows one that the policy took, on the same CPU."""
+    host, cpus = "2001:db8:f::1", os.sched_getaffinity(0)
+    fan.configure(f"policy {host} dev in segs fc00:0:7::")
+    fan.change(f"route add {host} via fd00:9::2 dev in")
+    os.sched_setaffinity(0, {min(cpus)})
+    try:
+        with fan.node.socket() as own:
+            for _ in range(20):
+                fan.send(f.ipv6(f.SOURCE[6], host, f.UDP, bytes(8)))
+                own.sendto(b"own", (host, 9))
+    finally:
+        os.sched_setaffinity(0, cpus)
+    assert fan.node.stats()["policies"][0]["packets"] == 20
