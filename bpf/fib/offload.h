@@ -43,7 +43,8 @@ STAGE2(route_to_offload, mode, version)
 /* Whether the kernel chooses among a route's paths for the other packets of a flow. */
 static __always_inline bool kernel_hashes(const struct packet *p, enum route_mode mode)
 {
-	return mode == ROUTE_TRANSIT && !(p->offloads & TPI_OFFLOAD_TRANSIT);
+	return mode == ROUTE_TRANSIT &&
+	       (!(p->offloads & TPI_OFFLOAD_TRANSIT) || p->link.flags & TPI_LINK_GENERIC);
 }
 
 #endif

@@ -9,10 +9,11 @@ import pytest
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrHopByHop
 
 from tests.lib import rigs
+from tests.lib.fan import Fan, Path, datagram, via
 from tests.lib.frames import Capture
 from tests.lib.line import A, B
 from tests.lib.rigs import END, TRANSIT
-from tests.lib.srv6 import Wire, marked, probe, srv6
+from tests.lib.srv6 import Wire, ioam_header, marked, probe, srv6
 from tests.lib.stats import Tally
 from tests.lib.traffic import UdpStream
 
@@ -75,3 +76,17 @@ def test_a_flood_of_punts_starves_no_control_traffic(transit):
     assert set(punted) == {frame}
     assert len(punted) <= rate * os.cpu_count() * (time.monotonic() - start + 2)
     tally.wait_for_drops({"hbh-punt-limit": rounds * burst - len(punted)})
+
+
+def test_ioam_does_not_change_the_path_where_generic_xdp_leaves_transit_to_the_kernel(network):
+    """RFC 9486, 4.1, C2."""
+    fan = Fan(network)
+    fan.node.tpictl("detach in")
+    fan.node.tpictl("attach --generic in")
+    fan.configure("hbh action process services ioam\noffload transit")
+    fan.change("route add 3fff::/32 " + " ".join(f"nexthop {via(n)}" for n in range(4)))
+    with fan.in_mode("tpid"):
+        plain, traced = (fan.paths([datagram("3fff::1", label=n, hop_by_hop=header)
+                                    for n in range(1, 201)])
+                         for header in (b"", bytes(ioam_header())))
+    assert set(plain) == set(map(Path.to, range(4))) and traced == plain
