@@ -59,6 +59,34 @@ def test_packets_ask_the_kernel_only_without_tpid(fan):
     assert fan.fib_lookups() > before
 
 
+def fallback(fan):
+    """Sends PACKETS. Returns how many took the fallback, and the reasons that doctor gives."""
+    before = fan.node.stats()["counters"]["fallback"]
+    assert set(fan.paths(PACKETS)) == {Path.to(0)}
+    findings = fan.node.tpictl_json("doctor", check=False)["findings"]
+    return (fan.node.stats()["counters"]["fallback"] - before,
+            " ".join(row["finding"] for row in findings if row["check"] == "fallback"))
+
+
+def test_the_fallback_is_counted_and_explained(fan):
+    def becomes(count, reason):
+        def holds():
+            taken, reasons = fallback(fan)
+            return taken == count and (reason in reasons if reason else not reasons)
+        wait_until(holds, f"{count} packets to take the fallback, for the reason '{reason}'")
+
+    becomes(0, "")
+    fan.node.ip(f"route replace 10.0.0.0/8 {f.via(0, 4)} mtu 1400")
+    becomes(1, "packets for 1 of")
+    metrics, stats = fan.daemon.metrics(), fan.node.stats()
+    assert metrics.value("tpi_counters_total", counter="fallback") == stats["counters"]["fallback"]
+    assert metrics.value("tpi_mirror_up") == metrics.value("tpi_mirror_unmirrored_routes") == 1
+    fan.node.run("ip -6 rule add pref 100 sport 1-1023 lookup 100")
+    becomes(len(PACKETS), "every IPv6 packet asks the kernel")
+    assert fan.daemon.process.stop() == 0
+    assert "tpid is not running" in fallback(fan)[1]
+
+
 def test_the_mirror_counts_its_routes(fan):
     before = fan.node.stats()["mirror"]["routes"]
     fan.node.ip(*(f"route add 10.1.{n}.0/24 {f.via(1, 4)}" for n in range(100)))
