@@ -44,7 +44,7 @@ struct history {
 /* The tables of a node: those of tpi_slices, and then tpi_altmark. */
 #define PER_CPU TPI_SLICE_TABLES
 
-struct reading {
+struct table_dump {
 	struct tpi_altmark counts;
 	uint64_t before; /* later slices are passed over */
 	bool wants_keys;
@@ -93,7 +93,7 @@ static int add_slice(struct tpi_altmark *counts, const struct tpi_altmark_key *k
 }
 
 /* A batch goes by buckets, so unlike a walk by keys it never starts over after an eviction. */
-static int read_batches(struct reading *job, int table, int fd, struct tpi_altmark_slice *values,
+static int read_batches(struct table_dump *job, int table, int fd, struct tpi_altmark_slice *values,
 			int cpus)
 {
 	struct tpi_altmark_key keys[BATCH];
@@ -120,7 +120,7 @@ static int read_batches(struct reading *job, int table, int fd, struct tpi_altma
 	return 0;
 }
 
-static int read_table(struct reading *job, int table, int fd, struct tpi_error *err)
+static int read_table(struct table_dump *job, int table, int fd, struct tpi_error *err)
 {
 	int cpus = table == PER_CPU ? libbpf_num_possible_cpus() : 1, result = -ENOMEM;
 	struct tpi_altmark_slice *values = cpus > 0 ? calloc(cpus, BATCH * sizeof(*values)) : NULL;
@@ -134,7 +134,7 @@ static int read_table(struct reading *job, int table, int fd, struct tpi_error *
 	return 0;
 }
 
-static int read_tables(struct reading *job, const int tables[], struct tpi_error *err)
+static int read_tables(struct table_dump *job, const int tables[], struct tpi_error *err)
 {
 	struct tpi_altmark *counts = &job->counts;
 
@@ -190,7 +190,7 @@ static int add_history(struct tpi_altmark *counts, const struct tpi_node *node, 
 
 int tpi_altmark_read(struct tpi_altmark *counts, struct tpi_node *node, struct tpi_error *err)
 {
-	struct reading job = { .counts.time = clock_ns(CLOCK_REALTIME), .before = UINT64_MAX };
+	struct table_dump job = { .counts.time = clock_ns(CLOCK_REALTIME), .before = UINT64_MAX };
 	int tables[PER_CPU + 1], status;
 
 	open_tables(tables, node);
@@ -202,7 +202,7 @@ int tpi_altmark_read(struct tpi_altmark *counts, struct tpi_node *node, struct t
 	return status ?: tpi_altmark_join(counts, err);
 }
 
-static int write_history(const struct tpi_node *node, const struct reading *job,
+static int write_history(const struct tpi_node *node, const struct table_dump *job,
 			 struct tpi_error *err)
 {
 	size_t size = job->counts.slices.len * sizeof(struct tpi_block);
@@ -235,7 +235,7 @@ static void delete_keys(int fd, struct tpi_altmark_key *keys, size_t len)
  */
 static int run_round(struct tpi_archiver *archiver, struct tpi_error *err)
 {
-	struct reading job = { .before = slice_now() - SETTLING, .wants_keys = true };
+	struct table_dump job = { .before = slice_now() - SETTLING, .wants_keys = true };
 	int status = read_tables(&job, archiver->tables, err);
 
 	if (!status && job.counts.slices.len)

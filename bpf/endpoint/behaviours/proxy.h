@@ -63,7 +63,7 @@ static __always_inline int plan_patch(struct packet *p, enum tpi_patch_kind kind
 	return MORE;
 }
 
-static __always_inline int survey_option(struct packet *p, const struct tlv_list *option)
+static __always_inline int scan_option(struct packet *p, const struct tlv_list *option)
 {
 	if (option->type == OPTION_IOAM || option->type == OPTION_IOAM_FIXED)
 		return plan_patch(p, TPI_PATCH_BLANK, option->offset, OPTION_PADN);
@@ -74,7 +74,7 @@ static __always_inline int survey_option(struct packet *p, const struct tlv_list
 }
 
 /* A blank TLV is not padding, which would move those after it in the TPI TLV's bitmaps. */
-static __always_inline int survey_tlv(CONTEXT *ctx, struct packet *p, const struct tlv_list *tlv)
+static __always_inline int scan_tlv(CONTEXT *ctx, struct packet *p, const struct tlv_list *tlv)
 {
 	__u32 kind = kind_of(p, tlv->type), len = tlv->next - tlv->offset;
 	const __u64 *class = frame_at(ctx, tlv->offset, sizeof(struct tlv_class));
@@ -90,17 +90,17 @@ static __always_inline int survey_tlv(CONTEXT *ctx, struct packet *p, const stru
 	return MORE;
 }
 
-STAGE1(survey_next, padn)
+STAGE1(scan_next, padn)
 {
 	enum tlv_step step = next_tlv(ctx, p, &p->list, padn);
 
 	if (step != TLV_FOUND)
 		return step == TLV_LIST_ENDS ? CARRY_ON : drop(TLV_OVERRUN);
-	return padn == SRH_TLV_PADN ? survey_tlv(ctx, p, &p->list) : survey_option(p, &p->list);
+	return padn == SRH_TLV_PADN ? scan_tlv(ctx, p, &p->list) : scan_option(p, &p->list);
 }
 
 /* Looks through the header under the cursor, and moves on. */
-STAGE(survey_header)
+STAGE(scan_header)
 {
 	const struct srh *srh = frame_at(ctx, p->cursor.offset, sizeof(*srh));
 	__u32 start = p->cursor.offset, protocol = p->cursor.protocol;
@@ -117,7 +117,7 @@ STAGE(survey_header)
 		return drop(UPPER_LAYER);
 	unseen(p->position) = start == p->srh ? SRH_TLV_PADN : OPTION_PADN;
 	for (int i = 0; i < TPI_MAX_TLVS + 2 && verdict == MORE; i++)
-		verdict = survey_next(ctx, p, unseen(p->position));
+		verdict = scan_next(ctx, p, unseen(p->position));
 	return verdict == MORE ? drop(TOO_MANY_TLVS) : verdict;
 }
 
@@ -146,7 +146,7 @@ static __always_inline int keep_header(CONTEXT *ctx, struct packet *p)
 	for (int i = 0; i < 2 * MAX_EXTENSION_HEADERS && !verdict &&
 			p->cursor.offset < L3 + unseen(header->len);
 	     i++)
-		verdict = survey_header(ctx, p);
+		verdict = scan_header(ctx, p);
 	return verdict;
 }
 

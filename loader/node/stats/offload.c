@@ -20,7 +20,7 @@ struct route {
 	bool asks;
 };
 
-struct reading {
+struct listing {
 	struct tpi_node *node;
 	struct tpi_segments mirror, bank;
 	VEC(struct route) routes;
@@ -30,13 +30,13 @@ struct reading {
 
 static int copy_route(const struct tpi_srv6_route *srv6, uint8_t version, void *context)
 {
-	struct reading *reading = context;
-	const union tpi_group *group = tpi_heap_at(&reading->mirror.heap, srv6->group);
+	struct listing *listing = context;
+	const union tpi_group *group = tpi_heap_at(&listing->mirror.heap, srv6->group);
 	struct route *route;
 
 	if (!group || !group->target)
 		return 0;
-	route = vec_push(&reading->routes);
+	route = vec_push(&listing->routes);
 	if (route)
 		*route = (struct route){ { srv6->leaf.addr, version, srv6->leaf.len },
 					 srv6->table,
@@ -47,14 +47,14 @@ static int copy_route(const struct tpi_srv6_route *srv6, uint8_t version, void *
 }
 
 /* A segment that tpid adds meanwhile reads as zeros, and so as empty. */
-static int open_mirror(struct reading *reading, struct tpi_error *err)
+static int open_mirror(struct listing *listing, struct tpi_error *err)
 {
-	const struct tpi_state *state = reading->node->state;
-	struct tpi_heap *heap = &reading->mirror.heap;
+	const struct tpi_state *state = listing->node->state;
+	struct tpi_heap *heap = &listing->mirror.heap;
 	uint32_t version = state->mirror_version;
 
 	if (!tpi_mirror_is_on(state) || !state->mirror.offload_digest ||
-	    tpi_segments_open(&reading->mirror, tpi_node_map(reading->node, "tpi_heaps"),
+	    tpi_segments_open(&listing->mirror, tpi_node_map(listing->node, "tpi_heaps"),
 			      TPI_HEAP_MIRROR, err) ||
 	    version != state->mirror_version)
 		return tpi_fail(
@@ -65,13 +65,13 @@ static int open_mirror(struct reading *reading, struct tpi_error *err)
 	return 0;
 }
 
-static void close_reading(struct reading *reading)
+static void close_listing(struct listing *listing)
 {
-	tpi_heap_close(&reading->mirror.heap);
-	tpi_heap_close(&reading->bank.heap);
-	vec_free(&reading->routes);
-	tpi_totals_free(&reading->totals);
-	json_decref(reading->described);
+	tpi_heap_close(&listing->mirror.heap);
+	tpi_heap_close(&listing->bank.heap);
+	vec_free(&listing->routes);
+	tpi_totals_free(&listing->totals);
+	json_decref(listing->described);
 }
 
 /* ---- offload show ---- */
@@ -120,84 +120,84 @@ static json_t *describe(const struct tpi_heap *heap, const struct tpi_offload *o
 			 json_object_get(json_array_get(paths, 0), "action"), "paths", paths);
 }
 
-static json_t *description_of(struct reading *reading, const struct route *route)
+static json_t *description_of(struct listing *listing, const struct route *route)
 {
-	const struct tpi_heap *heap = &reading->mirror.heap;
+	const struct tpi_heap *heap = &listing->mirror.heap;
 	char key[16];
 
 	snprintf(key, sizeof(key), "%x", route->offload);
-	if (!json_object_get(reading->described, key))
-		json_object_set_new(reading->described, key,
+	if (!json_object_get(listing->described, key))
+		json_object_set_new(listing->described, key,
 				    describe(heap, tpi_heap_at(heap, route->offload)));
-	return json_object_get(reading->described, key);
+	return json_object_get(listing->described, key);
 }
 
 /* Why packets do not get to the route's action, whatever that is. */
-static const char *obstacle(const struct reading *reading, const struct route *route)
+static const char *obstacle(const struct listing *listing, const struct route *route)
 {
 	struct tpi_place sid = { .kind = TPI_STATEMENT_SID, .prefix = route->prefix };
 
-	if (route->prefix.version == 6 && tpi_bank_find(&reading->bank.heap, &sid))
+	if (route->prefix.version == 6 && tpi_bank_find(&listing->bank.heap, &sid))
 		return "a sid statement has the same prefix, and wins";
-	if (reading->node->state->mirror.unusual_rules[TPI_FAMILY(route->prefix.version)])
+	if (listing->node->state->mirror.unusual_rules[TPI_FAMILY(route->prefix.version)])
 		return "there are routing rules other than the usual ones";
 	if (route->asks)
 		return "it has an MTU, a lifetime, a source or TOS, or a rival of the same metric";
 	return NULL;
 }
 
-static int add_row(struct reading *reading, const struct route *route, json_t *rows,
+static int add_row(struct listing *listing, const struct route *route, json_t *rows,
 		   struct tpi_error *err)
 {
 	json_t *row = json_pack("{sI ss}", "table", (json_int_t)route->table, "prefix",
 				tpi_prefix_text(&route->prefix).s);
-	const char *reason = obstacle(reading, route);
+	const char *reason = obstacle(listing, route);
 	struct tpi_counter total;
 
 	if (json_array_append_new(rows, row) ||
-	    json_object_update(row, description_of(reading, route)))
+	    json_object_update(row, description_of(listing, route)))
 		return tpi_no_memory(err);
 	if (reason)
 		json_object_update_new(row,
 				       json_pack("{ss ss}", "state", "kernel", "reason", reason));
-	if (tpi_totals_get(&reading->totals, reading->node, route->counter, &total, err))
+	if (tpi_totals_get(&listing->totals, listing->node, route->counter, &total, err))
 		return -1;
 	return tpi_set_total(row, &total) ? tpi_no_memory(err) : 0;
 }
 
-static int add_rows(struct reading *reading, json_t *rows, struct tpi_error *err)
+static int add_rows(struct listing *listing, json_t *rows, struct tpi_error *err)
 {
 	const struct tpi_bank_head *bank;
 
-	if (tpi_bank_open(&reading->bank, reading->node, err))
+	if (tpi_bank_open(&listing->bank, listing->node, err))
 		return -1;
-	bank = (const void *)reading->bank.heap.base;
+	bank = (const void *)listing->bank.heap.base;
 	if (!bank || !bank->offload_digest)
 		return tpi_fail(err, EAGAIN,
 				"the kernel runs its SRv6 routes: there is no \"offload srv6\"");
-	if (open_mirror(reading, err))
+	if (open_mirror(listing, err))
 		return -1;
-	if (tpi_mirror_walk_srv6(&reading->mirror.heap, copy_route, reading))
+	if (tpi_mirror_walk_srv6(&listing->mirror.heap, copy_route, listing))
 		return tpi_no_memory(err);
-	vec_for_each(route, &reading->routes)
-		if (!description_of(reading, route))
+	vec_for_each(route, &listing->routes)
+		if (!description_of(listing, route))
 			return tpi_no_memory(err);
-	vec_for_each(route, &reading->routes)
-		if (add_row(reading, route, rows, err))
+	vec_for_each(route, &listing->routes)
+		if (add_row(listing, route, rows, err))
 			return -1;
 	return 0;
 }
 
 json_t *tpi_node_offloaded(struct tpi_node *node, struct tpi_error *err)
 {
-	struct reading reading = { .node = node };
+	struct listing listing = { .node = node };
 	json_t *rows;
 
 	if (tpi_node_enter(node, TPI_READ, err))
 		return NULL;
-	reading.described = json_object();
+	listing.described = json_object();
 	rows = json_array();
-	if (add_rows(&reading, rows, err)) {
+	if (add_rows(&listing, rows, err)) {
 		if (err->code == EAGAIN) {
 			tpi_node_warn(node, "%s", err->text);
 		} else {
@@ -205,26 +205,26 @@ json_t *tpi_node_offloaded(struct tpi_node *node, struct tpi_error *err)
 			rows = NULL;
 		}
 	}
-	close_reading(&reading);
+	close_listing(&listing);
 	tpi_node_leave(node);
 	return rows;
 }
 
 /* ---- For the IGP ---- */
 
-static int copy_main_route(struct tpi_leaf *leaf, void *reading)
+static int copy_main_route(struct tpi_leaf *leaf, void *listing)
 {
-	return leaf->flags & TPI_ROUTE_SRV6 ? copy_route((void *)leaf, 6, reading) : 0;
+	return leaf->flags & TPI_ROUTE_SRV6 ? copy_route((void *)leaf, 6, listing) : 0;
 }
 
-static int add_sids(struct reading *reading, struct tpi_config *config, struct tpi_error *err)
+static int add_sids(struct listing *listing, struct tpi_config *config, struct tpi_error *err)
 {
-	const struct tpi_heap *heap = &reading->mirror.heap;
+	const struct tpi_heap *heap = &listing->mirror.heap;
 	const struct tpi_mirror_head *head = (const void *)heap->base;
 
-	if (tpi_trie_walk(heap, head->main[TPI_FAMILY(6)], NULL, copy_main_route, reading))
+	if (tpi_trie_walk(heap, head->main[TPI_FAMILY(6)], NULL, copy_main_route, listing))
 		return tpi_no_memory(err);
-	vec_for_each(route, &reading->routes) {
+	vec_for_each(route, &listing->routes) {
 		const struct tpi_offload *offload = tpi_heap_at(heap, route->offload);
 		const struct tpi_action *action = &offload->action;
 		struct tpi_statement found = {
@@ -238,7 +238,7 @@ static int add_sids(struct reading *reading, struct tpi_config *config, struct t
 		};
 
 		if (action->behaviour <= TPI_H_NO_PATH || offload->members.buckets ||
-		    obstacle(reading, route))
+		    obstacle(listing, route))
 			continue;
 		if (tpi_config_add(config, &found, err) && err->code == ENOMEM)
 			return -1;
@@ -248,9 +248,9 @@ static int add_sids(struct reading *reading, struct tpi_config *config, struct t
 
 int tpi_node_offloaded_sids(struct tpi_node *node, struct tpi_config *config, struct tpi_error *err)
 {
-	struct reading reading = { .node = node };
-	int status = open_mirror(&reading, err) ?: add_sids(&reading, config, err);
+	struct listing listing = { .node = node };
+	int status = open_mirror(&listing, err) ?: add_sids(&listing, config, err);
 
-	close_reading(&reading);
+	close_listing(&listing);
 	return status;
 }

@@ -37,7 +37,7 @@ static const struct family {
 	[FOCUS] = { "tpi_focus", "gauge", "The segments that `at auto` selects." },
 };
 
-struct reading {
+struct list_stats {
 	const struct tpi_watched *watched;
 	struct tpi_list_findings found;
 	struct tpi_counter total;
@@ -62,16 +62,16 @@ static struct tpi_text segment_text(const struct tpi_watched *watched, size_t nu
 #define LIST_LABELS                                                                                \
 	"prefix", prefix.s, "dev", watched->policy->dev, "vrf", watched->policy->vrf, "segs", segs.s
 
-static void write_samples(struct metrics *out, const struct reading *reading, enum value value)
+static void write_samples(struct metrics *out, const struct list_stats *stats, enum value value)
 {
-	const struct tpi_watched *watched = reading->watched;
-	const struct tpi_list_findings *found = &reading->found;
+	const struct tpi_watched *watched = stats->watched;
+	const struct tpi_list_findings *found = &stats->found;
 	struct tpi_text prefix = tpi_prefix_text(&watched->policy->prefix);
 	struct segs_text segs = segs_text(&watched->segments);
 	const uint64_t numbers[VALUES] = {
-		[UP] = reading->up,
-		[PACKETS] = reading->total.packets,
-		[BYTES] = reading->total.bytes,
+		[UP] = stats->up,
+		[PACKETS] = stats->total.packets,
+		[BYTES] = stats->total.bytes,
 		[PROBES] = found->probes_sent,
 		[LOST] = found->probes_lost,
 		[MOVES] = found->focus_moves,
@@ -79,7 +79,7 @@ static void write_samples(struct metrics *out, const struct reading *reading, en
 
 	if (value >= MOVES ? !watched->tracer : value >= PROBES && !watched->liveness)
 		return;
-	if (value == RTT && reading->up && found->rtt_us)
+	if (value == RTT && stats->up && found->rtt_us)
 		metrics_seconds(out, LABELS(LIST_LABELS), found->rtt_us * NS_PER_US);
 	if (value == RISE && found->to)
 		metrics_seconds(out,
@@ -99,7 +99,7 @@ static void write_samples(struct metrics *out, const struct reading *reading, en
 		metrics_sample(out, LABELS(LIST_LABELS), numbers[value]);
 }
 
-static int read_lists(struct tpi_watch *watch, struct reading *readings, size_t count,
+static int read_lists(struct tpi_watch *watch, struct list_stats *all_stats, size_t count,
 		      struct tpi_error *err)
 {
 	struct tpi_totals totals = {};
@@ -110,13 +110,13 @@ static int read_lists(struct tpi_watch *watch, struct reading *readings, size_t 
 	for (size_t i = 0; !status && i < count; i++) {
 		const struct tpi_watched *watched = &watch->lists.at[i];
 
-		readings[i].watched = watched;
-		readings[i].found = watched->list->found;
-		readings[i].up =
+		all_stats[i].watched = watched;
+		all_stats[i].found = watched->list->found;
+		all_stats[i].up =
 			!(watched->lists->down & tpi_list_bit(watched->lists, watched->list)) &&
 			tpi_list_has_route(&reader, watched->segments.at);
 		status = tpi_list_total(&reader, &watched->in_bank->leaf, watched->list,
-					&readings[i].total, err);
+					&all_stats[i].total, err);
 	}
 	tpi_list_reader_free(&reader);
 	tpi_totals_free(&totals);
@@ -126,10 +126,10 @@ static int read_lists(struct tpi_watch *watch, struct reading *readings, size_t 
 void write_list_metrics(struct metrics *out, struct tpi_watch *watch)
 {
 	size_t count = MIN(watch->lists.len, MOST_LISTS);
-	struct reading *readings = calloc(count + 1, sizeof(*readings));
+	struct list_stats *all_stats = calloc(count + 1, sizeof(*all_stats));
 	struct tpi_error err;
 
-	if (readings ? read_lists(watch, readings, count, &err) : tpi_no_memory(&err)) {
+	if (all_stats ? read_lists(watch, all_stats, count, &err) : tpi_no_memory(&err)) {
 		log_line("cannot read the segment lists: %s", err.text);
 		count = 0;
 	}
@@ -137,7 +137,7 @@ void write_list_metrics(struct metrics *out, struct tpi_watch *watch)
 		metrics_family(out, families[value].name, families[value].type,
 			       families[value].help);
 		for (size_t i = 0; i < count; i++)
-			write_samples(out, &readings[i], value);
+			write_samples(out, &all_stats[i], value);
 	}
-	free(readings);
+	free(all_stats);
 }
