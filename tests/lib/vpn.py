@@ -7,13 +7,14 @@ from pathlib import Path
 from tests.lib.frr import Frr, Tpid
 from tests.lib.lab import Lab
 from tests.lib.offload import offloaded
+from tests.lib.paths import TPICTL
 from tests.lib.process import wait_until
 from tests.lib.traffic import UdpStream, tcp_transfer
 
 FAR4, FAR6 = "10.0.2.2", "2001:db8:2::2"
 FAR4_NET, FAR6_NET = "10.0.2.0/24", "2001:db8:2::/64"
 TABLES = {"red": 10, "blue": 20}
-PATIENCE = 180
+PATIENCE, ATTEMPTS = 180, 5
 
 
 def eventually(condition, what):
@@ -33,6 +34,13 @@ class Vpn(Lab):
         folder = self.folder(label)
         pid = int((folder / "tpid.pid").read_text())
         return Tpid(self[label], folder.with_suffix(".conf"), pid)
+
+    def report(self):
+        """What the routers' kernels and data planes have, to explain a failure."""
+        commands = ("ip route show table all type unicast", "ip nexthop", "ip -6 neighbour",
+                    f"{TPICTL} offload show", f"{TPICTL} stats")
+        return "\n".join(f"{label}: {command}\n{self[label].run(command, check=False).stdout}"
+                         for label in ("pe1", "p", "pe2") for command in commands)
 
     def kernel_forwarded(self, label):
         with self[label].entered():
@@ -56,18 +64,30 @@ class Vpn(Lab):
             eventually(lambda: self["red1"].pings(address, wait=2), f"{address} to answer")
 
     def check_traffic(self, *labels):
-        """Those PEs count red's pings and TCP, which neither their kernels nor blue get."""
-        before = {label: (self.counted(label, "red"), self.counted(label, "blue"),
-                          self.kernel_forwarded(label)) for label in labels}
+        """Those PEs count red's pings and TCP, which neither their kernels nor blue get.
+
+        A guest that stands still for longer than the mirror's lease rightly gives the kernel a
+        turn, so the transfer has a few attempts.
+        """
+        def count():
+            return {label: (self.counted(label, "red"), self.counted(label, "blue"),
+                            self.kernel_forwarded(label)) for label in labels}
+
         data = os.urandom(300_000)
         for address in (FAR4, FAR6):
-            assert self["red1"].pings(address)
-            assert tcp_transfer(self["red1"], self["red2"], address, data, timeout=PATIENCE) == data
-        for label, (red, blue, by_kernel) in before.items():
-            grown = [now - then for now, then in zip(self.counted(label, "red"), red)]
-            assert max(grown) > 2 * len(data) / 1500 and min(grown) > 4, (label, grown)
-            assert self.counted(label, "blue") == blue
-            assert self.kernel_forwarded(label) == by_kernel
+            for _ in range(ATTEMPTS):
+                before = count()
+                assert self["red1"].pings(address)
+                assert tcp_transfer(self["red1"], self["red2"], address, data,
+                                    timeout=PATIENCE) == data
+                after = count()
+                if all(after[label][2] == before[label][2] for label in labels):
+                    break
+                print(f"the kernel had a turn: {before} {after}")
+            for label in labels:
+                grown = [now - then for now, then in zip(after[label][0], before[label][0])]
+                assert max(grown) > len(data) / 1500 and min(grown) > 2, (label, grown)
+                assert after[label][1:] == before[label][1:], label
 
     def check_tenants(self):
         for address in (FAR4, FAR6):
