@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""Boots guests for the VPN lab. IS-IS with SRv6 needs Debian 13's FRR 10."""
+"""Boots guests for the VPNs. IS-IS with SRv6 needs Debian 13's FRR 10."""
 import os
 import shlex
 import sys
@@ -23,12 +23,23 @@ def frr_10():
     return ["TPI_ROOT_CACHE=/run/roots", f"TPI_LAB_FRR={shlex.join(map(str, enter))}"]
 
 
-@pytest.mark.parametrize("underlay, file", [("static", "long/vpn_in_guest.py"),
-                                            ("usid", "interop/offload_in_guest.py")])
-def test_the_vpn_lab(root, underlay, file):
-    with Process(ROOT / "scripts/guest-kernel", "-t", SECONDS, "6.12", "env", f"TPI_BUILD={BUILD}",
-                 "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1", f"TPI_UNDERLAY={underlay}",
-                 *([] if underlay == "static" else frr_10()), sys.executable, "-m", "pytest", "-v",
-                 ROOT / "tests" / file, cwd=ROOT) as guest:
+def run_in_guest(kernel, file, *variables):
+    with Process(ROOT / "scripts/guest-kernel", "-t", SECONDS, kernel, "env", f"TPI_BUILD={BUILD}",
+                 "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1", *variables, sys.executable, "-m", "pytest",
+                 "-v", ROOT / "tests/long" / file, cwd=ROOT) as guest:
         assert guest.wait(SECONDS + 60) == 0, guest.stdout + guest.stderr
         print(guest.stdout)
+
+
+@pytest.mark.parametrize("underlay", ["static", "isis", "usid"])
+def test_the_vpn_lab(root, underlay):
+    run_in_guest("6.12", "vpn_in_guest.py", f"TPI_UNDERLAY={underlay}",
+                 *([] if underlay == "static" else frr_10()))
+
+
+def test_the_how_to(root):
+    run_in_guest("6.12", "vpn_howto_in_guest.py")
+
+
+def test_ethernet_circuits_with_linux(root):
+    run_in_guest("6.1", "ethernet_in_guest.py")
