@@ -38,8 +38,9 @@ STAGE(is_about_tunnel)
 		.destination = quoted->destination,
 	};
 	sum = addr_sum(&ip->source) + addr_sum(&ip->destination) + bpf_htonl(len + IPPROTO_ICMPV6);
-	/* RFC 8201, 4 */
+	/* RFC 8201, 4. A learned MTU has 16 bits. */
 	return p->complaint.mtu >= IP6_MIN_MTU && p->complaint.mtu < p->complaint.len &&
+	       p->complaint.mtu <= 0xffff &&
 	       fold(sum + (__u32)sum_bytes(ctx, p, MESSAGE, len)) == 0xffff;
 }
 

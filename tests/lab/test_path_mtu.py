@@ -113,6 +113,14 @@ def test_only_a_complaint_that_fits_the_policy_is_believed(plain):
     tally.wait_for_drops({"too-big": 1})
 
 
+def test_a_complaint_of_an_mtu_past_16_bits_stops_nothing(plain):
+    packet = IPv6(src="fc00:2::", dst="fc00:1::") / ICMPv6PacketTooBig(mtu=65540) / bytes(
+        srv6(*SEGMENTS.split(","), src="fc00:1::", plen=65535) / IPv6(src=A, dst=B) / UDP())
+    Wire(plain["n2"], plain["n1"]).send(packet)
+    assert plain["n2"].pings("fc00:1::")
+    assert arrives(plain["a"], plain["b"], B, 100)
+
+
 @pytest.mark.parametrize("destination, believed", [("fc00:0:4::", 1), ("fc00:0:3:4::", 1),
                                                    ("fc00:0:3::", 0), ("fc00:0:5::", 0)])
 def test_a_complaint_about_shifted_csids(plain, destination, believed):
