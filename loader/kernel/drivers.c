@@ -92,17 +92,30 @@ static bool strips_tags(const struct tpi_device *dev)
 		tpi_host_ethtool(dev, ETHTOOL_GFLAGS) & ETH_FLAG_RXVLAN);
 }
 
-/* Whether nothing keeps out a VLAN that the node lacks. A promiscuous NIC filters none. */
-static bool gets_foreign_vlans(const struct tpi_host *host, const struct tpi_device *dev)
+/* Under generic XDP, tc finishes each packet anyway, and sees its tag. */
+static bool runs_native_xdp(const struct tpi_host *host, const struct tpi_device *dev)
+{
+	return !dev->generic && tpi_host_runs_xdp(host, dev);
+}
+
+static bool is_set_promiscuous(const struct tpi_host *host, const struct tpi_device *dev)
 {
 	const struct tpi_device *master = tpi_host_device(host, dev->master);
 
-	/* Under generic XDP, tc finishes each packet anyway, and sees its tag. */
-	if (dev->generic || !tpi_host_runs_xdp(host, dev))
+	return dev->flags & IFF_PROMISC || (master && master->kind == TPI_DEVICE_BRIDGE);
+}
+
+/* Whether nothing keeps out a VLAN that the node lacks. A promiscuous NIC filters none. */
+static bool gets_foreign_vlans(const struct tpi_host *host, const struct tpi_device *dev)
+{
+	const struct tpi_device *bond = tpi_host_device(host, dev->master);
+
+	if (!runs_native_xdp(host, dev))
 		return false;
 	if (dev->kind == TPI_DEVICE_VETH)
 		return dev->peer_has_vlans;
-	return dev->flags & IFF_PROMISC || (master && master->kind == TPI_DEVICE_BRIDGE) ||
+	return is_set_promiscuous(host, dev) ||
+	       (bond && bond->kind == TPI_DEVICE_BOND && is_set_promiscuous(host, bond)) ||
 	       !has_feature(dev, "rx-vlan-filter");
 }
 
@@ -112,6 +125,10 @@ void tpi_host_scan_drivers(struct tpi_host *host)
 	vec_for_each(dev, &host->devices) {
 		dev->hides_tags =
 			(dev->carries_vlans || gets_foreign_vlans(host, dev)) && strips_tags(dev);
+		/* This only warns: to start a capture must not move a busy port into tc. */
+		dev->leaks_tags = !dev->hides_tags && dev->promiscuous &&
+				  dev->kind != TPI_DEVICE_VETH && runs_native_xdp(host, dev) &&
+				  strips_tags(dev);
 		if (dev->kind != TPI_DEVICE_VETH && (dev->takes_redirects || dev->xdp.program))
 			note_traits(dev);
 	}

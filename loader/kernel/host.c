@@ -67,6 +67,7 @@ static int read_device(struct nlmsghdr *message, void *context)
 		.xdp_root =
 			generic ?: tpi_attr_u32(tpi_attr_in(at[IFLA_XDP], IFLA_XDP_DRV_PROG_ID)),
 		.generic = generic,
+		.promiscuous = tpi_attr_u32(at[IFLA_PROMISCUITY]),
 	};
 	if (at[IFLA_IFNAME])
 		nla_strlcpy(dev->name, at[IFLA_IFNAME], sizeof(dev->name));

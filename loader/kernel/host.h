@@ -58,6 +58,7 @@ struct tpi_device {
 	uint32_t table;	     /* of a VRF */
 	uint32_t xdp_root;   /* the XDP program that the device runs, whosever it is */
 	bool generic;
+	bool promiscuous;   /* for whatever cause: `flags` tells only of `ip link set promisc` */
 	bool filters_vlans; /* of a bridge */
 	bool carries_vlans; /* some device above it is a VLAN */
 	bool carries_macs;  /* or a bridge or macvlan */
@@ -74,6 +75,7 @@ struct tpi_device {
 	bool takes_redirects;
 	bool needs_headroom; /* its driver may put a header of its own before a redirected frame */
 	bool hides_tags;     /* frames of VLANs can reach it, and XDP sees them with no tag */
+	bool leaks_tags;     /* the same, but only while a capture or the like opens its filter */
 	bool peer_has_vlans; /* of a veth that runs XDP, or is a bond's member */
 	bool hides_headers;  /* XDP gets each frame with an empty first buffer */
 

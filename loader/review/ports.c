@@ -24,6 +24,12 @@ static void review_tags(struct tpi_review *review, const struct tpi_device *dev)
 {
 	const char *name = dev->name;
 
+	if (dev->leaks_tags)
+		object_to(
+			review, "vlan-promisc", PROBLEM, name,
+			say("a capture or another program has made %s promiscuous, and VLAN offload hides tags from XDP, so frames of any VLAN pass for untagged ones",
+			    name),
+			say("capture with tcpdump -p, or ethtool -K %s rxvlan off", word(name)));
 	if (!dev->hides_tags || tpi_is_chosen_by_mac(dev))
 		return;
 	object_to(

@@ -7,8 +7,11 @@
 
 #include <cmocka.h>
 #include <linux/ethtool.h>
+#include <linux/if_packet.h>
+#include <sched.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <unistd.h>
 
 #include "loader/review/checks.h"
 
@@ -69,17 +72,25 @@ static void keep(void *context, const struct finding *finding)
 	*(struct finding *)context = *finding;
 }
 
+static struct finding review(struct tpi_host *host)
+{
+	struct finding found = { .check = "" };
+
+	tpi_host_scan_drivers(host);
+	tpi_review_ports(&(struct tpi_review){ .host = host, .tell = keep, .context = &found });
+	return found;
+}
+
 static void expect(struct nic made, const char *check, const char *fix)
 {
 	struct tpi_device dev = {
 		.name = "eth0", .ifindex = 2, .mtu = made.mtu, .flags = made.flags, .xdp.program = 1
 	};
 	struct tpi_host host = { .devices = { .at = &dev, .len = 1 } };
-	struct finding found = { .check = "" };
+	struct finding found;
 
 	nic = made;
-	tpi_host_scan_drivers(&host);
-	tpi_review_ports(&(struct tpi_review){ .host = &host, .tell = keep, .context = &found });
+	found = review(&host);
 	assert_string_equal(found.check, check);
 	assert_string_equal(found.fix.text, fix);
 }
@@ -104,11 +115,60 @@ static void a_port_with_no_vlans_hides_tags_unless_it_filters_them(void **state)
 	expect((struct nic){ "ice", 1500, .flags = IFF_PROMISC }, "", "");
 }
 
+static void the_members_of_a_bridged_bond_hide_tags(void **state)
+{
+	struct tpi_device devices[] = {
+		{ .name = "eth0", .ifindex = 2, .master = 3 },
+		{ .name = "bond0", .ifindex = 3, .kind = TPI_DEVICE_BOND, .xdp.program = 1 },
+		{ .name = "br0", .ifindex = 4, .kind = TPI_DEVICE_BRIDGE },
+	};
+	struct tpi_host host = { .devices = { .at = devices, .len = ARRAY_SIZE(devices) } };
+
+	nic = (struct nic){ "ice", .rxvlan = true, .filter = true };
+	assert_string_equal(review(&host).check, "");
+	devices[1].master = 4;
+	assert_string_equal(review(&host).check, "vlan-offload");
+}
+
+/* The kernel tells of the loopback device, which stands in for the NIC. */
+static void expect_of_loopback(bool rxvlan, const char *check)
+{
+	struct tpi_host host = {};
+
+	nic = (struct nic){ "ice", .rxvlan = rxvlan, .filter = true };
+	assert_int_equal(tpi_host_scan(&host, &(struct tpi_error){}), 0);
+	host.devices.at->xdp.program = 1;
+	assert_string_equal(review(&host).check, check);
+	assert_false(host.devices.at->hides_tags);
+	tpi_host_free(&host);
+}
+
+static void a_capture_that_opens_the_vlan_filter_is_warned_of(void **state)
+{
+	const struct packet_mreq all = { .mr_ifindex = 1, .mr_type = PACKET_MR_PROMISC };
+	int capture;
+
+	if (unshare(CLONE_NEWNET)) {
+		print_message("it takes root to make a network namespace\n");
+		skip();
+	}
+	capture = socket(AF_PACKET, SOCK_RAW, 0);
+	expect_of_loopback(true, "");
+	assert_int_equal(setsockopt(capture, SOL_PACKET, PACKET_ADD_MEMBERSHIP, &all, sizeof(all)),
+			 0);
+	expect_of_loopback(true, "vlan-promisc");
+	expect_of_loopback(false, "");
+	close(capture);
+	expect_of_loopback(true, "");
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_striding_queue_at_a_jumbo_mtu_hides_the_headers),
 		cmocka_unit_test(a_port_with_no_vlans_hides_tags_unless_it_filters_them),
+		cmocka_unit_test(the_members_of_a_bridged_bond_hide_tags),
+		cmocka_unit_test(a_capture_that_opens_the_vlan_filter_is_warned_of),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
