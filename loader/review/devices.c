@@ -15,22 +15,36 @@ static void require_attached(struct tpi_review *review, const char *name, const 
 		  say("tpictl attach %s", word(port->name)));
 }
 
+/* Only a policy takes a VRF to mean its links. */
+static void require_link(struct tpi_review *review, const char *name, const char *statement)
+{
+	const struct tpi_device *dev = tpi_host_named(review->host, name);
+
+	if (dev && dev->kind == TPI_DEVICE_VRF)
+		object_to(
+			review, "vrf-device", PROBLEM, dev->name,
+			say("%s is a VRF, and its \"%s\" statement does not act on what its links receive",
+			    name, statement),
+			say("name the VRF's links in its place"));
+	require_attached(review, name, statement);
+}
+
 void tpi_review_link(struct tpi_review *review, const void *statement)
 {
 	const struct tpi_link_statement *link = statement;
 
 	if (link->external || link->attach)
-		require_attached(review, link->dev, "link");
+		require_link(review, link->dev, "link");
 }
 
 void tpi_review_hbh(struct tpi_review *review, const void *statement)
 {
-	require_attached(review, ((const struct tpi_hbh_statement *)statement)->dev, "hbh");
+	require_link(review, ((const struct tpi_hbh_statement *)statement)->dev, "hbh");
 }
 
 void tpi_review_proxy(struct tpi_review *review, const void *statement)
 {
-	require_attached(review, ((const struct tpi_sid_statement *)statement)->iif, "sid");
+	require_link(review, ((const struct tpi_sid_statement *)statement)->iif, "sid");
 }
 
 /* On a router with one link, packets do leave by the way that they came. */
