@@ -239,6 +239,43 @@ def test_a_service_in_another_area_counts_while_its_companion_is_summarised(path
         "no router offers service 7")
 
 
+def past_a_border(n4, *lsas):
+    """The diamond in area 0, where n2 is also in an area that the capture lacks."""
+    return [update(3, *ospf_router(1, {2: 10, 3: 20}), *ospf_router(3, {1: 20, 4: 20}),
+                   *ospf_router(2, {1: 10, 4: 10}, bits=1), *n4, *lsas)]
+
+
+SERVES_7 = ospf_value(SERVICE, b"\0\0\0\7", ospf_tlv(1, packed("fc00::7")))
+ANYCAST_N4 = ospf_router(4, {2: 10, 3: 20}, SERVES_7, prefixes=["fc00:4::/32", "fc00::/32"],
+                         sids=[sid("fc00::7"), sid("fc00::6", END_DT6), *own_sids(4)])
+HIDDEN_N5 = information(3, ospf_id(9), ospf_tlv(32774, packed(ospf_id(5))), SERVES_7,
+                        ospf_value(LOCAL_SID, sid("fc00::7")), whole_as=True)
+
+
+@pytest.mark.parametrize("n4, signs, words, first", [
+    (ANYCAST_N4, [summary(2, "fc00::/32", 5)], "to fc00::6", "fc00:4::1"),
+    (ANYCAST_N4, [summary(2, "fc00::/32", 5)], "to n4 service 7", "fc00:4::1"),
+    (ANYCAST_N4, [HIDDEN_N5, router_summary(2, 9, 0xffff + 5)], "to n4 service 7", "fc00:4::1"),
+    ([*ospf_router(4, {2: 10, 3: 20}, prefixes=[], bits=3), external(4, "fc00:4::/32")],
+     [router_summary(2, 4, 5)], "to n4", "fc00:3::1"),
+], ids=["destination", "service by its summary", "service by its owner", "external route"])
+def test_a_trace_keeps_clear_of_a_border_routers_hidden_way(way, n4, signs, words, first):
+    assert way(past_a_border(n4), f"{words} {MARKED}")["links"] == {(1, 2), (2, 4)}
+    frames = past_a_border(n4, *signs)
+    result = way(frames, f"{words} {MARKED}")
+    assert (result["segments"][0]["sid"], result["leaves_area"]) == (first, False)
+    assert way(frames, words)["leaves_area"]
+
+
+def test_a_summary_from_an_area_in_sight_hides_nothing(way):
+    backbone = [*ospf_router(1, {2: 10}, bits=1), *ospf_router(2, {1: 10}, bits=1),
+                summary(1, "fc00:4::/32", 20), summary(2, "fc00:4::/32", 10)]
+    area = [*ospf_router(1, {2: 10}, prefixes=[], bits=1), *ospf_router(4, {2: 10}),
+            *ospf_router(2, {1: 10, 4: 10}, prefixes=[], bits=1)]
+    result = way([update(3, *backbone), update(3, *area, area=1)], f"to n4 {MARKED}")
+    assert (result["statement"].split()[1], result["leaves_area"]) == ("fc00:4::6", False)
+
+
 @pytest.mark.parametrize("options, result", [
     (0x13, "segs fc00:2::6"), (0x02, "SID fc00:2::6 of router n2 lies in no prefix")],
     ids=["router", "stub router"])

@@ -50,6 +50,15 @@ static bool is_in(const struct tpi_vertex *router, uint32_t area)
 	return false;
 }
 
+static bool share_another_area(const struct tpi_vertex *a, const struct tpi_vertex *b,
+			       uint32_t area)
+{
+	vec_for_each(link, &a->links)
+		if (link->usable && link->area != area && is_in(b, link->area))
+			return true;
+	return false;
+}
+
 /* An external route holds wherever there is one to its ASBR (RFC 2328, 16.4). */
 static void add_external(struct job *job, const struct tpi_vertex *asbr,
 			 const struct tpi_igp_route *route)
@@ -63,15 +72,45 @@ static void add_external(struct job *job, const struct tpi_vertex *asbr,
 	if (!asbr->summarised)
 		return;
 	vec_for_each(border, &job->network->topology.vertices)
-		vec_for_each(link, &border->summaries)
-			if (border->protocol == job->protocol &&
-			    link->id.neighbour.number == asbr->id.number &&
-			    !is_in(asbr, link->area))
+		vec_for_each(link, &border->summaries) {
+			if (border->protocol != job->protocol ||
+			    link->id.neighbour.number != asbr->id.number)
+				continue;
+			if (is_in(asbr, link->area))
+				job->routes->hidden_area |=
+					!share_another_area(border, asbr, link->area);
+			else
 				add_offer(job,
 					  (struct offer){ link->area,
 							  tpi_vertex_index(job->network, border),
 							  metric + link->metric,
 							  TPI_FROM_OTHER_AREA });
+		}
+}
+
+/*
+ * A border router summarises no route into the area that it comes from (RFC 2328, 12.4.3). So where
+ * the prefix lies inside our areas, a summary that none of them explains tells of a further area.
+ */
+static bool tells_of_hidden_area(const struct job *job, const struct tpi_claim *summary)
+{
+	const struct tpi_network *network = job->network;
+	const struct tpi_vertex *border = tpi_vertex_at(network, summary->vertex);
+	uint32_t area = tpi_route_of(network, summary)->area;
+	bool contested = false;
+
+	for_each_claim(claim, &network->routes, &job->routes->sid) {
+		const struct tpi_igp_route *route = tpi_route_of(network, claim);
+
+		if (claim->prefix.len != summary->prefix.len || route->type != TPI_INTRA_AREA ||
+		    tpi_vertex_at(network, claim->vertex)->protocol != job->protocol)
+			continue;
+		if (route->area != area &&
+		    (claim->vertex == summary->vertex || is_in(border, route->area)))
+			return false;
+		contested |= route->area == area || !area;
+	}
+	return contested && border->reach == TPI_REACHABLE;
 }
 
 static bool is_in_area(const struct job *job, const struct tpi_edge *edge)
@@ -246,7 +285,7 @@ static void settle_offers(struct job *job, enum tpi_igp_route_type type, bool is
 static void settle_prefixes(struct job *job)
 {
 	const struct tpi_network *network = job->network;
-	const struct tpi_claim *last = NULL;
+	const struct tpi_claim *last = NULL, *longest = NULL;
 
 	for_each_claim(claim, &network->routes, &job->routes->sid) {
 		const struct tpi_vertex *router = tpi_vertex_at(network, claim->vertex);
@@ -257,6 +296,10 @@ static void settle_prefixes(struct job *job)
 		if (last && (last->prefix.len != claim->prefix.len || last->rank != claim->rank))
 			settle_offers(job, last->rank, !last->prefix.len);
 		last = claim;
+		longest = longest ?: claim;
+		if (job->protocol != TPI_ISIS && route->type == TPI_INTER_AREA &&
+		    claim->prefix.len == longest->prefix.len)
+			job->routes->hidden_area |= tells_of_hidden_area(job, claim);
 		if (route->type >= TPI_EXTERNAL_1)
 			add_external(job, router, route);
 		else
@@ -274,9 +317,12 @@ static void compute(struct job *job)
 
 	/* A router looks for its own SIDs before it looks for a route. */
 	for_each_claim(claim, &network->owners, &job->routes->sid) {
-		if (claim->rank > TPI_OWNS_SERVICE ||
-		    tpi_vertex_at(network, claim->vertex)->protocol != job->protocol)
+		const struct tpi_vertex *owner = tpi_vertex_at(network, claim->vertex);
+
+		if (claim->rank > TPI_OWNS_SERVICE || owner->protocol != job->protocol)
 			continue;
+		job->routes->hidden_area |=
+			tpi_vertex_is_remote(owner) && owner->reach == TPI_REACHABLE;
 		job->routes->of[claim->vertex].fate = TPI_DELIVERED;
 		if (!has_routes)
 			add_offer(job, (struct offer){ TPI_ANY_AREA, claim->vertex, 0,

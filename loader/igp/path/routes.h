@@ -32,6 +32,7 @@ struct tpi_router_route {
 struct tpi_routes {
 	union tpi_addr sid;
 	struct tpi_routes *next; /* the caller's, for a list */
+	bool hidden_area;	 /* an OSPF area that we do not see has a way to the SID too */
 	VEC(struct tpi_igp_hop) hops;
 	struct tpi_router_route of[]; /* each vertex */
 };

@@ -68,6 +68,31 @@ static void pass_into_level_1(const struct walk *walk, uint32_t vertex)
 		}
 }
 
+/* Nothing tells which border routers are in that area, nor reliably which route each prefers. */
+static void pass_into_hidden_area(const struct walk *walk, uint32_t vertex)
+{
+	const struct tpi_request *request = walk->walker->request;
+	struct tpi_routers owners;
+
+	if (!walk->routes->hidden_area || !tpi_vertex_at(request->network, vertex)->border)
+		return;
+	walk->delivery->unseen = true;
+	if (request->outside && tpi_addr_equal(&walk->routes->sid, &request->last_sid))
+		return;
+	tpi_network_owners(request->network, tpi_request_protocol(request), &walk->routes->sid,
+			   &owners);
+	for (size_t i = 0; i < owners.len; i++) {
+		const struct tpi_vertex *owner = owners.at[i];
+		uint32_t end = tpi_vertex_index(request->network, owner);
+
+		if (owner->reach == TPI_REACHABLE &&
+		    (owner->border || tpi_vertex_is_remote(owner)) &&
+		    tpi_network_routing(request->network, end, &walk->routes->sid) !=
+			    TPI_SID_UNROUTED)
+			add_end(walk->delivery, end);
+	}
+}
+
 static void cross(const struct walk *walk, uint32_t edge)
 {
 	struct tpi_walker *walker = walk->walker;
@@ -105,8 +130,10 @@ static struct tpi_visit visit(const struct walk *walk, uint32_t vertex, unsigned
 		walk->delivery->unseen = true;
 		pass_out(walk, vertex, route->summarised);
 	}
-	if (route->fate == TPI_FORWARDED)
+	if (route->fate == TPI_FORWARDED) {
 		pass_into_level_1(walk, vertex);
+		pass_into_hidden_area(walk, vertex);
+	}
 	for (uint32_t i = route->next_hops; i; i = walk->routes->hops.at[i - 1].next) {
 		const struct tpi_igp_hop *hop = &walk->routes->hops.at[i - 1];
 		struct tpi_visit rest = visit(walk, edges[hop->last_edge].to, depth + 1);
