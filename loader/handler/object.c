@@ -111,7 +111,9 @@ static int check_sections(const struct elf *elf)
 		    (starts_with(name, ".rodata") && strcmp(name, TPI_HANDLER_TYPES) != 0))
 			continue;
 		if (starts_with(name, ".bss") || starts_with(name, ".data"))
-			return refuse(elf, "it has a global variable: keep state in a map");
+			return refuse(
+				elf,
+				"it has a global variable: keep state in a map, and compile it with -O2");
 		return refuse(elf, "it has the section '%.64s': only maps need SEC()", name);
 	}
 	return elf->btf ? 0 : refuse(elf, "it has no BTF: compile it with -g");
@@ -259,12 +261,46 @@ static int rename_types(const struct elf *elf, unsigned int slot, struct btf *bt
 	return 0;
 }
 
+/*
+ * clang 14 lists all constants under .rodata, even static ones that it puts in another section.
+ * Only global ones need an entry, so a new list has those. The old one becomes an unused union,
+ * which is as long, and so no other type moves.
+ */
+static int unlist_static_constants(const struct elf *elf, struct btf *btf)
+{
+	int old = btf__find_by_name_kind(btf, ".rodata", BTF_KIND_DATASEC), list = 0, byte;
+	uint32_t count;
+
+	if (old < 0)
+		return 0;
+	count = btf_vlen(btf__type_by_id(btf, old));
+	byte = btf__add_int(btf, "char", 1, 0);
+	if (byte < 0)
+		return damaged(elf);
+	for (uint32_t i = 0; i < count; i++) {
+		struct btf_var_secinfo entry = btf_var_secinfos(btf__type_by_id(btf, old))[i];
+		const struct btf_type *constant = btf__type_by_id(btf, entry.type);
+
+		if (constant && is_global(constant)) {
+			list = list ?: btf__add_datasec(btf, ".rodata", 0);
+			if (list < 0 || btf__add_datasec_var_info(btf, (int)entry.type,
+								  entry.offset, entry.size))
+				return damaged(elf);
+		}
+		btf_members(btf__type_by_id(btf, old))[i] = (struct btf_member){ .type = byte };
+	}
+	*(struct btf_type *)btf__type_by_id(btf, old) =
+		(struct btf_type){ .info = BTF_KIND_UNION << 24 | count, .size = 1 };
+	return 0;
+}
+
 static int rewrite_btf(const struct elf *elf, unsigned int slot, tpi_bytes *out)
 {
 	libbpf_print_fn_t printer = libbpf_set_print(NULL);
 	Elf64_Shdr old = section(elf, elf->btf);
 	struct btf *btf = btf__new(elf->bytes + old.sh_offset, old.sh_size);
-	int status = btf ? rename_types(elf, slot, btf) : damaged(elf);
+	int status = btf ? rename_types(elf, slot, btf) ?: unlist_static_constants(elf, btf)
+			 : damaged(elf);
 	size_t start = out->len;
 	const void *bytes;
 	uint32_t len;

@@ -32,8 +32,12 @@ HANDLERS = {
         tlv->value[0] = total ? next(++*total) : 0;
         return TPI_CONTINUE;""", array("tpi_stats") + "__noinline int next(int n) { return n; }"]),
     UNRULY: ['return tlv->value[0] ? tpi_drop(tlv, "\\x1b[0m\\"\\xff") : -77;'],
-    TABLE: ["tlv->value[0] = primes[tlv->value[0] % 4]; return TPI_CONTINUE;",
-            "const volatile __u8 primes[] = { 2, 3, 5, 7 };"],
+    TABLE: ["""
+        __u8 at = tlv->value[0] % 4;
+        tlv->value[0] = primes[at] + tens[at] + hundreds[at];
+        return TPI_CONTINUE;""", """
+        const volatile __u8 primes[] = { 2, 3, 5, 7 };
+        static const __u8 tens[] = { 10, 20, 30, 40 }, hundreds[] = { 0, 100, 0, 200, 0 };"""],
 }
 
 
@@ -85,7 +89,7 @@ def test_each_has_its_own_maps_functions_and_constants(node):
         return carrying(*(tlv(kind, bytes([number])) for kind, number in
                           zip([COUNT, COUNT, COUNT_TOO, TABLE], numbers)))
 
-    node.send(values(0, 0, 0, 3)).forwarded(values(1, 2, 1, 7).advanced())
+    node.send(values(0, 0, 0, 3)).forwarded(values(1, 2, 1, 247).advanced())
 
 
 def test_a_drop_is_counted_under_the_name_that_the_handler_gave(node):

@@ -54,6 +54,15 @@ def test_changes_and_upgrades_lose_no_packet_and_keep_the_maps(network, row):
     assert stream.lost() == 0 and "h200_total_map" not in maps_of(node, "to-n1")
 
 
+def test_a_small_table_may_be_the_only_constant(network, row):
+    """clang puts one of this size in a section of its own."""
+    a, node, _ = row
+    node.tpictl("handler add 200 object", handler(
+        network.directory, "return refused[tlv->value[0] % 4];",
+        "static const __u8 refused[] = { 1, 0, 1, 1 };"))
+    assert a.pings(B) and node.stats()["tlvs"]["200"]
+
+
 def test_undo_and_a_migration_need_no_file(network, row):
     a, node, _ = row
     path = handler(network.directory, REFUSING)

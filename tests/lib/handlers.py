@@ -13,7 +13,7 @@ INCLUDE = "#include <srv6-tpi/handler.h>\n"
 def compiled(directory, source, options=("-target", "bpf", "-g")):
     path = directory / f"handler-{zlib.crc32(repr((source, options)).encode())}.o"
     path.with_suffix(".c").write_text(source)
-    run(CLANG, *options, "-O2", "-Wall", "-Werror", "-I", ROOT / "bpf", "-idirafter",
+    run(CLANG, "-O2", *options, "-Wall", "-Werror", "-I", ROOT / "bpf", "-idirafter",
         f"/usr/include/{platform.machine()}-linux-gnu", "-c", path.with_suffix(".c"), "-o", path)
     return path
 
