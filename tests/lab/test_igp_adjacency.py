@@ -156,34 +156,34 @@ def test_the_api_yields_area_scope_to_ospfd(network):
     assert "4.0.0.0" in router.ask("show ip ospf database opaque-as self-originate")
 
 
+def api_lsas(router):
+    """The sequence number of each LSA that is in force, by scope."""
+    return {scope: found[2] for scope in ("area", "as") if (found := re.search(
+        r"LS age: (\d+).*Seq Number: (\w+)",
+        router.ask(f"show ip ospf database opaque-{scope} self-originate"), re.S))
+        and int(found[1]) < 3600}
+
+
 def test_a_restart_keeps_the_lsas_of_the_api_and_a_stop_withdraws_them(network):
     router = Router(network, "ospfv2", "ospfv2 api").start_frr()
     router.serve_the_api()
-
-    def lsas():
-        """The sequence number of each that is in force, by scope."""
-        return {scope: found[2] for scope in ("area", "as") if (found := re.search(
-            r"LS age: (\d+).*Seq Number: (\w+)",
-            router.ask(f"show ip ospf database opaque-{scope} self-originate"), re.S))
-            and int(found[1]) < 3600}
-
     router.tpid.wait_for(advertised=2, problem=None)
-    before = lsas()
+    before = api_lsas(router)
     assert len(before) == 2
     for _ in range(2):
         router.tpid.stop(signal.SIGUSR1)
-        assert lsas() == before
+        assert api_lsas(router) == before
         router.tpid.start()
         eventually(lambda: "api: up" in router.tpid.log, "the new run")
-        assert lsas() == before
+        assert api_lsas(router) == before
 
     # The next run deletes what only the earlier one wanted.
     router.tpid.stop(signal.SIGUSR1)
     router.tpid.path.write_text(router.tpid.path.read_text().replace(" service 7", ""))
     router.tpid.start()
-    eventually(lambda: list(lsas()) == ["area"], "the service's withdrawal")
+    eventually(lambda: list(api_lsas(router)) == ["area"], "the service's withdrawal")
     router.tpid.stop()
-    eventually(lambda: not lsas(), "the withdrawal")
+    eventually(lambda: not api_lsas(router), "the withdrawal")
 
 
 def test_the_api_waits_for_ospfd_and_tells_what_it_cannot_carry(network):

@@ -146,3 +146,12 @@ bool tpi_api_keeper_collect(struct tpi_api_socket *api)
 	close(keeper.fd);
 	return collected;
 }
+
+void tpi_live_decline_api(void)
+{
+	struct tpi_api_socket api;
+
+	tpi_api_socket_init(&api);
+	tpi_api_keeper_collect(&api);
+	tpi_api_socket_close(&api);
+}

@@ -43,6 +43,9 @@ int tpi_live_configure(struct tpi_live *live, const struct tpi_config *config,
 /* Before a close that withdraws nothing: asks the routers to wait for the next run. */
 void tpi_live_hand_over(struct tpi_live *live);
 
+/* Closes the connections to ospfd that an earlier run has handed over, if they still wait. */
+void tpi_live_decline_api(void);
+
 void tpi_live_links_changed(struct tpi_live *live);
 
 /* Call tpi_live_run() when this is readable, and every TPI_LIVE_TICK_MS unless it is idle. */

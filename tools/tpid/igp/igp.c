@@ -101,6 +101,8 @@ static void configure(const struct tpi_config *config)
 	struct tpi_error err;
 
 	configured = config;
+	if (config && !igp_has_mode(config, TPI_IGP_OSPFV2_API))
+		tpi_live_decline_api();
 	if ((!live && open_live(&err)) || tpi_live_configure(live, config, &err))
 		log_line("igp: %s", err.text);
 	if (!live)
@@ -171,6 +173,8 @@ static void leave_network(void)
 /* The node keeps what it has learned, so that it forwards as before. */
 static void stop(bool restart)
 {
+	if (!restart)
+		tpi_live_decline_api();
 	if (!live)
 		return;
 	cache(NULL);
