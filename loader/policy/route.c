@@ -192,6 +192,8 @@ static const char *caveat_of(const struct tpi_request *request, const struct tpi
 		return "routers without a companion may share a level 1 that this node does not see, so the packets may pass other routers too";
 	if (tpi_request_protocol(request) == TPI_OSPFV2 && tpi_needs_every_link(request))
 		return "OSPFv2 does not tell how IPv6 is routed, so the packets may pass other routers too";
+	if (path->strays && (request->end_takes || tpi_items_of_kind(request, TPI_ITEM_TELEMETRY)))
+		return "the last SID may lead to an owner outside the areas that this node knows, and what that serves is unknown";
 	return request->caveat;
 }
 

@@ -267,11 +267,21 @@ def test_a_trace_keeps_clear_of_a_border_routers_hidden_way(way, n4, signs, word
     assert way(frames, words)["leaves_area"]
 
 
+def test_what_an_owner_out_of_sight_serves_is_not_promised(way):
+    traced = "to fc00::6 tlv altmark flow 1 at fc00::6"
+    frames = past_a_border(ANYCAST_N4, summary(2, "fc00::/32", 5))
+    assert "may lead to an owner outside the areas" in way(frames, traced)["caveat"]
+    assert way(frames, "to fc00::6")["caveat"] is None
+    assert way(frames, "to n4 service 7 tlv altmark flow 1 at n4")["caveat"] is None
+    assert way(past_a_border(ANYCAST_N4), traced)["caveat"] is None
+
+
 def test_a_summary_from_an_area_in_sight_hides_nothing(way):
+    """ospf6d can leave one behind even in the prefix's own area."""
     backbone = [*ospf_router(1, {2: 10}, bits=1), *ospf_router(2, {1: 10}, bits=1),
                 summary(1, "fc00:4::/32", 20), summary(2, "fc00:4::/32", 10)]
     area = [*ospf_router(1, {2: 10}, prefixes=[], bits=1), *ospf_router(4, {2: 10}),
-            *ospf_router(2, {1: 10, 4: 10}, prefixes=[], bits=1)]
+            *ospf_router(2, {1: 10, 4: 10}, prefixes=[], bits=1), summary(2, "fc00:4::/32", 30)]
     result = way([update(3, *backbone), update(3, *area, area=1)], f"to n4 {MARKED}")
     assert (result["statement"].split()[1], result["leaves_area"]) == ("fc00:4::6", False)
 

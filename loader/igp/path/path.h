@@ -27,6 +27,7 @@ struct tpi_path {
 	unsigned int hops;   /* routers after the source, on the branches that have most */
 	bool hurried;	     /* it is the cheapest, but another may need fewer segments */
 	bool unseen;	     /* part of it lies in an area whose links we do not know */
+	bool strays;	     /* the last SID may lead to an owner that we do not know */
 	const char *caveat;  /* what it cannot promise, or NULL */
 };
 

@@ -50,11 +50,11 @@ static bool is_in(const struct tpi_vertex *router, uint32_t area)
 	return false;
 }
 
-static bool share_another_area(const struct tpi_vertex *a, const struct tpi_vertex *b,
-			       uint32_t area)
+/* ospf6d leaves summaries behind that it learned in another area before the routes had settled. */
+static bool is_in_another(const struct tpi_vertex *router, uint32_t area)
 {
-	vec_for_each(link, &a->links)
-		if (link->usable && link->area != area && is_in(b, link->area))
+	vec_for_each(link, &router->links)
+		if (link->usable && link->area != area)
 			return true;
 	return false;
 }
@@ -77,8 +77,7 @@ static void add_external(struct job *job, const struct tpi_vertex *asbr,
 			    link->id.neighbour.number != asbr->id.number)
 				continue;
 			if (is_in(asbr, link->area))
-				job->routes->hidden_area |=
-					!share_another_area(border, asbr, link->area);
+				job->routes->hidden_way |= !is_in_another(border, link->area);
 			else
 				add_offer(job,
 					  (struct offer){ link->area,
@@ -90,7 +89,8 @@ static void add_external(struct job *job, const struct tpi_vertex *asbr,
 
 /*
  * A border router summarises no route into the area that it comes from (RFC 2328, 12.4.3). So where
- * the prefix lies inside our areas, a summary that none of them explains tells of a further area.
+ * the prefix lies inside our areas, a summary tells of a further area, unless we see the router
+ * in another.
  */
 static bool tells_of_hidden_area(const struct job *job, const struct tpi_claim *summary)
 {
@@ -105,12 +105,11 @@ static bool tells_of_hidden_area(const struct job *job, const struct tpi_claim *
 		if (claim->prefix.len != summary->prefix.len || route->type != TPI_INTRA_AREA ||
 		    tpi_vertex_at(network, claim->vertex)->protocol != job->protocol)
 			continue;
-		if (route->area != area &&
-		    (claim->vertex == summary->vertex || is_in(border, route->area)))
+		if (route->area != area && claim->vertex == summary->vertex)
 			return false;
 		contested |= route->area == area || !area;
 	}
-	return contested && border->reach == TPI_REACHABLE;
+	return contested && border->reach == TPI_REACHABLE && !is_in_another(border, area);
 }
 
 static bool is_in_area(const struct job *job, const struct tpi_edge *edge)
@@ -299,7 +298,7 @@ static void settle_prefixes(struct job *job)
 		longest = longest ?: claim;
 		if (job->protocol != TPI_ISIS && route->type == TPI_INTER_AREA &&
 		    claim->prefix.len == longest->prefix.len)
-			job->routes->hidden_area |= tells_of_hidden_area(job, claim);
+			job->routes->hidden_owner |= tells_of_hidden_area(job, claim);
 		if (route->type >= TPI_EXTERNAL_1)
 			add_external(job, router, route);
 		else
@@ -321,7 +320,7 @@ static void compute(struct job *job)
 
 		if (claim->rank > TPI_OWNS_SERVICE || owner->protocol != job->protocol)
 			continue;
-		job->routes->hidden_area |=
+		job->routes->hidden_owner |=
 			tpi_vertex_is_remote(owner) && owner->reach == TPI_REACHABLE;
 		job->routes->of[claim->vertex].fate = TPI_DELIVERED;
 		if (!has_routes)

@@ -32,7 +32,8 @@ struct tpi_router_route {
 struct tpi_routes {
 	union tpi_addr sid;
 	struct tpi_routes *next; /* the caller's, for a list */
-	bool hidden_area;	 /* an OSPF area that we do not see has a way to the SID too */
+	bool hidden_owner;	 /* an OSPF area that we do not see has the SID or its prefix too */
+	bool hidden_way;	 /* or it leads to the ASBR */
 	VEC(struct tpi_igp_hop) hops;
 	struct tpi_router_route of[]; /* each vertex */
 };
@@ -49,6 +50,7 @@ struct tpi_delivery {
 	uint8_t marks;			 /* BLOCKED from any edge, and UNFIT from the last ones */
 	bool lost;			 /* some meet no route, or a loop */
 	bool unseen;			 /* some leave the links that we know */
+	bool strays;			 /* and may reach an owner there */
 	uint32_t ends[TPI_MAX_PARALLEL]; /* the routers that get them */
 	size_t end_count;
 };

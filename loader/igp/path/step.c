@@ -343,6 +343,7 @@ static int append_way(struct search *s, struct tpi_segment segment, struct tpi_p
 		path->cost += delivery.distance;
 		path->hops += delivery.hops;
 		path->unseen |= delivery.unseen;
+		path->strays = delivery.strays;
 		segment.anycast = delivery.end_count > 1;
 	} else if (origin != segment.vertex) {
 		s->failed |= tpi_spf_trace(&s->spf, origin, segment.vertex, path) != 0;
@@ -389,6 +390,7 @@ int tpi_append_step(struct search *s, uint32_t state, struct tpi_path *path)
 		tpi_make_move(s, at / s->count, vertex, moves % MOVES, &segment, &at);
 		segment.anycast =
 			arrived && !step->by_adjacency && path->segments[path->len - 1].anycast;
+		path->strays &= segment.sid.routing != TPI_SID_UNICAST;
 		if (arrived)
 			path->segments[path->len++] = segment;
 		else

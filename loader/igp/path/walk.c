@@ -74,9 +74,11 @@ static void pass_into_hidden_area(const struct walk *walk, uint32_t vertex)
 	const struct tpi_request *request = walk->walker->request;
 	struct tpi_routers owners;
 
-	if (!walk->routes->hidden_area || !tpi_vertex_at(request->network, vertex)->border)
+	if (!(walk->routes->hidden_owner || walk->routes->hidden_way) ||
+	    !tpi_vertex_at(request->network, vertex)->border)
 		return;
 	walk->delivery->unseen = true;
+	walk->delivery->strays |= walk->routes->hidden_owner;
 	if (request->outside && tpi_addr_equal(&walk->routes->sid, &request->last_sid))
 		return;
 	tpi_network_owners(request->network, tpi_request_protocol(request), &walk->routes->sid,
