@@ -269,7 +269,8 @@ STAGE(relay_too_big)
 STAGE(take_too_big)
 {
 	/* A tunnel does not lead out of the domain, nor through a tenant's network. */
-	if (p->link.flags & (TPI_LINK_EXTERNAL | TPI_LINK_VRF | TPI_LINK_UNKNOWN_VLAN) ||
+	if (p->link.flags & (TPI_LINK_EXTERNAL | TPI_LINK_VRF | TPI_LINK_UNKNOWN_VLAN |
+			     TPI_LINK_HIDES_EDGE) ||
 	    !is_about_tunnel(ctx, p) ||
 	    !rate_allows(p, &p->complaint_limit, COMPLAINTS_PER_SECOND) || read_quote(ctx, p))
 		return CARRY_ON;

@@ -6,14 +6,18 @@ static void review_order(struct tpi_review *review, const struct tpi_device *dev
 			 enum tpi_filter way)
 {
 	const char *side = way == TPI_INGRESS ? "ingress" : "egress";
+	const char *kept =
+		way == TPI_EGRESS ? "what the node sends"
+		: dev->hides_tags
+			? "packets with hidden VLAN tags, which then miss their policies and guards"
+			: "what XDP could not finish";
 
 	if (!dev->tc[way].behind)
 		return;
 	object_to(
 		review, "tc-order", PROBLEM, dev->name,
 		say("another tool's tc program runs before ours on the %s of %s, and can keep from it %s",
-		    side, dev->name,
-		    way == TPI_INGRESS ? "what XDP could not finish" : "what the node sends"),
+		    side, dev->name, kept),
 		!dev->tc[way].blocked
 			? say("tpictl attach %s", word(dev->name))
 			: say("give the first filter of \"tc filter show dev %s %s\" a priority above 1, then tpictl attach %s",
@@ -34,7 +38,7 @@ static void review_tags(struct tpi_review *review, const struct tpi_device *dev)
 		return;
 	object_to(
 		review, "vlan-offload", PROBLEM, name,
-		say("VLAN offload on %s keeps tags out of the frames that XDP sees, so its packets take the slower way through tc, and a VLAN's \"hbh\" and \"ifit\" have no effect",
+		say("VLAN offload on %s keeps tags out of the frames that XDP sees, so its packets take the slower way through tc, a VLAN's \"hbh\" and \"ifit\" have no effect, and a \"transport\" with a guard or service drops them",
 		    name),
 		say("ethtool -K %s rxvlan off%s, then tpictl refresh", word(name),
 		    dev->kind == TPI_DEVICE_VETH

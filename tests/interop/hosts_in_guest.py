@@ -7,6 +7,7 @@ All that the node sends on goes to `b`, where it is captured.
 """
 import os
 import socket
+import struct
 import time
 
 import pytest
@@ -14,6 +15,7 @@ import pytest
 from tests.datapath.packets import Ipv6, Upper
 from tests.lib.frames import Capture
 from tests.lib.icmp import listener
+from tests.lib.netlink import packed
 from tests.lib.node import ingress_filters, links, tcx_programs
 from tests.lib.process import run
 from tests.lib.stats import Tally
@@ -240,6 +242,23 @@ def test_an_error_goes_back_by_the_vlan(net, vlans, state):
     with Capture(net["c"], "v200") as capture:
         net["c"].pings(HOST, "-t1", wait=1)
         capture.next(lambda frame: frame[20] == socket.IPPROTO_ICMPV6 and frame[54] == 3)
+
+
+def test_too_big_is_not_believed_from_a_vlan_that_may_be_external(net, vlans):
+    c, node = net["c"], net["n"]
+    offload(net, "on", "on")
+    vlans(100)
+    inner = struct.pack("!IHBB", 6 << 28, 1300, 59, 64) + packed("fd00:a::2") + packed(HOST)
+    quoted = struct.pack("!IHBB", 6 << 28, 1340, 41, 64) + packed("fc00:1::") + packed("fc00:2::1")
+    with c.entered():
+        sender = socket.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_ICMPV6)
+    with sender:
+        for guard, learned in (("link v100 external", 0), ("", 1)):
+            node.apply(f"{NODE}{guard}\npolicy {PREFIX} segs fc00:2::1 mode encap.red")
+            tally = Tally(node)
+            sender.sendto(struct.pack("!BBHI", 2, 0, 0, 1300) + quoted + inner, ("fc00:1::", 0))
+            assert arriving(net, c) == {"fc00:2::1"}
+            assert tally.count("mtu-learned") == learned
 
 
 def test_a_hidden_tag_opens_nothing_that_the_kernel_has_at_a_sid(net, vlans):

@@ -9,6 +9,7 @@ struct job {
 	const struct tpi_host *host;
 	const struct tpi_link *links, *node;
 	bool guards_vlan;    /* some VLAN is external */
+	bool has_edge_vlan;  /* or in a VRF */
 	bool needs_headroom; /* some port does */
 	struct tpi_error *err;
 };
@@ -87,6 +88,8 @@ static int add_row(const struct job *job, const struct tpi_device *seen, uint16_
 		      (hook->behind ? TPI_LINK_TC_BEHIND : 0) |
 		      (hook->program && !hook->tcx ? TPI_LINK_CLSACT : 0) |
 		      (job->needs_headroom ? TPI_LINK_KEEP_HEADROOM : 0);
+	if (link.flags & TPI_LINK_HIDES_TAGS && job->has_edge_vlan)
+		link.flags |= TPI_LINK_HIDES_EDGE;
 	return tpi_rows_add(job->tables, TABLE_tpi_links, &key, &link, job->err);
 }
 
@@ -183,6 +186,7 @@ int tpi_link_rows_add(struct tpi_rows tables[], const struct tpi_host *host,
 
 	vec_for_each(dev, &host->devices) {
 		job.guards_vlan |= dev->vlan && (external(&job, dev) || external_above(&job, dev));
+		job.has_edge_vlan |= job.guards_vlan || (dev->vlan && tpi_host_vrf_of(host, dev));
 		job.needs_headroom |= dev->needs_headroom;
 	}
 	vec_for_each(dev, &host->devices) {
