@@ -56,7 +56,8 @@ need root.
 
 *undo*
 	Restore the statements and keys from before the last change, or from before
-	one that is not yet confirmed. A second *undo* reverses the first.
+	one that is not yet confirmed. A second *undo* reverses the first,
+	unless that ended an unconfirmed change.
 
 *showconf*
 	Print the running configuration, as *apply* takes it.

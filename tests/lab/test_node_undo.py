@@ -144,6 +144,9 @@ def test_it_goes_back_though_the_session_is_killed(node):
     session.stop(signal.SIGKILL)
     wait_until(lambda: running(node) == [ONE], "the node to go back", interval=0.1)
     assert time.monotonic() - start >= 2
+    wait_until(lambda: not watchdogs(node), "the watchdog to end")
+    assert "no change to undo" in node.tpictl("undo", check=False).stderr
+    assert running(node) == [ONE]
 
 
 def test_later_changes_go_back_with_the_first(node):

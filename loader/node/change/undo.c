@@ -77,8 +77,13 @@ static int go_back(struct tpi_node *node, struct tpi_error *err)
 		status = fallback.bytes ? tpi_snapshot_read(&fallback, &config, err)
 					: tpi_undo_read(node, &config, err);
 	status = status ?: tpi_rebuild(node, &config, &no_more, err);
-	if (!status && fallback.bytes)
+	if (!status && fallback.bytes) {
+		uint32_t undo = TPI_STORE_UNDO + tpi_live_bank(node);
+
+		/* An operator who was cut off may not know that it has gone back already. */
+		bpf_map_delete_elem(tpi_node_map(node, "tpi_store"), &undo);
 		status = drop_fallback(node, err);
+	}
 	tpi_blob_close(&fallback);
 	tpi_config_free(&config);
 	return status;
