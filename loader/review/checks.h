@@ -27,6 +27,9 @@ void tpi_review_policy_link(struct tpi_review *review, const void *statement);
 /* probes.c */
 void tpi_review_probes(struct tpi_review *review);
 
+/* services.c */
+void tpi_review_services(struct tpi_review *review, const void *statement);
+
 /* tenants.c */
 void tpi_review_policy_vrfs(struct tpi_review *review, const void *statement);
 void tpi_review_tenant_links(struct tpi_review *review);

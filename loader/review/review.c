@@ -21,6 +21,7 @@ static const struct {
 	{ TPI_STATEMENT_POLICY, FILE_ALONE, tpi_review_prefix },
 	{ TPI_STATEMENT_POLICY, HOST, tpi_review_policy_link },
 	{ TPI_STATEMENT_POLICY, HOST, tpi_review_policy_vrfs },
+	{ TPI_STATEMENT_POLICY, HOST, tpi_review_services },
 };
 
 /* These compare statements, so an edit, which reads only one, does not run them. */
@@ -40,6 +41,12 @@ static void begin(struct tpi_review *review)
 	review->routes = review->host ? tpi_netlink_open(NETLINK_ROUTE, &ignored) : NULL;
 }
 
+static void end(struct tpi_review *review)
+{
+	nl_socket_free(review->routes);
+	tpi_network_free(review->network);
+}
+
 static void check_statement(struct tpi_review *review, enum tpi_statement_kind kind,
 			    const void *statement)
 {
@@ -55,7 +62,7 @@ void tpi_review_statement(struct tpi_review *review, enum tpi_statement_kind kin
 {
 	begin(review);
 	check_statement(review, kind, statement);
-	nl_socket_free(review->routes);
+	end(review);
 }
 
 void tpi_review_config(struct tpi_review *review)
@@ -69,5 +76,5 @@ void tpi_review_config(struct tpi_review *review)
 		if (review->routes || of_the_whole[i].needs != HOST)
 			of_the_whole[i].run(review);
 	}
-	nl_socket_free(review->routes);
+	end(review);
 }

@@ -6,6 +6,7 @@
 #ifndef TPI_REVIEW_H
 #define TPI_REVIEW_H
 
+#include "loader/igp/topology/network.h"
 #include "loader/kernel/host.h"
 #include "loader/review/finding.h"
 
@@ -15,8 +16,12 @@ struct tpi_review {
 	void (*tell)(void *context, const struct finding *finding);
 	void *context;
 
+	/* Opens what the node has learned from the IGP. It may be NULL, or return NULL. */
+	struct tpi_network *(*open_network)(void *context);
+
 	/* For the checks */
-	struct nl_sock *routes; /* NULL without a host */
+	struct nl_sock *routes;	     /* NULL without a host */
+	struct tpi_network *network; /* once a check has needed it */
 	unsigned int line;
 };
 

@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 
 from tests.cli import adverts as ad
+from tests.cli.networks import service
 from tests.lib.daemon import Daemon
 from tests.lib.frames import Capture, write_pcap
 from tests.lib.line import B, B_NET, configure, line
@@ -177,6 +178,16 @@ def test_a_computed_policy_is_watched_too(net, tmp_path):
         wait_until(lambda: column(net, "rtt_us")[0], "a probe to come back")
         assert column(net, "segments") == [["fc00:3::1"]]
         assert UdpStream(net["a"], net["b"], B).send(3).lost() == 0
+
+
+def test_a_list_that_goes_round_an_advertised_service_is_pointed_out(net, tmp_path):
+    offers = ad.capability(*(service(7, sid) for sid in FIRST[:2]))
+    net["n1"].tpictl("caps learn", write_pcap(tmp_path / "igp.pcap", [ad.lsp(2, offers)]))
+    for words, warns in ((f"{ONE} {TWO}", False), (f"{ONE} {TWO} {THREE} backup", True)):
+        told = net["n1"].tpictl(f"policy replace {B_NET} {words}").stderr
+        assert (f"list 3 of policy {B_NET} has no SID that is advertised for service 7"
+                in told) == warns
+        assert ("list-service" in net["n1"].tpictl("-j doctor", check=False).stdout) == warns
 
 
 def test_probe_measures_every_list(net):

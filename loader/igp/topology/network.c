@@ -226,3 +226,12 @@ int tpi_network_ifit(const struct tpi_network *network, const union tpi_addr *si
 	}
 	return options;
 }
+
+void tpi_network_services_at(const struct tpi_network *network, const union tpi_addr *sid,
+			     void (*found)(void *context, uint32_t service), void *context)
+{
+	vec_for_each(vertex, &network->topology.vertices)
+		vec_for_each(service, &vertex->services)
+			if (tpi_addr_equal(&service->sid, sid))
+				found(context, service->id);
+}

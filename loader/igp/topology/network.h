@@ -29,6 +29,10 @@ void tpi_network_free(struct tpi_network *network);
 int tpi_network_ifit(const struct tpi_network *network, const union tpi_addr *sid,
 		     uint16_t namespace_id);
 
+/* Calls `found` for each service that some router offers at this SID. */
+void tpi_network_services_at(const struct tpi_network *network, const union tpi_addr *sid,
+			     void (*found)(void *context, uint32_t service), void *context);
+
 /*
  * Shifts a container as its routers will, up to the last CSID, and leaves a plain SID alone. False
  * if the advertisements do not tell which it is.

@@ -5,6 +5,7 @@
 #include "loader/node/doctor/exam.h"
 #include "loader/node/maps/object.h"
 #include "loader/node/stats/inventory.h"
+#include "loader/node/store/learned.h"
 
 #define MAX_LISTED 10 /* for each check */
 
@@ -37,13 +38,22 @@ static void report_finding(void *exam, const struct finding *finding)
 	tpi_exam_report(exam, finding);
 }
 
+static struct tpi_network *open_network(void *context)
+{
+	const struct exam *exam = context;
+	struct tpi_error ignored;
+
+	return tpi_learned_network(exam->node, &exam->config, &ignored);
+}
+
 static void review_config(struct exam *exam)
 {
 	if (exam->journal.head)
 		tpi_review_config(&(struct tpi_review){ .config = &exam->config,
 							.host = &exam->node->host,
 							.tell = report_finding,
-							.context = exam });
+							.context = exam,
+							.open_network = open_network });
 }
 
 static int examine_node(struct exam *exam, struct tpi_error *err)

@@ -169,12 +169,7 @@ static int examine_path(struct inquiry *inquiry, struct tpi_error *err)
 
 static int open_inquiry(struct inquiry *inquiry, struct tpi_error *err)
 {
-	struct tpi_learned learned;
-
-	if (tpi_learned_read(inquiry->exam->node, &learned, err))
-		return -1;
-	inquiry->network = tpi_network_open(&learned, &inquiry->exam->config, err);
-	tpi_learned_release(&learned);
+	inquiry->network = tpi_learned_network(inquiry->exam->node, &inquiry->exam->config, err);
 	inquiry->socket = inquiry->network ? tpi_netlink_open(NETLINK_ROUTE, err) : NULL;
 	return inquiry->socket ? 0 : -1;
 }

@@ -60,14 +60,9 @@ static int list_tables(struct tpi_offload_setup *setup, struct tpi_error *err)
 static int open_network(struct tpi_offload_setup *setup, const struct tpi_node *node,
 			struct tpi_error *err)
 {
-	struct tpi_learned learned;
-
 	if (!tpi_transports_need_network(&setup->config))
 		return 0;
-	if (tpi_learned_read(node, &learned, err))
-		return -1;
-	setup->network = tpi_network_open(&learned, &setup->config, err);
-	tpi_learned_release(&learned);
+	setup->network = tpi_learned_network(node, &setup->config, err);
 	return setup->network ? 0 : -1;
 }
 

@@ -45,3 +45,16 @@ void tpi_learned_release(struct tpi_learned *learned)
 	for (int source = 0; source < TPI_SOURCES; source++)
 		vec_free(&learned->from[source]);
 }
+
+struct tpi_network *tpi_learned_network(const struct tpi_node *node,
+					const struct tpi_config *config, struct tpi_error *err)
+{
+	struct tpi_network *network;
+	struct tpi_learned learned;
+
+	if (tpi_learned_read(node, &learned, err))
+		return NULL;
+	network = tpi_network_open(&learned, config, err);
+	tpi_learned_release(&learned);
+	return network;
+}

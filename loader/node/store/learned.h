@@ -13,4 +13,8 @@ int tpi_learned_write_source(struct tpi_node *node, const struct tpi_learned *le
 			     struct tpi_error *err);
 void tpi_learned_release(struct tpi_learned *learned);
 
+/* The network that all of it describes, or NULL. */
+struct tpi_network *tpi_learned_network(const struct tpi_node *node,
+					const struct tpi_config *config, struct tpi_error *err);
+
 #endif

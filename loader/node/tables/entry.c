@@ -51,12 +51,7 @@ int tpi_builder_compile(struct tpi_builder *builder, const struct tpi_tunnel *tu
 			struct tpi_compiled *compiled, struct tpi_error *err)
 {
 	if (!builder->network && tpi_tunnel_needs_network(tunnel)) {
-		struct tpi_learned learned;
-
-		if (tpi_learned_read(builder->node, &learned, err))
-			return -1;
-		builder->network = tpi_network_open(&learned, builder->config, err);
-		tpi_learned_release(&learned);
+		builder->network = tpi_learned_network(builder->node, builder->config, err);
 		if (!builder->network)
 			return -1;
 	}
