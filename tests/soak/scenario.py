@@ -98,6 +98,7 @@ class Scenario:
         n3.ip(f"address add {HOPS[1]}/64 dev to-n2", f"route add 2001:db8:c::/48 via {B}")
         n1.ip(f"route add {prefix('transit')} via fd00:1:2::2")
         n2.ip(f"route add {prefix('transit')} via {HOPS[0]}")
+        n2.sysctl("ipv6/neigh/to-n3/unres_qlen_bytes", 1 << 28)
         self._configs = released_configs(n1)
         core = n1.ip_json("link show dev to-n2")[0]["ifindex"]
         self._srv6_routes = [route(prefix("offloaded"), seg6(OFFLOADED_SID, EGRESS), core),
@@ -153,8 +154,10 @@ class Scenario:
             (n2.tpictl, "firewall del s-class 1 d-class 3"),
             (n2.tpictl, f"sid add {SID} require hmac"),
             (n1.tpictl, f"policy add {prefix('policy')} to nowhere"),
-            # Traffic brings the entries back at once, which `ip` may report as a failure.
-            (functools.partial(n2.run, check=False), "ip neighbour flush dev to-n3"),
+            # Traffic brings the entries back at once, which `ip` may report as a failure. The
+            # kernel would discard the packets that wait in an incomplete one, and count none.
+            (functools.partial(n2.run, check=False),
+             "ip neighbour flush dev to-n3 nud reachable nud stale nud delay nud probe"),
             (n1.tpictl, f"policy replace {guarded('steady', TELEMETRY)}"),
             (n2.ip, "route del fc00:30::/32"),
             (n2.ip, "route replace blackhole fc00:30::/32"),
