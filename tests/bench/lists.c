@@ -59,6 +59,8 @@ static void build(struct network *net)
 	    "ip address add 2001:db8::1 dev lo nodad; tpictl attach c;"
 	    "tpictl sid add fc00:3::1 action End.DT6");
 	net->receiver = socket(AF_INET6, SOCK_DGRAM, 0);
+	if (net->sender < 0 || net->receiver < 0)
+		die("cannot open a socket: %s", strerror(errno));
 	if (bind(net->receiver, (struct sockaddr *)&sink, sizeof(sink)))
 		die("cannot bind the sink: %s", strerror(errno));
 	enter_namespace(net->head);

@@ -47,7 +47,8 @@ def test_a_file_that_is_no_handler_is_refused(tmp_path):
         compiled(tmp_path, "int f(void) { return 0; }", ()): "with -target bpf",
         compiled(tmp_path, "int f(void) { return 0; }"): "defines no TPI_HANDLER()",
         compiled(tmp_path, INCLUDE + "TPI_HANDLER(t) { return 0; }", ("-target", "bpf")): "with -g",
-        compiled(tmp_path, (EXAMPLES / "meter.c").read_text(),
+        # Without optimisation, libbpf 1.1 has such a variable for each helper.
+        compiled(tmp_path, INCLUDE + "static int n = 1;\nTPI_HANDLER(t) { return n; }",
                  ("-target", "bpf", "-g", "-O0")): "with -O2",
     }.items():
         said = refusal(f"\nhandler 200 object {path}")

@@ -91,6 +91,8 @@ static void keep(const struct tpi_api_socket *api, int listener)
 		if (poll(waits, ARRAY_SIZE(waits), (int)(end - now)) <= 0 || waits[1].revents)
 			return;
 		heir = accept(listener, NULL, NULL);
+		if (heir < 0)
+			continue;
 		if (is_same_user(heir)) {
 			close(listener);
 			send_connections(heir, fds, api->taken);
