@@ -64,7 +64,8 @@ class Node:
         self.maps = self.programs[IN].maps()
         self.ring = Ring()
         self.maps["tpi_rings"].store(READER, self.ring.fd)
-        self.tpid = Daemon(self.namespace, "", "--listen", "off") if MIRRORED else None
+        if MIRRORED:
+            self.tpid = Daemon(self.namespace, self.config or "", "--listen", "off")
         self.settle()
 
     def settle(self):
