@@ -5,6 +5,7 @@
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <string.h>
 #include <unistd.h>
@@ -25,6 +26,7 @@ struct ring {
 struct tpi_reader {
 	struct tpi_node *node;
 	struct tpi_state *state;
+	int rings; /* tpi_rings, for a thread that may not ask the node's handle */
 	struct ring ring;
 	bool idle; /* it has had no event, and has the small ring */
 	uint32_t place;
@@ -128,8 +130,7 @@ static int install_ring(struct tpi_reader *reader, uint32_t bytes)
 
 	if (ring.fd >= 0)
 		ring.buffer = ring_buffer__new(ring.fd, take_record, reader, NULL);
-	if (!ring.buffer || bpf_map_update_elem(tpi_node_map(reader->node, "tpi_rings"),
-						&reader->place, &ring.fd, BPF_ANY)) {
+	if (!ring.buffer || bpf_map_update_elem(reader->rings, &reader->place, &ring.fd, BPF_ANY)) {
 		free_ring(&ring);
 		return -1;
 	}
@@ -158,6 +159,7 @@ struct tpi_reader *tpi_reader_open(struct tpi_node *node, unsigned int kinds, tp
 		.node = node,
 		.state = tpi_node_state(node),
 		.place = place,
+		.rings = fcntl(tpi_node_map(node, "tpi_rings"), F_DUPFD_CLOEXEC, 0),
 		.ring.fd = -1,
 		.idle = kinds & TPI_READER_IDLES,
 		.kinds = (uint8_t)kinds,
@@ -166,7 +168,8 @@ struct tpi_reader *tpi_reader_open(struct tpi_node *node, unsigned int kinds, tp
 	};
 	/* The place's last owner may have been killed with its lease still running. */
 	stop_events(reader);
-	if (install_ring(reader, reader->idle ? IDLE_RING_BYTES : RING_BYTES)) {
+	if (reader->rings < 0 ||
+	    install_ring(reader, reader->idle ? IDLE_RING_BYTES : RING_BYTES)) {
 		tpi_error_set(err, errno, "cannot set up a ring for events: %s", strerror(errno));
 		tpi_reader_close(reader);
 		return NULL;
@@ -200,6 +203,8 @@ void tpi_reader_close(struct tpi_reader *reader)
 	stop_events(reader);
 	bpf_map_delete_elem(tpi_node_map(reader->node, "tpi_rings"), &reader->place);
 	free_ring(&reader->ring);
+	if (reader->rings >= 0)
+		close(reader->rings);
 	free(reader);
 }
 
