@@ -104,3 +104,8 @@ int tpi_prefix_compare(const struct tpi_prefix *a, const struct tpi_prefix *b)
 		return a->version - b->version;
 	return memcmp(a->addr.bytes, b->addr.bytes, sizeof(a->addr)) ?: a->len - b->len;
 }
+
+int tpi_addr_compare(const void *a, const void *b)
+{
+	return memcmp(a, b, sizeof(union tpi_addr));
+}

@@ -48,4 +48,7 @@ static inline bool tpi_addr_equal(const union tpi_addr *a, const union tpi_addr 
 	return a->halves[0] == b->halves[0] && a->halves[1] == b->halves[1];
 }
 
+/* For qsort() and bsearch(), of anything that begins with a tpi_addr. */
+int tpi_addr_compare(const void *a, const void *b);
+
 #endif

@@ -44,11 +44,6 @@ static const struct tpi_vertex *find_self(const struct tpi_network *network,
 	return self;
 }
 
-static int compare_addresses(const void *a, const void *b)
-{
-	return memcmp(a, b, sizeof(union tpi_addr));
-}
-
 static int copy_unrouted(struct tpi_network *network, const struct tpi_lsdb *db)
 {
 	if (!db->unrouted.len)
@@ -56,7 +51,7 @@ static int copy_unrouted(struct tpi_network *network, const struct tpi_lsdb *db)
 	if (!vec_extend(&network->unrouted, db->unrouted.len))
 		return -1;
 	memcpy(network->unrouted.at, db->unrouted.at, db->unrouted.len * sizeof(union tpi_addr));
-	qsort(network->unrouted.at, db->unrouted.len, sizeof(union tpi_addr), compare_addresses);
+	qsort(network->unrouted.at, db->unrouted.len, sizeof(union tpi_addr), tpi_addr_compare);
 	return 0;
 }
 
@@ -65,7 +60,7 @@ bool tpi_kernel_lacks_route(const struct tpi_network *network, enum tpi_protocol
 {
 	return protocol == TPI_OSPFV2 && network->unrouted.len &&
 	       bsearch(sid, network->unrouted.at, network->unrouted.len, sizeof(*sid),
-		       compare_addresses);
+		       tpi_addr_compare);
 }
 
 static int build(struct tpi_network *network, const struct tpi_lsdb *db,

@@ -34,18 +34,12 @@ static int compare_vertices(const void *a, const void *b)
 	return TPI_ORDER(x->protocol, y->protocol) ?: tpi_vertex_id_compare(x->id, y->id);
 }
 
-/* SIDs and owned prefixes both begin with their prefix. */
-static int compare_addresses(const void *a, const void *b)
-{
-	return memcmp(a, b, sizeof(union tpi_addr));
-}
-
 /* A Local SID entry says more than an End SID sub-TLV for the same address, so it comes first. */
 static int order_sids(const void *a, const void *b)
 {
 	const struct tpi_sid *x = a, *y = b;
 
-	return compare_addresses(a, b) ?: y->local - x->local ?: TPI_ORDER(y->flags, x->flags);
+	return tpi_addr_compare(a, b) ?: y->local - x->local ?: TPI_ORDER(y->flags, x->flags);
 }
 
 static int compare_prefixes(const void *a, const void *b)
@@ -65,7 +59,7 @@ static int compare_services(const void *a, const void *b)
 	const struct tpi_service *x = a, *y = b;
 
 	return TPI_ORDER(x->id, y->id)
-		       ?: compare_addresses(&x->sid, &y->sid) ?: TPI_ORDER(x->label, y->label);
+		       ?: tpi_addr_compare(&x->sid, &y->sid) ?: TPI_ORDER(x->label, y->label);
 }
 
 struct tpi_vertex *tpi_topology_find(const struct tpi_topology *topology,
@@ -94,7 +88,7 @@ const struct tpi_sid *tpi_vertex_sid(const struct tpi_vertex *vertex, const unio
 	if (!vertex->sids.len)
 		return NULL;
 	return bsearch(addr, vertex->sids.at, vertex->sids.len, sizeof(*vertex->sids.at),
-		       compare_addresses);
+		       tpi_addr_compare);
 }
 
 static void add_empty_router(struct tpi_parser *parser, enum tpi_protocol protocol, uint64_t id)
@@ -337,7 +331,7 @@ int tpi_topology_read(struct tpi_topology *topology, struct tpi_lsdb *db,
 		vec_for_each(link, &vertex->links)
 			vertex->multi_topology |=
 				link->kind == TPI_ADJACENCY && link->topology == LSP_IPV6_TOPOLOGY;
-		sort_unique(&vertex->sids, order_sids, compare_addresses);
+		sort_unique(&vertex->sids, order_sids, tpi_addr_compare);
 		sort_unique(&vertex->services, compare_services, compare_services);
 		sort_unique(&vertex->prefixes, order_prefixes, compare_prefixes);
 	}

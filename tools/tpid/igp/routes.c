@@ -26,11 +26,6 @@ static sids_t sids; /* sorted */
 static bool outdated;
 static struct watch news = { .fd = -1, .events = POLLIN, .ready = take_news };
 
-static int compare_sids(const void *a, const void *b)
-{
-	return memcmp(a, b, sizeof(union tpi_addr));
-}
-
 /* The first of `sids` in a prefix, or NULL. A default route says nothing about any. */
 static struct sid *first_in(const struct tpi_prefix *prefix)
 {
@@ -39,7 +34,7 @@ static struct sid *first_in(const struct tpi_prefix *prefix)
 	while (low < high) {
 		size_t middle = (low + high) / 2;
 
-		if (compare_sids(&sids.at[middle], &prefix->addr) < 0)
+		if (tpi_addr_compare(&sids.at[middle], &prefix->addr) < 0)
 			low = middle + 1;
 		else
 			high = middle;
@@ -154,14 +149,14 @@ static int list_sids(struct tpi_lsdb *db, const struct tpi_config *config, sids_
 	}
 	tpi_topology_free(&topology);
 	if (list->len)
-		qsort(list->at, list->len, sizeof(*list->at), compare_sids);
+		qsort(list->at, list->len, sizeof(*list->at), tpi_addr_compare);
 	return listed ? 0 : tpi_no_memory(err);
 }
 
 static bool are_known(const sids_t *list)
 {
 	for (size_t i = 0; list->len == sids.len && i < list->len; i++)
-		if (compare_sids(&list->at[i], &sids.at[i]))
+		if (tpi_addr_compare(&list->at[i], &sids.at[i]))
 			return false;
 	return list->len == sids.len;
 }
