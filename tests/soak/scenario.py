@@ -31,6 +31,7 @@ TELEMETRY = ("tlv ioam prealloc namespace 0 sample 16 at all "
              f"tlv altmark flow 1 period 1s at {GUARD},{EGRESS}")
 ONE_LIST = "segs fc00:2::e,fc00:3::6"
 ALTMARK, ALTMARK_SLICES = 124, 16384
+BURST = 128  # half of what a veth holds
 ENDINGS = {signal.SIGTERM: 0, signal.SIGKILL: -signal.SIGKILL}  # and the exit status of each
 CHURN = 500  # routes of each family that come, move and go at each node in a cycle
 
@@ -130,10 +131,13 @@ class Scenario:
         outer, mark = srv6("fc00:2::1", EGRESS), b"mark"
         outer.payload.tlv_objects = [IPv6ExtHdrSegmentRoutingTLV(type=ALTMARK, len=6,
                                                                  value=bytes(2) + mark)]
-        with Wire(self.a, self.nodes[0]) as wire:
-            frame = wire.frame(outer / IPv6(src=A, dst=B, nh=59))
-            for flow in range(2, 2 + ALTMARK_SLICES):
-                wire.send(frame.replace(mark, (flow << 12).to_bytes(4, "big")))
+        inner = IPv6(src=A, dst=B, nh=59)
+        with Wire(self.a, self.nodes[0]) as wire, Wire(self.b, self.nodes[-1]) as far:
+            frame = wire.frame(outer / inner)
+            for first in range(2, 2 + ALTMARK_SLICES, BURST):
+                for flow in range(first, first + BURST):
+                    wire.send(frame.replace(mark, (flow << 12).to_bytes(4, "big")))
+                far.take(BURST, lambda arrived: arrived.endswith(bytes(inner)[8:]))
         for node in self.nodes[1:]:
             assert len(node.tpictl_json("altmark show")["slices"]) > 0.95 * ALTMARK_SLICES
 
