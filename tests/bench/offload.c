@@ -7,6 +7,8 @@
 #include <errno.h>
 #include <net/if.h>
 #include <sys/mman.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "loader/clock.h"
@@ -18,7 +20,7 @@
 #define VRFS	       1000
 #define ROUTES_PER_VRF 500 /* a fifth of them IPv6 */
 #define FIRST_TABLE    1000
-#define TURNS	       3
+#define PAIRS	       31
 
 /* The ids of nexthop objects. Each range has one for every locator or SID. */
 #define TO_VPN	  100000
@@ -138,15 +140,6 @@ static void start_offloading(void)
 	tpid_start("offload srv6\noffload transit\n");
 }
 
-static double in_units(const struct load *load)
-{
-	double values[LOAD_ROUNDS];
-
-	for (int i = 0; i < LOAD_ROUNDS; i++)
-		values[i] = load->ns[i] / loads[UNIT].ns[i];
-	return median(values, LOAD_ROUNDS);
-}
-
 /* The time includes tpid's idling while this waits. */
 static void measure_underlay_change(void)
 {
@@ -176,44 +169,80 @@ static void measure_vpns(void)
 	tpid_stop();
 }
 
-/* One tpid cannot run a load in both ways, so the two take turns. */
-static void compare(void)
+/* A second router has the statements. It measures each load whose number it is sent. */
+static void serve_as_rival(int peer)
 {
-	double ratios[TRANSIT][TURNS];
+	int number;
 
-	for (int turn = 0; turn < TURNS; turn++) {
-		unsetenv("TPI_MESSAGES");
-		tpid_start(router.config);
-		loads_measure(loads, TRANSIT);
-		tpid_stop();
-		for (int i = 0; i < TRANSIT; i++)
-			ratios[i][turn] = 1 / in_units(&loads[i]);
-		start_offloading();
-		if (turn)
-			loads_measure(loads, TRANSIT);
-		else
-			loads_run(loads, ARRAY_SIZE(loads), true, "offloaded");
-		tpid_stop();
-		for (int i = 0; i < TRANSIT; i++)
-			ratios[i][turn] *= in_units(&loads[i]);
+	router_build(&router);
+	tpid_start(router.config);
+	loads_prepare(loads, TRANSIT);
+	while (read(peer, &number, sizeof(number)) > 0) {
+		double ns = load_measure(&loads[number]);
+
+		if (write(peer, &ns, sizeof(ns)) < 0)
+			break;
 	}
+	tpid_stop();
+	exit(0);
+}
+
+static int start_rival(void)
+{
+	int ends[2];
+	pid_t rival = socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) ?: fork();
+
+	if (rival < 0)
+		die("cannot start a second router: %s", strerror(errno));
+	close(ends[!rival]);
+	if (!rival)
+		serve_as_rival(ends[0]);
+	return ends[1];
+}
+
+static double ask_rival(int rival, int number)
+{
+	double ns;
+
+	if (send(rival, &number, sizeof(number), MSG_NOSIGNAL) < 0 ||
+	    read(rival, &ns, sizeof(ns)) <= 0)
+		die("the second router has failed");
+	return ns;
+}
+
+/* The machine's speed changes within seconds, so the two routers take turns in every round. */
+static void compare(int rival)
+{
 	for (int i = UNIT + 1; i < TRANSIT; i++) {
+		double ratios[PAIRS];
 		char name[128];
 
+		for (int pair = 0; pair < PAIRS; pair++) {
+			ratios[pair] = load_measure(&loads[i]);
+			ratios[pair] /= ask_rival(rival, i);
+		}
 		snprintf(name, sizeof(name), "%s, offloaded over configured", loads[i].name);
-		print_figure(name, median(ratios[i], TURNS), "times", 1.1);
+		print_figure(name, median(ratios, PAIRS), "times", 1.1);
 	}
 }
 
 int main(void)
 {
+	int rival = start_rival();
+
 	router_build(&router);
 	core = if_nametoindex("core1");
 	messages = fdopen(memfd_create("messages", 0), "w");
 	if (!messages)
 		die("cannot make a file: %s", strerror(errno));
 	tell_statements();
-	compare();
+	start_offloading();
+	ask_rival(rival, UNIT); /* It is ready once it answers. */
+	loads_run(loads, ARRAY_SIZE(loads), true, "offloaded");
+	compare(rival);
+	close(rival);
+	wait(NULL);
+	tpid_stop();
 	measure_vpns();
 	return 0;
 }

@@ -127,7 +127,7 @@ static double time_and_count(const struct load *load)
 }
 
 /* The wrapper runs the same stream before an empty program, which also leaves it in the cache. */
-static double measure(const struct load *load)
+double load_measure(const struct load *load)
 {
 	double wrapper;
 
@@ -166,27 +166,25 @@ static void print(const struct load *load, const struct load *unit, bool with_tp
 		   "the reference", load->above[with_tpid]);
 }
 
-void loads_measure(struct load *loads, size_t count)
+void loads_prepare(struct load *loads, size_t count)
 {
 	pin_to_cpu(0);
 	runner_start("in");
-	packets = fib_lookups = 0;
-	for (int round = 0; round < LOAD_ROUNDS; round++) {
-		for (struct load *load = loads; load < loads + count; load++) {
-			if (load->skipped)
-				continue;
-			if (!round)
-				prepare(load);
-			load->ns[round] = measure(load);
-		}
-	}
+	for (struct load *load = loads; load < loads + count; load++)
+		if (!load->skipped)
+			prepare(load);
 }
 
 void loads_run(struct load *loads, size_t count, bool with_tpid, const char *state)
 {
 	char name[128];
 
-	loads_measure(loads, count);
+	loads_prepare(loads, count);
+	packets = fib_lookups = 0;
+	for (int round = 0; round < LOAD_ROUNDS; round++)
+		for (struct load *load = loads; load < loads + count; load++)
+			if (!load->skipped)
+				load->ns[round] = load_measure(load);
 	for (const struct load *load = loads; load < loads + count; load++)
 		if (!load->skipped)
 			print(load, loads, with_tpid, state);

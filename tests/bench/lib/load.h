@@ -23,12 +23,15 @@ struct load {
 	double ns[LOAD_ROUNDS];
 };
 
-/* The first of the loads is the unit. */
-void loads_measure(struct load *loads, size_t count);
+/* Checks that the router, as it is now, forwards each load rightly. */
+void loads_prepare(struct load *loads, size_t count);
+
+/* One round of a prepared load. Returns the ns for each packet. */
+double load_measure(const struct load *load);
 
 /*
- * Measures and prints them. `state` ends each row's name. One more row tells how many packets asked
- * the kernel.
+ * Prepares, measures and prints the loads, of which the first is the unit. `state` ends each row's
+ * name. One more row tells how many packets asked the kernel.
  */
 void loads_run(struct load *loads, size_t count, bool with_tpid, const char *state);
 
