@@ -4,7 +4,6 @@
 n1 is the headend, n2 a guard that checks HMAC and firewall, and n3 the egress. They begin with the
 released version, and get offloaded routes and probes once they are upgraded.
 """
-import functools
 import ipaddress
 import itertools
 import random
@@ -158,10 +157,9 @@ class Scenario:
             (n2.tpictl, "firewall del s-class 1 d-class 3"),
             (n2.tpictl, f"sid add {SID} require hmac"),
             (n1.tpictl, f"policy add {prefix('policy')} to nowhere"),
-            # Traffic brings the entries back at once, which `ip` may report as a failure. The
-            # kernel would discard the packets that wait in an incomplete one, and count none.
-            (functools.partial(n2.run, check=False),
-             "ip neighbour flush dev to-n3 nud reachable nud stale nud delay nud probe"),
+            # Not a flush: the kernel discards a packet whose neighbour is deleted while it sends
+            # it, and counts none.
+            *((n2.ip, f"neighbour replace {hop} dev to-n3 nud none") for hop in HOPS),
             (n1.tpictl, f"policy replace {guarded('steady', TELEMETRY)}"),
             (n2.ip, "route del fc00:30::/32"),
             (n2.ip, "route replace blackhole fc00:30::/32"),
