@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* tpid: options, signals, and the order in which its parts start and stop. */
 #include <errno.h>
+#include <malloc.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/signalfd.h>
@@ -12,6 +13,9 @@
 #include "tools/tpid/daemon.h"
 
 #define EXIT_MISUSE 2
+
+/* Unless it is given a limit, glibc keeps as much as the largest scrape has ever needed. */
+#define LARGEST_KEPT_BLOCK (128 << 10)
 
 static struct settings {
 	const char *config, *listen;
@@ -179,8 +183,10 @@ static int run(char **argv, struct tpi_error *err)
 int main(int argc, char **argv)
 {
 	struct tpi_error err = {};
-	int status = run(argv, &err);
+	int status;
 
+	mallopt(M_MMAP_THRESHOLD, LARGEST_KEPT_BLOCK);
+	status = run(argv, &err);
 	if (status)
 		log_line("%s", err.text);
 	return status < 0 ? EXIT_MISUSE : status;
