@@ -2,11 +2,12 @@
 """tpi-lab's topology `vpn`, for the tests that run in a guest."""
 import os
 import re
+import shlex
 from pathlib import Path
 
-from tests.lib.frr import Frr, Tpid
+from tests.lib.frr import FRR_SCRIPT, Frr, Tpid
 from tests.lib.lab import Lab
-from tests.lib.offload import offloaded
+from tests.lib.offload import offloaded, wait_for_route
 from tests.lib.paths import TPICTL
 from tests.lib.process import wait_until
 from tests.lib.traffic import UdpStream, tcp_transfer
@@ -101,3 +102,48 @@ class Vpn(Lab):
                     raise AssertionError(f"{other} got {stranger.recv(99)} from {own}")
                 except BlockingIOError:
                     pass
+
+    def add_and_withdraw_prefix(self):
+        """Returns the row that pe1's `offload show` had for it."""
+        key = TABLES["red"], "10.0.9.0/24"
+        self["red2"].ip("address add 10.0.9.2/24 dev to-pe2")
+        self["pe2"].ip("address add 10.0.9.1/24 dev to-red2")
+        row = wait_for_route(self["pe1"], key, timeout=PATIENCE, state="offloaded")
+        eventually(lambda: self["red1"].pings("10.0.9.2"), "the new prefix to answer")
+        assert offloaded(self["pe1"])[key]["packets"]
+        assert not self["blue1"].pings("10.0.9.2")
+        self["pe2"].ip("address del 10.0.9.1/24 dev to-red2")
+        self._wait_for_withdrawal(key[1])
+        return row
+
+    def _wait_for_withdrawal(self, *nets):
+        eventually(lambda: (rows := offloaded(self["pe1"])) and
+                   not any((TABLES["red"], net) in rows for net in nets), f"{nets} to go")
+
+    def flap_link(self, underlay):
+        """With its carrier, pe1's kernel drops the nexthop objects and IPv4 routes, silently.
+
+        zebra installs them again only after the underlay's routes have gone and returned, so static
+        ones must do that as an IGP's would.
+        """
+        static = {"pe1": ["fd00::2 via fd00:1::3", "fc00::/32 via fd00:1::3"],
+                  "p": ["fd00::1 via fd00:1::1", "fc00:0:1::/48 via fd00:1::1"]}
+        self["p"].ip("link set to-pe1 down")
+        self._wait_for_withdrawal(FAR4_NET, FAR6_NET)
+        if underlay == "static":
+            self["pe1"].ip(*(f"route del {route}" for route in static["pe1"]))
+        eventually(lambda: FAR4_NET not in self.frr("pe1").ask("zebra", "show ip route vrf red"),
+                   "bgpd to withdraw its routes")
+        self["p"].ip("link set to-pe1 up")
+        for label, routes in static.items() if underlay == "static" else ():
+            self[label].ip(*(f"route add {route}" for route in routes))
+        self.wait_until_offloaded("pe1")
+
+    def restart_bgp(self):
+        enter, folder = shlex.split(os.environ.get("TPI_LAB_FRR", "")), self.folder("pe2")
+        self.frr("pe2").stop("bgpd")
+        self._wait_for_withdrawal(FAR4_NET, FAR6_NET)
+        self["pe2"].run(*enter, "bash -s start", folder, "bgpd", input=FRR_SCRIPT.read_text())
+        self["pe2"].run(*enter, "vtysh -d bgpd --vty_socket", folder, "-f", folder / "frr.conf",
+                        timeout=PATIENCE)
+        self.wait_until_offloaded("pe1")

@@ -1,13 +1,11 @@
 # SPDX-License-Identifier: MIT
 """tpi-lab's `vpn` with the underlay in TPI_UNDERLAY. test_vpn.py runs it in QEMU, in this order."""
 import os
-import shlex
 import signal
 from unittest.mock import ANY
 
 import pytest
 
-from tests.lib.frr import FRR_SCRIPT
 from tests.lib.offload import offloaded, wait_for_route
 from tests.lib.stats import Tally
 from tests.lib.traffic import UdpStream, delivers
@@ -57,16 +55,7 @@ def test_tenants_stay_apart(vpn):
 
 
 def test_a_new_and_a_withdrawn_prefix(vpn):
-    vpn["red2"].ip("address add 10.0.9.2/24 dev to-pe2")
-    vpn["pe2"].ip("address add 10.0.9.1/24 dev to-red2")
-    row = wait_for_route(vpn["pe1"], (10, "10.0.9.0/24"), timeout=PATIENCE, state="offloaded")
-    assert row["paths"][0]["segments"][0] == WAYPOINT
-    eventually(lambda: vpn["red1"].pings("10.0.9.2"), "the new prefix to answer")
-    assert offloaded(vpn["pe1"])[10, "10.0.9.0/24"]["packets"]
-    assert not vpn["blue1"].pings("10.0.9.2")
-    vpn["pe2"].ip("address del 10.0.9.1/24 dev to-red2")
-    eventually(lambda: (rows := offloaded(vpn["pe1"])) and (10, "10.0.9.0/24") not in rows,
-               "the prefix to go")
+    assert vpn.add_and_withdraw_prefix()["paths"][0]["segments"][0] == WAYPOINT
 
 
 def sid_of(vpn, net):
@@ -154,40 +143,13 @@ def test_a_route_with_the_kernels_hmac_keeps_working(vpn):
         vpn["pe1"].ip(f"route del {FAR4} vrf red")
 
 
-def wait_for_withdrawal(vpn):
-    eventually(lambda: (rows := offloaded(vpn["pe1"])) and
-               not {(10, FAR4_NET), (10, FAR6_NET)} & rows.keys(), "the routes to go")
-
-
 def test_a_link_flap(vpn):
-    """With its carrier, pe1's kernel drops the nexthop objects and IPv4 routes, and tells nobody.
-
-    zebra installs them again only after the underlay's routes have gone and returned, so static
-    ones must do that as an IGP's would.
-    """
-    static = {"pe1": ["fd00::2 via fd00:1::3", "fc00::/32 via fd00:1::3"],
-              "p": ["fd00::1 via fd00:1::1", "fc00:0:1::/48 via fd00:1::1"]}
-    vpn["p"].ip("link set to-pe1 down")
-    wait_for_withdrawal(vpn)
-    if UNDERLAY == "static":
-        vpn["pe1"].ip(*(f"route del {route}" for route in static["pe1"]))
-    eventually(lambda: FAR4_NET not in vpn.frr("pe1").ask("zebra", "show ip route vrf red"),
-               "bgpd to withdraw its routes")
-    vpn["p"].ip("link set to-pe1 up")
-    for label, routes in static.items() if UNDERLAY == "static" else ():
-        vpn[label].ip(*(f"route add {route}" for route in routes))
-    vpn.wait_until_offloaded("pe1")
+    vpn.flap_link(UNDERLAY)
     vpn.check_traffic("pe1", "pe2")
 
 
 def test_a_bgp_restart(vpn):
-    enter, folder = shlex.split(os.environ.get("TPI_LAB_FRR", "")), vpn.folder("pe2")
-    vpn.frr("pe2").stop("bgpd")
-    wait_for_withdrawal(vpn)
-    vpn["pe2"].run(*enter, "bash -s start", folder, "bgpd", input=FRR_SCRIPT.read_text())
-    vpn["pe2"].run(*enter, "vtysh -d bgpd --vty_socket", folder, "-f", folder / "frr.conf",
-                   timeout=PATIENCE)
-    vpn.wait_until_offloaded("pe1")
+    vpn.restart_bgp()
     vpn.check_tenants()
     vpn.check_traffic("pe1", "pe2")
 
