@@ -18,6 +18,7 @@ struct tpi_mirror_head {
 	__u32 main[TPI_FAMILIES]; /* the kernel's tables `local` and `main` in one trie */
 	__u32 tables;  /* a directory of the others by number. `value` is a root for each family */
 	__u32 devices; /* a directory of tpi_mirror_device by ifindex */
+	__u32 sid_index; /* see offload.h */
 };
 
 /* leaf.value is a trie of adjacencies for each family. */

@@ -12,14 +12,37 @@
 
 #include "bpf/abi.h"
 
-/* A route with the flag TPI_ROUTE_SRV6. */
+/* A route with the flag TPI_ROUTE_SRV6. One cache line. */
 struct tpi_srv6_route {
 	struct tpi_leaf leaf;
+	union tpi_group
+		lodger; /* a group lies with its first route, which for a SID is its only one */
 	__u32 counter;
+
+	/* For userspace */
 	__u32 table;
-	__u32 group; /* also while the leaf asks the kernel; 0 once the route is a plain one */
-	__u32 unused[5];
+	__u32 group;	 /* also while the leaf asks the kernel; 0 once the route is a plain one */
+	__u8 has_lodged; /* a packet may still be reading one that has left, so there is no second
+			  */
+	__u8 holders;	 /* of this memory: the route and the lodger */
+	__u8 unused[10];
 };
+
+/*
+ * tpi_mirror_head.sid_index is a shortcut past the main table's trie. Each slot names an SRv6 route
+ * to one whole IPv6 address, or is 0. Of two that want a slot, one is only in the trie.
+ */
+#define TPI_SID_SLOTS 65536
+
+/* SIDs that differ in one field of 16 bits never share a slot, and neighbours share a cache line.
+ */
+static inline __u32 tpi_sid_slot(const union tpi_addr *addr)
+{
+	__u64 folded = addr->halves[0] ^ addr->halves[1];
+
+	folded ^= folded >> 32;
+	return __builtin_bswap16(folded ^ folded >> 16);
+}
 
 /* Why a group stays with the kernel, whatever its members are. */
 enum tpi_group_flaw {

@@ -67,6 +67,9 @@ STAGE1(view_mirror, ifindex)
 		return CARRY_ON;
 	head = mirror.first;
 	device = search_directory(ctx, p, &mirror, head->devices, ifindex);
+	if (device && ifindex == p->link.ifindex &&
+	    device->table[TPI_FAMILY(6)] == offsetof(struct tpi_mirror_head, main[TPI_FAMILY(6)]))
+		p->view.sid_index = head->sid_index;
 	for (int i = 0; device && i < TPI_FAMILIES; i++) {
 		if (ifindex == p->link.ifindex) {
 			p->view.own_table[i] = device->table[i];

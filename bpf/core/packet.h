@@ -64,6 +64,7 @@ struct match {
 struct link_view {
 	__u32 policies[SCOPES][TPI_FAMILIES]; /* their roots */
 	__u32 own_table[TPI_FAMILIES];	      /* where the root of its table is, in the mirror */
+	__u32 sid_index;		      /* the mirror's, if that table is the main one */
 	bool main_is_mirrored[TPI_FAMILIES];  /* no rule leads away from the main table */
 	bool forwards[TPI_FAMILIES];	      /* as the mirror knows */
 	__u8 offloads[TPI_FAMILIES];	      /* those of the node that hold on this link */

@@ -69,24 +69,31 @@ static __always_inline bool leaf_matches(const struct tpi_leaf *leaf, const unio
 	return !len || !(bpf_be64_to_cpu(high) >> (64 - len));
 }
 
-/* Follows nodes in any segment, to a leaf or to 0. */
-static __always_inline __u32 descend(__u32 heap, __u32 cell, const union tpi_addr *addr)
+/*
+ * Follows nodes in any segment, and leaves in `cell` a leaf or 0. Returns that leaf, or NULL.
+ * What is near in a trie was mostly made together, so the segment seldom changes on the way.
+ */
+static __always_inline struct tpi_leaf *descend(__u32 heap, __u32 *cell, const union tpi_addr *addr)
 {
-#pragma nounroll
-	for (int i = 0; i < 16 && cell & TPI_CELL_NODE; i++) {
-		const struct tpi_trie_node *node = heap_object(heap, cell & -TPI_HEAP_ALIGN);
+	void *segment = find_segment(heap, *cell >> TPI_SEGMENT_SHIFT);
 
-		if (!node)
-			return 0;
-		cell = node->cells[addr->bytes[bounded_index(cell, 16)]];
+#pragma nounroll
+	for (int i = 0; i < 16 && segment && *cell & TPI_CELL_NODE; i++) {
+		const struct tpi_trie_node *node = offset_into(segment, *cell & IN_SEGMENT);
+		__u32 from = *cell;
+
+		*cell = node->cells[addr->bytes[bounded_index(from, 16)]];
+		if ((*cell ^ from) & PAST_FIRST)
+			segment = find_segment(heap, *cell >> TPI_SEGMENT_SHIFT);
 	}
-	return cell;
+	return *cell ? offset_into(segment, bounded_index(*cell, TPI_SEGMENT_SIZE)) : NULL;
 }
 
 /* Goes on with a search for p->key from any cell, and returns the leaf's offset or 0. */
 STAGE2(search_on, heap, cell)
 {
-	cell = descend(heap, cell, &p->key);
+	if (!descend(heap, &cell, &p->key))
+		return 0;
 	for (int i = 0; i < MAX_NESTING && cell; i++) {
 		const struct tpi_leaf *leaf = heap_object(heap, cell);
 		__u64 len, high, low;
@@ -128,8 +135,8 @@ static __always_inline void *search_with(CONTEXT *ctx, struct packet *p, const s
 	if (likely(!cell))
 		return NULL;
 	if (past_first == INLINE) {
-		cell = descend(heap->name, forget(p, cell), addr);
-		leaf = cell ? heap_object(heap->name, cell) : NULL;
+		cell = forget(p, cell);
+		leaf = descend(heap->name, &cell, addr);
 		if (!leaf || likely(leaf_matches(leaf, addr)))
 			return leaf;
 	}

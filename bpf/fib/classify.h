@@ -7,9 +7,9 @@
 
 #define CLAIM_CACHE_BITS 14
 #define WHOLE_ADDRESS	 128
-#define SHORTEST_SUBNET                                                                            \
-	4 /* a shorter route that names only a device stands for a default route                   \
-	   */
+
+/* A shorter route that names only a device stands for a default route. */
+#define SHORTEST_SUBNET 4
 
 /* Without the mirror: whether the kernel keeps an address from the SID or policy that covers it. */
 struct cached_claim {
@@ -22,7 +22,8 @@ CACHE(tpi_claim_cache, struct cached_claim, CLAIM_CACHE_BITS);
 
 static __always_inline bool is_policy(__u32 behaviour)
 {
-	return behaviour >= TPI_H_ENCAPS && behaviour <= TPI_H_NO_PATH;
+	return behaviour == TPI_H_ENCAPS || behaviour == TPI_H_LISTS ||
+	       behaviour == TPI_H_ENCAPS_L2 || behaviour == TPI_H_NO_PATH;
 }
 
 static __always_inline bool is_sid(__u32 behaviour)
@@ -117,6 +118,11 @@ STAGE1(count_bypass, counter)
 	return CARRY_ON;
 }
 
+static __always_inline bool has_policies(const struct packet *p)
+{
+	return p->bank.policies[TPI_FAMILY(p->version)] | p->bank.link_policies;
+}
+
 /* The policy that steers the packet, or NULL if there is none or it says `bypass`. */
 static __always_inline const struct tpi_entry *find_policy(CONTEXT *ctx, struct packet *p,
 							   const struct heap *bank)
@@ -161,6 +167,7 @@ static __always_inline __u32 classify(CONTEXT *ctx, struct packet *p)
 	const struct match *last = &p->view.last;
 	const struct tpi_entry *entry;
 	struct heap bank;
+	bool maybe_sid;
 
 	/* Most of a core router's packets are for one SID, and a tunnel's come in trains. */
 	if (likely(addr_equal(&last->destination, &p->destination) &&
@@ -169,9 +176,10 @@ static __always_inline __u32 classify(CONTEXT *ctx, struct packet *p)
 		p->counter = last->counter;
 		return last->action.behaviour;
 	}
-	if (!open_bank(p, &bank))
+	maybe_sid = p->version == 6 && may_be_sid(p, &p->destination);
+	if (!(maybe_sid || has_policies(p)) || !open_bank(p, &bank))
 		return TPI_NOT_OURS;
-	if (p->version == 6 && may_be_sid(p, &p->destination)) {
+	if (maybe_sid) {
 		entry = find_sid(ctx, p, &bank, &p->destination);
 		if (likely(entry))
 			return use_match(p, entry, true);

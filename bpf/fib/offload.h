@@ -7,6 +7,19 @@
 #include "bpf/fib/egress.h"
 #include "bpf/offload.h"
 
+static __always_inline const struct tpi_leaf *find_indexed_sid(const struct packet *p,
+							       const struct heap *mirror)
+{
+	const struct tpi_leaf *route;
+	__u32 cell;
+
+	if (p->version != 6 || !p->view.sid_index)
+		return NULL;
+	cell = cell_at(mirror, p->view.sid_index + tpi_sid_slot(&p->destination) * sizeof(cell));
+	route = cell ? heap_at(mirror, cell) : NULL;
+	return route && addr_equal(&route->addr, &p->destination) ? route : NULL;
+}
+
 /* An SRv6 route shares its action with others, but has a counter of its own. */
 static __always_inline void use_route_counter(struct packet *p, const struct tpi_leaf *route)
 {

@@ -25,26 +25,27 @@ static __always_inline __u32 use_offload(CONTEXT *ctx, struct packet *p, const s
 }
 
 /* Like classify(), by the table of the packet's link. A plain route's paths stay in p->paths. */
-STAGE(classify_by_mirror)
+static __always_inline __u32 classify_by_mirror(CONTEXT *ctx, struct packet *p)
 {
 	__u32 family = TPI_FAMILY(p->version);
 	const struct tpi_leaf *route;
 	struct heap mirror;
 
 	p->paths.whole = 0;
-	/* The kernel would run its SID for a frame to any address, which `external` must prevent.
-	 */
+	/* The kernel would run its SID for a frame to any address, which `external` forbids. */
 	if (!p->view.offloads[family] ||
 	    (!is_sent_to_link(p) && !(p->link.flags & TPI_LINK_EXTERNAL)) ||
 	    !addr_is_routable(&p->destination, p->version) || !open_heap(&mirror, TPI_HEAP_MIRROR))
 		return TPI_NOT_OURS;
-	route = search_routes(ctx, p, &mirror, cell_at(&mirror, p->view.own_table[family]),
-			      &p->destination);
+	route = find_indexed_sid(p, &mirror)
+			?: search_routes(ctx, p, &mirror,
+					 cell_at(&mirror, p->view.own_table[family]),
+					 &p->destination);
 	if (!route)
 		return TPI_NOT_OURS;
 	p->paths = p->group = group_of(&mirror, route);
 	use_route_counter(p, route);
-	return (int)use_offload(ctx, p, &mirror);
+	return use_offload(ctx, p, &mirror);
 }
 
 /* Goes on with a packet that has been routed to HOP_OFFLOAD. */

@@ -20,7 +20,7 @@ struct tpi_mirror *tpi_mirror_new(struct tpi_heap *heap, struct tpi_mirror_statu
 	mirror->devices_changed = true;
 	status->routes = status->unmirrored = 0;
 	mirror->ask_kernel = tpi_heap_alloc(heap, sizeof(*mirror->ask_kernel), err);
-	if (mirror->ask_kernel)
+	if (mirror->ask_kernel && !mirror_sid_index_start(mirror, err))
 		return mirror;
 	tpi_mirror_free(mirror);
 	return NULL;

@@ -33,6 +33,7 @@ struct mirror_device {
 struct mirror_view {
 	struct tpi_scope scope;
 	union tpi_group *shown;
+	struct tpi_srv6_route *host;	  /* whose lodger that is, or NULL */
 	const struct tpi_offload *joined; /* its target, if that belongs to no one path */
 };
 
@@ -163,17 +164,27 @@ void mirror_encaps_free(struct tpi_mirror *mirror);
 
 /* What a route is shown for a group with `srv6`. Only the first call for a scope can fail. */
 const union tpi_group *mirror_view_get(struct tpi_mirror *mirror, struct mirror_group *group,
-				       const struct tpi_srv6_route *route, struct tpi_error *err);
+				       struct tpi_srv6_route *route, struct tpi_error *err);
 
 /* Brings a group's `srv6` and its views in line with its paths. */
 int mirror_views_update(struct tpi_mirror *mirror, struct mirror_group *group,
 			struct tpi_error *err);
 void mirror_views_remove(struct tpi_mirror *mirror, struct mirror_group *group);
 
+/* ---- leaves.c ---- */
+
+/* Under `offload srv6`, makes the index of bpf/offload.h. A leaf leaves it when it is retired. */
+int mirror_sid_index_start(struct tpi_mirror *mirror, struct tpi_error *err);
+void mirror_sid_index_add(struct tpi_mirror *mirror, const uint32_t *root,
+			  const struct tpi_leaf *leaf);
+
 /* The leaf for a route: `leaf`, or a new one if that is NULL or lacks what an SRv6 route needs. */
 struct tpi_leaf *mirror_leaf_get(struct tpi_mirror *mirror, uint32_t *root, struct tpi_leaf *leaf,
 				 const struct tpi_route *route, struct tpi_error *err);
-void mirror_leaf_retire(struct tpi_mirror *mirror, const struct tpi_leaf *leaf);
+void mirror_leaf_retire(struct tpi_mirror *mirror, struct tpi_leaf *leaf);
+
+/* Takes one of its holders away, and retires the memory with the last. */
+void mirror_leaf_release(struct tpi_mirror *mirror, struct tpi_srv6_route *route);
 
 /* ---- routes.c ---- */
 

@@ -146,6 +146,7 @@ static int publish(const struct change *change, struct tpi_error *err)
 		show(leaf, mirror);
 		if (!linked && tpi_trie_insert(mirror->heap, change->root, leaf, err))
 			return -1;
+		mirror_sid_index_add(mirror, change->root, leaf);
 	} else {
 		count_shown(mirror, leaf, -1);
 		tpi_trie_remove(mirror->heap, change->root, leaf);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* What SRv6 routes are shown: a leaf with a counter, and their group as it is in their scope. */
+/* What SRv6 routes are shown of their group: its action as it is in their scope. */
 #include "loader/mirror/parts.h"
 #include "loader/trie/group.h"
 
@@ -103,7 +103,7 @@ static int show(struct tpi_mirror *mirror, const struct mirror_group *group,
 }
 
 const union tpi_group *mirror_view_get(struct tpi_mirror *mirror, struct mirror_group *group,
-				       const struct tpi_srv6_route *route, struct tpi_error *err)
+				       struct tpi_srv6_route *route, struct tpi_error *err)
 {
 	bool has_sids = group->srv6 & TPI_OFFLOAD_SIDS;
 	struct tpi_scope scope = { .len = has_sids ? route->leaf.len : 0 };
@@ -116,7 +116,8 @@ const union tpi_group *mirror_view_get(struct tpi_mirror *mirror, struct mirror_
 	vec_for_each(view, &group->views)
 		if (!memcmp(&view->scope, &scope, sizeof(scope)))
 			return view->shown;
-	shown = tpi_heap_alloc(mirror->heap, sizeof(*shown), err);
+	shown = route->has_lodged ? tpi_heap_alloc(mirror->heap, sizeof(*shown), err)
+				  : &route->lodger;
 	if (!shown)
 		return NULL;
 	added = vec_push(&group->views);
@@ -125,6 +126,11 @@ const union tpi_group *mirror_view_get(struct tpi_mirror *mirror, struct mirror_
 		return NULL;
 	}
 	*added = (struct mirror_view){ .scope = scope, .shown = shown };
+	if (!route->has_lodged) {
+		added->host = route;
+		route->has_lodged = true;
+		route->holders++;
+	}
 	return show(mirror, group, added, err) ? NULL : shown;
 }
 
@@ -152,78 +158,10 @@ void mirror_views_remove(struct tpi_mirror *mirror, struct mirror_group *group)
 {
 	vec_for_each(view, &group->views) {
 		retire_joined(mirror->heap, view->joined);
-		tpi_heap_retire(mirror->heap, view->shown, sizeof(*view->shown));
+		if (view->host)
+			mirror_leaf_release(mirror, view->host);
+		else
+			tpi_heap_retire(mirror->heap, view->shown, sizeof(*view->shown));
 	}
 	vec_free(&group->views);
-}
-
-struct tpi_leaf *mirror_leaf_get(struct tpi_mirror *mirror, uint32_t *root, struct tpi_leaf *leaf,
-				 const struct tpi_route *route, struct tpi_error *err)
-{
-	struct tpi_srv6_route *wide;
-
-	if ((leaf && leaf->flags & TPI_ROUTE_SRV6) || !mirror_route_is_srv6(mirror, route))
-		return leaf ?: tpi_leaf_new(mirror->heap, &route->prefix, sizeof(*leaf), err);
-	wide = tpi_leaf_new(mirror->heap, &route->prefix, sizeof(*wide), err);
-	if (!wide)
-		return NULL;
-	if (leaf)
-		wide->leaf = *leaf;
-	wide->leaf.flags |= TPI_ROUTE_SRV6;
-	wide->table = route->table;
-	if (mirror->offloader->take_counter(mirror->offloader, wide, route->prefix.version, err) ||
-	    (leaf && tpi_trie_insert(mirror->heap, root, &wide->leaf, err)))
-		return NULL;
-	if (leaf)
-		mirror_leaf_retire(mirror, leaf);
-	return &wide->leaf;
-}
-
-void mirror_leaf_retire(struct tpi_mirror *mirror, const struct tpi_leaf *leaf)
-{
-	const struct tpi_srv6_route *wide = leaf->flags & TPI_ROUTE_SRV6 ? (void *)leaf : NULL;
-
-	if (wide && wide->counter)
-		mirror->offloader->release_counter(mirror->offloader, wide->counter);
-	tpi_heap_retire(mirror->heap, leaf, wide ? sizeof(*wide) : sizeof(*leaf));
-}
-
-struct walk {
-	const struct tpi_heap *heap;
-	tpi_srv6_visitor *visit;
-	void *context;
-	uint8_t version;
-};
-
-static int visit_route(struct tpi_leaf *leaf, void *context)
-{
-	const struct walk *walk = context;
-
-	return leaf->flags & TPI_ROUTE_SRV6
-		       ? walk->visit((void *)leaf, walk->version, walk->context)
-		       : 0;
-}
-
-static int walk_table(struct walk *walk, const uint32_t roots[TPI_FAMILIES])
-{
-	int status = 0;
-
-	for (walk->version = 4; !status && walk->version <= 6; walk->version += 2)
-		status = tpi_trie_walk(walk->heap, roots[TPI_FAMILY(walk->version)], NULL,
-				       visit_route, walk);
-	return status;
-}
-
-static int visit_table(struct tpi_leaf *table, void *walk)
-{
-	return walk_table(walk, table->value);
-}
-
-int tpi_mirror_walk_srv6(const struct tpi_heap *heap, tpi_srv6_visitor *visit, void *context)
-{
-	const struct tpi_mirror_head *head = (const void *)heap->base;
-	struct walk walk = { .heap = heap, .visit = visit, .context = context };
-
-	return walk_table(&walk, head->main)
-		       ?: tpi_trie_walk(heap, head->tables, NULL, visit_table, &walk);
 }

@@ -4,6 +4,7 @@
 The SRv6 routes are messages that only tpid hears. So what the data plane leaves to the kernel goes
 by the plain routes, and comes out as it went in.
 """
+import random
 import signal
 import socket
 import time
@@ -17,6 +18,7 @@ from scapy.layers.l2 import Ether
 from tests.lib import netlink as nl
 from tests.lib.line import A, A4, B, B4, B4_NET, B_NET, line
 from tests.lib.netlink import FedDaemon, nexthop, route, seg6, seg6local
+from tests.lib.node import bpftool, maps_of
 from tests.lib.offload import offloaded, wait_for_route
 from tests.lib.process import wait_until
 from tests.lib.srv6 import MARK, Wire, marked, probe, srh_bytes, srv6
@@ -176,6 +178,51 @@ def test_sids(rig):
     assert tally.tlvs == {"200": 1}
 
 
+def test_addresses_that_share_a_slot_of_the_index(rig):
+    """A slot is the exclusive or of an address's eight words."""
+    first, second, third = "2001:db8:b::1:2", "2001:db8:b::2:1", "2001:db8:b::3:0"
+    like_ipv4 = socket.inet_ntop(socket.AF_INET6, socket.inet_aton(B4) + bytes(12))
+    rig.start("offload srv6", rig.to(B_NET, SERVICE), rig.to(f"{like_ipv4}/128", OTHER),
+              rig.to(f"{first}/128", REMOTE), rig.to(f"{second}/128", OTHER),
+              rig.to(f"{third}/128", OTHER, table=10))
+    assert [rig.segments(to) for to in (first, second, third, B4)] == [
+        [REMOTE], [OTHER], [SERVICE], []]
+    rig.daemon.feed(rig.to(f"{second}/128", OTHER, kind=nl.DEL_ROUTE))
+    wait_until(lambda: rig.segments(second) == [SERVICE], "the shorter route to take over")
+    assert rig.segments(first) == [REMOTE]
+
+
+def test_a_group_outlives_the_route_that_it_lies_with(rig):
+    host, other = "2001:db8:b::7/128", "2001:db8:b::8/128"
+    rig.start("offload srv6", nexthop(1, seg6(REMOTE), rig.core), nexthop(2, seg6(OTHER), rig.core),
+              route(host, nhid=1), route(B_NET, nhid=1), route(other, nhid=2))
+    rig.daemon.feed(route(host, nhid=1, kind=nl.DEL_ROUTE), rig.to(other, SERVICE))
+    wait_for_route(rig.node, other, segments=[SERVICE])
+    time.sleep(1.1)  # until what was given up is used again
+    rig.daemon.feed(*(rig.to(f"2001:db8:d::{n}/128", f"fc00:3::{n}") for n in range(1, 9)),
+                    route("2001:db8:b::9/128", nhid=2))
+    wait_for_route(rig.node, "2001:db8:b::9/128")
+    assert [rig.segments(f"2001:db8:b::{n}") for n in (7, 8, 9)] == [[REMOTE], [SERVICE], [OTHER]]
+    rig.daemon.feed(nexthop(1, seg6(OTHER), rig.core))
+    rig.wait_for_segments(OTHER)
+
+
+def test_the_longest_match_in_a_mirror_of_several_segments(rig):
+    """Each site has a node of 1 KiB, and sites come in any order, so searches change segments."""
+    seeded = random.Random(1)
+    sites = [f"3fff:{number >> 8:x}:{number & 255:x}" for number in range(20_000)]
+    prefixes = [f"{site}{rest}" for site in sites for rest in ("::/48", ":1::/64", ":2::/64")]
+    seeded.shuffle(prefixes)
+    sids = {prefix: seeded.randint(1, 9) for prefix in prefixes}
+    rig.start("offload srv6", *(nexthop(n, seg6(f"fc00:3::{n}"), rig.core) for n in range(1, 10)),
+              *(route(prefix, nhid=n) for prefix, n in sids.items()))
+    heaps = bpftool("map", "dump", "id", maps_of(rig.node, "to-n1")["tpi_heaps"]["id"])
+    assert sum("inner_map_id" in row or isinstance(row["value"], list) for row in heaps) > 3
+    for site in seeded.sample(sites, 50):
+        for rest, prefix in (":1::1", ":1::/64"), (":2::1", ":2::/64"), (":102::1", "::/48"):
+            assert rig.segments(site + rest) == [f"fc00:3::{sids[site + prefix]}"]
+
+
 def test_end_t_end_dx6_and_psp(rig):
     psp = nl.attribute(11, nl.attribute(1, 1 << 1))
     rig.start("offload srv6", route("fc00:2::1/128", seg6local("End", psp)),
@@ -224,7 +271,7 @@ def test_a_link_meets_the_routes_of_its_vrf(rig):
     link = rig.node.ip_json("link show dev to-n1")[0]
     rig.start("offload srv6", nl.vrf(900, 10, link), nl.vrf(901, 20),
               rig.to(B_NET, OTHER, table=20), rig.to(B_NET, REMOTE, table=10),
-              rig.to(B4_NET, OTHER, table=20))
+              rig.to(B4_NET, OTHER, table=20), rig.to(f"{B}/128", OTHER))
     assert (rig.segments(), rig.segments(B4)) == ([REMOTE], [])
     rig.node.ip("rule add pref 9 iif to-n3 lookup 9")
     try:
