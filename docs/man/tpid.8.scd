@@ -11,10 +11,11 @@ tpid - keep an SRv6 node configured, speak to its IGP and serve its metrics
 # DESCRIPTION
 
 *tpid* applies a file of *tpi.conf*(5) to the node in its network namespace, and
-copies the kernel's routes into the data plane, which makes forwarding faster. It acts on the *igp* statements,
-collects IOAM records, keeps the periods of AltMark flows and serves Prometheus
-metrics. It probes the segment lists of policies with *probe* or *at auto*.
-It advertises the service behind a proxy only while that answers. The node keeps
+copies the kernel's routes into the data plane, which makes forwarding faster.
+It acts on the *igp*, *offload* and *transport* statements, collects IOAM
+records, keeps the periods of AltMark flows and serves Prometheus metrics. It
+probes the segment lists of policies with *probe* or *at auto*. It advertises
+the service behind a proxy only while that service answers. The node keeps
 forwarding when *tpid* stops.
 
 It attaches the devices that *link* statements mark *attach* or *external*. With
