@@ -97,9 +97,10 @@ default, range and limit.
 	routes, or by its plain ones, in the data plane. This bypasses netfilter.
 
 *transport* _LOCATOR_ [*vrf* _NAME_] [*segs* _SID_,...|*service* _ID_...] [*tlv* _TLV_ *at* _SID_,...|*last*|*all*]...
-	Put segments and TLVs before the own segments of each offloaded route that
-	starts in the locator. *last* is the route's last segment. With a service,
-	an HMAC or a class, what the kernel sends there by itself is dropped.
+	Add segments and TLVs to each offloaded route whose first segment is in the
+	locator. The added segments come first, and *last* is the route's last
+	segment. If the transport has a service, an HMAC or a class, packets that
+	the kernel encapsulates in place of the data plane are dropped.
 
 *codepoint* _NAME_ _VALUE_
 	A type number that IANA has not assigned, on which all nodes must agree.

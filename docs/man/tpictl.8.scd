@@ -56,8 +56,8 @@ need root.
 
 *undo*
 	Restore the statements and keys from before the last change, or from before
-	one that is not yet confirmed. A second *undo* reverses the first,
-	unless that ended an unconfirmed change.
+	one that is not yet confirmed. A second *undo* reverses the first. Once an
+	unconfirmed change has gone back, there is nothing to undo.
 
 *showconf*
 	Print the running configuration, as *apply* takes it.
