@@ -180,3 +180,9 @@ def test_tpid_stands_in_for_a_watchdog_that_was_killed(node):
 def test_a_refusal_leaves_nothing_waiting(node, config, seconds):
     assert try_out(node, config, seconds, check=False).returncode
     assert running(node) == [ONE] and node.tpictl("confirm", check=False).returncode == 1
+
+
+@pytest.mark.parametrize("command", ["apply", "diff"])
+def test_a_mistyped_option_is_named(node, command):
+    refused = node.tpictl(f"{command} --confrim 5", node.write("new.conf", TWO), check=False)
+    assert refused.returncode and 'unknown option "--confrim"' in refused.stderr

@@ -8,9 +8,9 @@
 #include <sys/param.h>
 
 #define MAX_ROWS 16
-#define FIRST_ROW                                                                                  \
-	256 /* getopt_long() returns a long option's row from here on, past the letters            \
-	     */
+
+/* getopt_long() returns a long option's row from here on, past the letters. */
+#define FIRST_ROW 256
 
 static bool is_option(const char *word)
 {
@@ -101,10 +101,16 @@ int options_end(struct args *args)
 	return OPTIONS_STOP;
 }
 
+int options_refuse_after(const char *last, const char *word, struct tpi_error *err)
+{
+	if (is_option(last))
+		return tpi_fail(err, EINVAL, "unknown option \"%s\"", last);
+	return tpi_fail(err, EINVAL, "unexpected \"%s\" after \"%s\"", word, last);
+}
+
 int options_refuse(struct args *args)
 {
-	return tpi_fail(args->err, EINVAL, "unexpected \"%s\" after \"%s\"", args->word,
-			args->command);
+	return options_refuse_after(args->command, args->word, args->err);
 }
 
 static int synopsis(char *text, size_t size, const struct option_row *row)

@@ -8,7 +8,7 @@ struct tpi_node *running_open(int argc, char **argv, struct tpi_error *err)
 {
 	if (argc <= 1)
 		return tpi_node_prepare(err);
-	tpi_error_set(err, EINVAL, "unexpected \"%s\" after \"%s\"", argv[1], argv[0]);
+	options_refuse_after(argv[0], argv[1], err);
 	return NULL;
 }
 

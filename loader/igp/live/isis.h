@@ -16,9 +16,9 @@
 #define SETTLE_MS   700
 
 #define AUTH_TLV_LEN 19
-#define AUTH_FAULT_MS                                                                              \
-	12000 /* a fault is shown for so long, which outlasts the router's retries                 \
-	       */
+
+/* A fault is shown for so long, which outlasts the router's retries. */
+#define AUTH_FAULT_MS 12000
 
 enum {
 	PDU_L1_LAN_HELLO = 15,

@@ -32,8 +32,7 @@ static int parse_path(struct args *args)
 	struct job *job = args->job;
 
 	if (job->path)
-		return tpi_fail(args->err, EINVAL, "unexpected \"%s\" after \"%s\"", args->word,
-				job->path);
+		return options_refuse_after(job->path, args->word, args->err);
 	job->path = args->word;
 	return 0;
 }
