@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-VERSION := 0.1.0
+VERSION := 0.2.0
 BUILD   ?= build
 
 # newest NAME: that program, or where only NAME-VERSION is installed the latest of those.
