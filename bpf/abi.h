@@ -127,9 +127,8 @@ enum tpi_link_flag {
 	TPI_LINK_HIDES_TAGS = 1 << 7,	 /* only tc sees its tags. It comes with TPI_LINK_GENERIC */
 	TPI_LINK_TC_BEHIND = 1 << 8,	 /* another tc program may take what XDP hands off */
 	TPI_LINK_KEEP_HEADROOM = 1 << 9, /* some port of the node needs headroom to send */
-	TPI_LINK_UNKNOWN_VLAN =
-		1 << 10, /* in no table: the port stands in for a tag that no device has */
-	TPI_LINK_CLSACT = 1 << 11,     /* its port's tc program is a filter among others */
+	TPI_LINK_UNKNOWN_VLAN = 1 << 10, /* in no table: the port stands in for an unknown tag */
+	TPI_LINK_CLSACT = 1 << 11,	 /* its port's tc program is a filter among others */
 	TPI_LINK_HIDES_EDGE = 1 << 12, /* a hidden tag may be of an external VLAN, or a tenant's */
 };
 

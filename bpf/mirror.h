@@ -21,6 +21,8 @@ struct tpi_mirror_head {
 	__u32 sid_index; /* see offload.h */
 };
 
+#define TPI_MAIN_TABLE6 offsetof(struct tpi_mirror_head, main[TPI_FAMILY(6)])
+
 /* leaf.value is a trie of adjacencies for each family. */
 struct tpi_mirror_device {
 	struct tpi_leaf leaf;

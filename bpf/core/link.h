@@ -45,7 +45,8 @@ static __always_inline __u8 offloads_on(const struct packet *p,
 {
 	if (!device->forwards[family] || !device->usual_rules[family])
 		return 0;
-	if (family == TPI_FAMILY(4) || device->requires_hmac)
+	/* A hidden tag may choose another table, which has other SIDs or none. */
+	if (family == TPI_FAMILY(4) || device->requires_hmac || p->link.flags & TPI_LINK_HIDES_EDGE)
 		return p->offloads & ~TPI_OFFLOAD_SIDS;
 	return p->offloads;
 }
@@ -67,8 +68,7 @@ STAGE1(view_mirror, ifindex)
 		return CARRY_ON;
 	head = mirror.first;
 	device = search_directory(ctx, p, &mirror, head->devices, ifindex);
-	if (device && ifindex == p->link.ifindex &&
-	    device->table[TPI_FAMILY(6)] == offsetof(struct tpi_mirror_head, main[TPI_FAMILY(6)]))
+	if (device && ifindex == p->link.ifindex && device->table[TPI_FAMILY(6)] == TPI_MAIN_TABLE6)
 		p->view.sid_index = head->sid_index;
 	for (int i = 0; device && i < TPI_FAMILIES; i++) {
 		if (ifindex == p->link.ifindex) {

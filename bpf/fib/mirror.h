@@ -32,14 +32,6 @@ static __always_inline bool find_table(CONTEXT *ctx, struct packet *p, const str
 	return p->view.forwards[TPI_FAMILY(version)] && p->action.ifindex != TPI_NO_DEVICE;
 }
 
-static __always_inline union tpi_group group_of(const struct heap *mirror,
-						const struct tpi_leaf *route)
-{
-	const union tpi_group *group = heap_at(mirror, route->value[0]);
-
-	return (union tpi_group){ .whole = group ? unseen(group->whole) : 0 };
-}
-
 /* Each path has a range of hashes, as in Linux (RFC 2992). */
 static __always_inline __u32 choose_path(const struct heap *mirror, union tpi_group group,
 					 __u32 hash)

@@ -27,18 +27,58 @@ static __always_inline void use_route_counter(struct packet *p, const struct tpi
 		p->counter = ((const struct tpi_srv6_route *)route)->counter;
 }
 
+static __always_inline union tpi_group group_of(const struct heap *mirror,
+						const struct tpi_leaf *route)
+{
+	const union tpi_group *group = heap_at(mirror, route->value[0]);
+
+	return (union tpi_group){ .whole = group ? unseen(group->whole) : 0 };
+}
+
+static __always_inline const struct tpi_offload *offload_of(const struct heap *mirror,
+							    union tpi_group group)
+{
+	return tpi_names_offload(group) ? heap_at(mirror, group.target) : NULL;
+}
+
 /* The offload of p->group if the data plane may run it for this packet, or NULL. */
 static __always_inline const struct tpi_offload *
 find_offload(const struct packet *p, const struct heap *mirror, __u32 version)
 {
-	const struct tpi_offload *offload =
-		tpi_names_offload(p->group) ? heap_at(mirror, p->group.target) : NULL;
+	const struct tpi_offload *offload = offload_of(mirror, p->group);
 	__u32 needed;
 
 	if (!offload || offload->action.behaviour == TPI_NOT_OURS)
 		return NULL;
 	needed = is_policy(offload->action.behaviour) ? TPI_OFFLOAD_ENCAPS : TPI_OFFLOAD_SIDS;
 	return p->view.offloads[TPI_FAMILY(version)] & needed ? offload : NULL;
+}
+
+static __always_inline bool has_sid(CONTEXT *ctx, struct packet *p, const struct heap *mirror,
+				    __u32 table)
+{
+	const struct tpi_leaf *route =
+		search(ctx, p, mirror, cell_at(mirror, table), &p->destination);
+	const struct tpi_offload *offload =
+		route ? offload_of(mirror, group_of(mirror, route)) : NULL;
+
+	return offload && is_sid(offload->action.behaviour);
+}
+
+/*
+ * For an external link: whether the kernel might run an offloaded SID for p->destination. It goes
+ * on to the main table where a VRF has no route.
+ */
+STAGE(is_offloaded_sid)
+{
+	__u32 own = p->view.own_table[TPI_FAMILY(6)];
+	struct heap mirror;
+
+	if (p->version != 6 || !(p->offloads & TPI_OFFLOAD_SIDS) ||
+	    !open_heap(&mirror, TPI_HEAP_MIRROR))
+		return false;
+	return has_sid(ctx, p, &mirror, TPI_MAIN_TABLE6) ||
+	       (own && own != TPI_MAIN_TABLE6 && has_sid(ctx, p, &mirror, own));
 }
 
 /* For a packet that a SID or a policy has routed, and whose route is p->group. */

@@ -9,7 +9,7 @@
 /* Makes the whole frame the packet, at L3. p->flow must have been read. */
 static __always_inline int frame_as_packet(CONTEXT *ctx, struct packet *p)
 {
-	p->flags = PACKET_HOP_COUNTED;
+	p->flags = PACKET_HOP_COUNTED | (p->flags & (PACKET_TAG_IN_DOUBT | PACKET_FOR_SID));
 	p->version = TPI_L2;
 	p->cursor.protocol = IPPROTO_NONE;
 	if (push_room(ctx, L3, false))

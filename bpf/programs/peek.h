@@ -76,7 +76,8 @@ STAGE1(peek, port)
 	if (verdict)
 		return verdict;
 	behaviour = classify_again(ctx, p);
-	if (is_sid(behaviour) && p->link.flags & TPI_LINK_EXTERNAL)
+	if (p->link.flags & TPI_LINK_EXTERNAL &&
+	    (is_inside_sid(ctx, p) || is_offloaded_sid(ctx, p)))
 		return drop(EXTERNAL_SID);
 	if (is_sid(behaviour) || (is_policy(behaviour) && is_sent_to_link(p)) ||
 	    link_must_search(p))

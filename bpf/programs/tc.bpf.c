@@ -85,7 +85,8 @@ static __always_inline int receive(CONTEXT *ctx, struct packet *p)
 	int verdict = CARRY_ON;
 
 	if (p->link.flags & TPI_LINK_EXTERNAL)
-		verdict = is_inside_sid(ctx, p) ? drop(EXTERNAL_SID) : guard_entry(ctx, p);
+		verdict = is_inside_sid(ctx, p) || is_offloaded_sid(ctx, p) ? drop(EXTERNAL_SID)
+									    : guard_entry(ctx, p);
 	if (verdict || !is_sent_to_link(p))
 		return verdict ?: NOT_OURS;
 	if (p->link.flags & TPI_LINK_UNKNOWN_VLAN)

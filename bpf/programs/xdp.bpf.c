@@ -11,6 +11,15 @@ char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
 #define LINKS_WITH_A_SAY (TPI_LINK_EXTERNAL | TPI_LINK_UNKNOWN_VLAN | TPI_LINK_HIDES_TAGS)
 
+static __always_inline bool aims_at_sid(CONTEXT *ctx, struct packet *p, __u32 behaviour)
+{
+	if (is_sid(behaviour) || (p->bank.has_short_sids && is_inside_sid(ctx, p)))
+		return true;
+	/* The kernel would take the same route into a tunnel, and so meet no SID. */
+	return p->offloads && !(is_policy(behaviour) && p->action.offloaded) &&
+	       is_offloaded_sid(ctx, p);
+}
+
 /* What a link can say of a packet before its SID or policy has it. */
 static __always_inline int admit(CONTEXT *ctx, struct packet *p, __u32 behaviour)
 {
@@ -23,9 +32,7 @@ static __always_inline int admit(CONTEXT *ctx, struct packet *p, __u32 behaviour
 	    addr_equal(&p->destination, &p->settings.source))
 		verdict = take_too_big(ctx, p);
 	if (p->link.flags & TPI_LINK_EXTERNAL)
-		verdict = is_sid(behaviour) || (p->bank.has_short_sids && is_inside_sid(ctx, p))
-				  ? drop(EXTERNAL_SID)
-				  : guard_entry(ctx, p);
+		verdict = aims_at_sid(ctx, p, behaviour) ? drop(EXTERNAL_SID) : guard_entry(ctx, p);
 	if (verdict)
 		return verdict;
 	/* If the kernel has a new device for the tag, it would route past the policy. */

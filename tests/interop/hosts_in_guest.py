@@ -13,11 +13,13 @@ import time
 import pytest
 
 from tests.datapath.packets import Ipv6, Upper
+from tests.lib.daemon import Daemon
 from tests.lib.frames import Capture
 from tests.lib.icmp import listener
 from tests.lib.netlink import packed
 from tests.lib.node import ingress_filters, links, tcx_programs
-from tests.lib.process import run
+from tests.lib.offload import wait_for_route
+from tests.lib.process import run, wait_until
 from tests.lib.stats import Tally
 
 NODE = "node source fc00:1::\nsid fc00:1::d action End.DT6\n"
@@ -276,6 +278,59 @@ def test_a_hidden_tag_opens_nothing_that_the_kernel_has_at_a_sid(net, vlans):
     send(c, 1, own)
     assert sink.recvfrom(99)[1][0] == "fd00:200::2"
     assert arriving(net, c, to=inside) == {inside}
+
+
+def test_a_hidden_tag_leads_to_nothing_that_is_offloaded(net, vlans):
+    """v100 is external, and v200 is a tenant's, whose VRF does not fall through to the SID."""
+    c, node = net["c"], net["n"]
+    offload(net, "on", "on")
+    node.ip("link add red up type vrf table 10", "link set v200 master red",
+            "address replace fd00:200::1/64 dev v200", "route add unreachable ::/0 vrf red",
+            f"route add {SID} encap seg6local action End.DT6 table main dev eth2",
+            f"route add {PREFIX} table 30 encap seg6 mode l2encap segs fc00:2::1 dev eth2")
+    config = "offload srv6\nlink v100 external\n"
+    daemon = Daemon(node, config, "--listen", "off", patience=300)
+    try:
+        for more, first in (("", HOST), (f"sid {SID} action End.DT6 table 30", "fc00:2::1")):
+            node.apply(config + more)
+            wait_for_route(node, (30, PREFIX), timeout=60, state="offloaded")
+            tally = Tally(node)
+            with Capture(net["b"], "eth3") as capture:
+                for vid in (100,) if more else (100, 200):
+                    vlans(vid, tunnelled=True)
+                    send(c, 3)
+                tally.wait_for_drops({"external-sid": 3})
+                vlans(0, tunnelled=True)
+                c.socket().sendto(b"last", (HOST, 9))
+                frame = capture.next(lambda one: one.endswith((PAYLOAD, b"last")), timeout=30)
+            assert (destination(frame), frame[-4:]) == (first, b"last")
+    finally:
+        daemon.process.stop()
+        node.ip(f"route del {SID}", "link del red", "address replace fd00:200::1/64 dev v200")
+
+
+def test_a_link_that_requires_an_hmac_leaves_offloaded_sids_to_the_kernel(net):
+    a, node = net["a"], net["n"]
+    node.ip(f"route add {SID} encap seg6local action End.DT6 table main dev eth2")
+    a.ip(f"route add {PREFIX} encap seg6 mode encap segs {SID} via fd00:a::1")
+    daemon = Daemon(node, "offload srv6", "--listen", "off", patience=300)
+
+    def counts_a_packet():
+        before = wait_for_route(node, SID, timeout=60, state="offloaded")["packets"]
+        send(a)
+        time.sleep(1)
+        return wait_for_route(node, SID, timeout=60)["packets"] > before
+
+    try:
+        wait_until(counts_a_packet, "the SID to be run", timeout=60)
+        node.sysctl("ipv6/conf/eth1/seg6_require_hmac", 1)
+        wait_until(lambda: not any(counts_a_packet() for _ in range(3)), "the kernel's turn",
+                   timeout=60)
+    finally:
+        daemon.process.stop()
+        node.sysctl("ipv6/conf/eth1/seg6_require_hmac", 0)
+        node.ip(f"route del {SID}")
+        a.ip(f"route del {PREFIX}")
 
 
 def test_what_a_service_returns_by_a_vlan_is_never_routed_bare(net, vlans):

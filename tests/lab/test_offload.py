@@ -4,6 +4,7 @@
 The SRv6 routes are messages that only tpid hears. So what the data plane leaves to the kernel goes
 by the plain routes, and comes out as it went in.
 """
+import errno
 import random
 import signal
 import socket
@@ -15,6 +16,7 @@ from scapy.layers.inet import IP, IPOption_NOP, UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting as SRH
 from scapy.layers.l2 import Ether
 
+from tests.datapath.kernel import Program
 from tests.lib import netlink as nl
 from tests.lib.line import A, A4, B, B4, B4_NET, B_NET, line
 from tests.lib.netlink import FedDaemon, nexthop, route, seg6, seg6local
@@ -37,7 +39,7 @@ class Rig:
         n3.sysctl("ipv4/ip_forward", 0)
         self.node.ip(f"route add {B4_NET} via inet6 fd00:2:3::3",
                      f"neighbour replace fd00:2:3::3 lladdr {n3.mac('to-n2')} dev to-n3")
-        self.node.tpictl("attach to-n1 to-n3")
+        self.node.tpictl("attach to-n1 to-n3", env={"LIBXDP_SKIP_DISPATCHER": "1"})
         self.core = self.node.ip_json("link show dev to-n3")[0]["ifindex"]
         self.near, self.far = Wire(n1, self.node), Wire(n3, self.node)
         self.daemon = None
@@ -207,6 +209,13 @@ def test_a_group_outlives_the_route_that_it_lies_with(rig):
     rig.wait_for_segments(OTHER)
 
 
+def test_a_resilient_group_stays_with_the_kernel(rig):
+    rig.start("offload srv6", nexthop(1, seg6(REMOTE), rig.core),
+              nexthop(2, weights={1: 1}, resilient=True), route(B_NET, nhid=2))
+    assert "resilient" in wait_for_route(rig.node, B_NET, state="kernel")["reason"]
+    assert rig.segments() == []
+
+
 def test_the_longest_match_in_a_mirror_of_several_segments(rig):
     """Each site has a node of 1 KiB, and sites come in any order, so searches change segments."""
     seeded = random.Random(1)
@@ -259,12 +268,38 @@ def test_what_the_kernel_keeps(rig):
     assert rig.through(signed).dst == "fc00:3:0:1111::"
 
 
-def test_an_external_link_admits_no_offloaded_sid_whatever_the_mac_address(rig):
-    rig.start("offload srv6\nlink to-n1 external", route("fc00:2::1/128", seg6local("End")))
-    tally, frame = Tally(rig.node), rig.near.frame(srv6("fc00:2::1", REMOTE) / inner())
-    for mac in (frame[:6], b"\xff" * 6, bytes.fromhex("333300000001")):
-        rig.near.send(mac + frame[6:])
-    tally.wait_for_drops({"external-sid": 3})
+@pytest.mark.parametrize("in_vrf, policy", [(False, False), (True, False), (False, True)])
+def test_an_external_link_admits_no_offloaded_sid_whatever_the_mac_address(rig, in_vrf, policy):
+    """The kernel would run it: it knows no policy, and a VRF falls through to the main table."""
+    link = rig.node.ip_json("link show dev to-n1")[0]
+    rig.start("offload srv6\nlink to-n1 external",
+              nl.vrf(900, 10, link) if in_vrf else b"", route("fc00:2::1/128", seg6local("End")),
+              route("fc00:2:1::/48", seg6local("End")), rig.to(B_NET, OTHER, table=10),
+              rig.to(B_NET, OTHER))
+    if policy:
+        rig.node.tpictl(f"node source {SOURCE}")
+        rig.node.tpictl(f"policy add ::/0 segs {OTHER}")
+        wait_for_route(rig.node, B_NET, source=SOURCE)
+    tally = Tally(rig.node)
+    for sid in ("fc00:2::1", "fc00:2:1::1"):
+        frame = rig.near.frame(srv6(sid, REMOTE) / inner())
+        for mac in (frame[:6], b"\xff" * 6, bytes.fromhex("333300000001")):
+            rig.near.send(mac + frame[6:])
+    tally.wait_for_drops({"external-sid": 6})
+    assert rig.segments() == [OTHER]
+
+
+def test_a_short_first_buffer_hides_no_offloaded_sid(rig):
+    rig.start("offload srv6\nlink to-n1 external",
+              route("fc00:2::4/128", seg6local("End.DT4", vrftable=nl.MAIN)))
+    tally, frame = Tally(rig.node), rig.near.frame(IPv6(src=A, dst="fc00:2::4") / inner(4))
+    with rig.node.entered():
+        try:
+            Program(socket.if_nametoindex("to-n1")).run(frame, first_buffer=14)
+        except OSError as error:
+            assert error.errno == errno.EINVAL
+            pytest.skip("before Linux 6.18, a test run cannot have a short first buffer")
+    assert tally.drops == {"external-sid": 1}
 
 
 def test_a_link_meets_the_routes_of_its_vrf(rig):

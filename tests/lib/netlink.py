@@ -66,12 +66,13 @@ def route(prefix, encap=None, dev=1, table=MAIN, nhid=None, via=None, kind=NEW_R
                    _tunnel(encap, 21) if encap else b"", flags=REPLACE)
 
 
-def nexthop(number, encap=None, dev=1, weights=None):
+def nexthop(number, encap=None, dev=1, weights=None, resilient=False):
     """An object, or with {member: weight} a group of them."""
     members = b"".join(struct.pack("=IB3x", member, weight - 1)
                        for member, weight in (weights or {}).items())
     return message(NEW_NEXTHOP, struct.pack("B7x", 0 if weights else socket.AF_INET6),
                    attribute(1, number), attribute(2, members) if weights else attribute(5, dev),
+                   attribute(12, attribute(1, b"\x08\0")) if resilient else b"",
                    _tunnel(encap, 7) if encap else b"")
 
 
