@@ -226,8 +226,7 @@ struct tpi_bank_head {
 	__u32 link_policies;	     /* a directory of tpi_policy_scope by ifindex */
 	__u32 classes[TPI_FAMILIES]; /* TPI_LEAF_VALUE is the class */
 	__u32 rules; /* by the two classes in network order. TPI_LEAF_VALUE is whether it permits */
-	__u32 bound_links; /* a directory by ifindex, of the tpi_entry that has all from that link
-			    */
+	__u32 bound_links; /* by ifindex, the tpi_entry that has all from that link */
 	/* All SIDs have these bits, which spares most other addresses a search. */
 	union tpi_addr sid_prefix, sid_mask;
 	__u32 has_short_sids; /* some SID is a prefix */

@@ -12,8 +12,7 @@
 struct tpi_list_findings {
 	__u64 probes_sent, probes_lost;
 	__u32 rtt_us;
-	__u32 focus; /* where `at auto` is: a bit for each segment from the first, or 0 for the ends
-		      */
+	__u32 focus; /* where `at auto` is: a bit for each segment, or 0 for the ends */
 	__u32 focus_moves;
 	__u32 rise_us; /* of the congested hop's delay */
 	__u8 measured; /* its probes bring each hop's delay back */

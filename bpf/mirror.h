@@ -73,8 +73,7 @@ enum tpi_neighbour_state {
 	TPI_UNRESOLVED,
 	TPI_RESOLVED,
 	TPI_FAILED,
-	TPI_ON_LINK, /* it stands for the whole device, and leaf.value[0] is where its trie's root
-			is */
+	TPI_ON_LINK, /* for the whole device. leaf.value[0] is where its trie's root is */
 };
 
 /* A neighbour, whose address is the leaf's. */

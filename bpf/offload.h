@@ -15,15 +15,13 @@
 /* A route with the flag TPI_ROUTE_SRV6. One cache line. */
 struct tpi_srv6_route {
 	struct tpi_leaf leaf;
-	union tpi_group
-		lodger; /* a group lies with its first route, which for a SID is its only one */
+	union tpi_group lodger; /* a group lies with its first route, which saves a cache miss */
 	__u32 counter;
 
 	/* For userspace */
 	__u32 table;
 	__u32 group;	 /* also while the leaf asks the kernel; 0 once the route is a plain one */
-	__u8 has_lodged; /* a packet may still be reading one that has left, so there is no second
-			  */
+	__u8 has_lodged; /* only once, as a packet may still read one that has left */
 	__u8 holders;	 /* of this memory: the route and the lodger */
 	__u8 unused[10];
 };
@@ -34,7 +32,8 @@ struct tpi_srv6_route {
  */
 #define TPI_SID_SLOTS 65536
 
-/* SIDs that differ in one field of 16 bits never share a slot, and neighbours share a cache line.
+/*
+ * SIDs that differ in one field of 16 bits never share a slot, and neighbours share a cache line.
  */
 static inline __u32 tpi_sid_slot(const union tpi_addr *addr)
 {

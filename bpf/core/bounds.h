@@ -32,8 +32,10 @@ static __always_inline __u64 bounded_len(__u64 len, __u64 most)
 {
 	if (__builtin_constant_p(len))
 		return len <= most ? len : 0;
-	/* In one piece: if the compiler spilled it before the test, the verifier would lose the
-	 * bounds. */
+	/*
+	 * In one piece: if the compiler spilled it before the test, the verifier would lose the
+	 * bounds.
+	 */
 	asm volatile("%0 += -1\n"
 		     "if %0 < %1 goto +1\n"
 		     "%0 = -1\n"

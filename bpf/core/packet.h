@@ -93,8 +93,7 @@ struct packet {
 	};
 	__u64 epoch_ends;
 	__u64 link_key;	      /* the port and VLAN that `link` was looked up by */
-	__u64 refresh_time;   /* when the epoch began, in jiffies; 0 if neighbours are not refreshed
-			       */
+	__u64 refresh_time;   /* the epoch's start in jiffies; 0 if no neighbour is refreshed */
 	__u64 refresh_period; /* that time in intervals between refreshes */
 	__u32 epoch;	      /* of the caches: entries from any other are void */
 	bool has_ip6_rules;
@@ -149,8 +148,7 @@ struct packet {
 	struct tpi_settings settings;
 
 	__u8 processed[TPI_MAX_TLVS] __attribute__((aligned(8)));
-	__u32 growth; /* what an incremental trace last added to its TLV, and to the padding after
-		       */
+	__u32 growth; /* what an incremental trace last added to its TLV, and to its padding */
 	__s32 padding;
 
 	/* The headend. */

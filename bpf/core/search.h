@@ -145,7 +145,8 @@ static __always_inline void *search_with(CONTEXT *ctx, struct packet *p, const s
 	return cell ? heap_object(heap->name, cell) : NULL;
 }
 
-/* The leaf with the longest prefix that matches, or NULL. A call costs more than the usual search.
+/*
+ * The leaf with the longest prefix that matches, or NULL. A call costs more than the usual search.
  */
 #define search(ctx, p, heap, cell, addr) search_with(ctx, p, heap, cell, addr, BY_CALLS)
 

@@ -9,7 +9,8 @@
 
 #define FIB_LOOKUP_TBID (1U << 3) /* Linux 6.5 */
 
-/* Which neighbours the kernel has seen a packet for: a hash of each and of the time names a place.
+/*
+ * Which neighbours the kernel has seen a packet for: a hash of each and of the time names a place.
  */
 #define REFRESH_BITS 14
 

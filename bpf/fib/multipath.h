@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* Hashes a flow for the choice among a route's paths, by the fields that the kernel is set to use.
+/*
+ * Hashes a flow for the choice among a route's paths, by the fields that the kernel is set to use.
  */
 #ifndef TPI_FIB_MULTIPATH_H
 #define TPI_FIB_MULTIPATH_H

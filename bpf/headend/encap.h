@@ -172,8 +172,10 @@ static __always_inline bool is_sent_to_link(const struct packet *p)
 	       !(own[0] | own[1] | own[2]);
 }
 
-/* On a bound link, what is for the link or the node stays with the kernel, and so neighbour
- * discovery does. */
+/*
+ * On a bound link, what is for the link or the node stays with the kernel, and so neighbour
+ * discovery does.
+ */
 STAGE(stays_here)
 {
 	return *(__u8 *)&p->macs & 1 || !addr_is_routable(&p->destination, p->version) ||

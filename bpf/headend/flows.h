@@ -163,7 +163,8 @@ STAGE(try_to_fetch_flow)
 		now < flow->time + LIFETIME_SECONDS * p->settings.hz;
 	if (forget(p, known)) {
 		copy_header(&p->kept, flow);
-		/* One packet gets the header as it came. XDP leaves that claim to tc, if it must.
+		/*
+		 * One packet gets the header as it came. XDP leaves that claim to tc, if it must.
 		 */
 		if (!is_dry_run(p) && has_room(ctx, kept_header(p)->len) &&
 		    __sync_val_compare_and_swap(&flow->packet, p->kept.packet, 0) ==

@@ -51,7 +51,8 @@ STAGE(exceeds_path_mtu)
 		return CARRY_ON;
 	if (!must_carry(ctx, p, L3, p->version) || mtu < header->len + IP4_MIN_MTU)
 		return too_big(p, inner_mtu(p, mtu, header->len));
-	/* Only XDP can run a first segment that is the node's own. That will check the MTU again.
+	/*
+	 * Only XDP can run a first segment that is the node's own. That will check the MTU again.
 	 */
 	if (IN_XDP)
 		return p->hop.kind == HOP_SID ? CARRY_ON : hand_to_tc(ctx, p, HANDOFF_ENCAPSULATE);
@@ -60,7 +61,8 @@ STAGE(exceeds_path_mtu)
 		p->flags |= PACKET_OVERSIZE;
 		return CARRY_ON;
 	}
-	/* Unlike RFC 2473, 7.2, this asks no reassembly of the egress, which Linux's would not do.
+	/*
+	 * Unlike RFC 2473, 7.2, this asks no reassembly of the egress, which Linux's would not do.
 	 */
 	p->hop.mtu = mtu - header->len;
 	p->piece.action = HANDOFF_ENCAPSULATE;

@@ -18,7 +18,8 @@
 #define AVOIDANCE_SECONDS 60 /* before a port's tc is trusted again */
 #define AUDITED_AT_ONCE	  64
 
-/* A locally administered prefix. In an upgrade, the tc programs of two layouts each know their own.
+/*
+ * A locally administered prefix. In an upgrade, the tc programs of two layouts each know their own.
  */
 #define CLAIM_MAGIC bpf_htonl(0x02747068 + TPI_LAYOUT_VERSION)
 
@@ -83,7 +84,8 @@ static __always_inline bool begin_handoff(struct packet *p, enum handoff_action 
 	return true;
 }
 
-/* Counts the oldest hand-off if tc has not claimed it in time. Returns MORE once that is settled.
+/*
+ * Counts the oldest hand-off if tc has not claimed it in time. Returns MORE once that is settled.
  */
 STAGE(audit_handoff)
 {

@@ -68,7 +68,8 @@ STAGE(hand_to_kernel)
 	return sent(XDP_PASS);
 }
 
-/* Where tc may never see the packet, the kernel can find the neighbour, if it routes the same way.
+/*
+ * Where tc may never see the packet, the kernel can find the neighbour, if it routes the same way.
  */
 static __always_inline void avoid_tc(CONTEXT *ctx, struct packet *p)
 {

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* The grammar of a policy's segment lists: `segs`, and the `weight` and `backup` that follow each.
+/*
+ * The grammar of a policy's segment lists: `segs`, and the `weight` and `backup` that follow each.
  */
 #include "loader/config/tunnel.h"
 

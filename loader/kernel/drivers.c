@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* What a driver does to XDP and does not advertise. docs/drivers.md tells where each fact is from.
+/*
+ * What a driver does to XDP and does not advertise. docs/drivers.md tells where each fact is from.
  */
 #include <linux/ethtool.h>
 #include <string.h>

@@ -106,8 +106,10 @@ struct tpi_host {
 /* Reads the devices anew. Pointers to the earlier ones do not last. */
 int tpi_host_scan(struct tpi_host *host, struct tpi_error *err);
 
-/* These add to a scan: addresses and local routes, and which devices take redirects. It keeps the
- * routes that it listed last if `stamp` is the same as then, and not 0. */
+/*
+ * These add to a scan: addresses and local routes, and which devices take redirects. It keeps the
+ * routes that it listed last if `stamp` is the same as then, and not 0.
+ */
 int tpi_host_scan_addresses(struct tpi_host *host, uint64_t stamp, struct tpi_error *err);
 int tpi_host_scan_features(struct tpi_host *host, struct tpi_error *err);
 void tpi_host_free(struct tpi_host *host);

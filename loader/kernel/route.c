@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* Reads RTM_NEWROUTE and RTM_NEWNEXTHOP. libnl's own route objects are too slow for a full table.
+/*
+ * Reads RTM_NEWROUTE and RTM_NEWNEXTHOP. libnl's own route objects are too slow for a full table.
  */
 #include "loader/kernel/route.h"
 
@@ -152,7 +153,8 @@ bool tpi_nexthop_parse(struct tpi_route *nexthop, struct nlmsghdr *message)
 	nexthop->object = tpi_attr_u32(found[NHA_ID]);
 	nexthop->prefix.version = tpi_version_of(header->nh_family);
 	nexthop->type = found[NHA_BLACKHOLE] ? RTN_BLACKHOLE : RTN_UNICAST;
-	/* A resilient group's buckets move with its traffic, which the mirror would take from it.
+	/*
+	 * A resilient group's buckets move with its traffic, which the mirror would take from it.
 	 */
 	nexthop->unusual = found[NHA_RES_GROUP];
 	if (found[NHA_GROUP])

@@ -16,8 +16,7 @@ struct tpi_next_hop {
 	uint32_t ifindex;
 	uint32_t version; /* of the gateway, or 0 if there is none */
 	uint32_t encap;	  /* a hash of its lightweight tunnel, or 0 */
-	uint32_t object;  /* in a group of nexthop objects, the member. It has nothing else but a
-			     weight */
+	uint32_t object;  /* in a group of objects, the member; it has only this and a weight */
 	uint32_t weight;
 	uint32_t dead;
 };
@@ -67,7 +66,8 @@ static inline bool tpi_route_get(struct nl_sock *socket, const union tpi_addr *t
 	return tpi_route_get_in(socket, 0, to, version, answer);
 }
 
-/* Copies an address attribute of an IP version, and returns whether it has that version's length.
+/*
+ * Copies an address attribute of an IP version, and returns whether it has that version's length.
  */
 bool tpi_attr_addr(const struct nlattr *attribute, unsigned int version, union tpi_addr *addr);
 

@@ -233,7 +233,8 @@ struct mirror_group *mirror_group_hold(struct tpi_mirror *mirror, struct tpi_rou
 {
 	struct mirror_group *group;
 
-	/* A route may name an object that came after the dump of objects. Its message will follow.
+	/*
+	 * A route may name an object that came after the dump of objects. Its message will follow.
 	 */
 	if (route->object)
 		group = find_object(mirror, route->object)

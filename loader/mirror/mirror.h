@@ -37,8 +37,10 @@ enum tpi_message_origin {
 int tpi_mirror_apply(struct tpi_mirror *mirror, struct nlmsghdr *message,
 		     enum tpi_message_origin origin, struct tpi_error *err);
 
-/* Does the work that a run of messages shares. The mirror is right only after this, which
- * returns like tpi_mirror_apply(). */
+/*
+ * Does the work that a run of messages shares. The mirror is right only after this, which returns
+ * like tpi_mirror_apply().
+ */
 int tpi_mirror_settle(struct tpi_mirror *mirror, struct tpi_error *err);
 
 /*

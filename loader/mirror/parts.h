@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* What the mirror's parts share: routes use groups, groups use adjacencies, and those belong to
- * devices. */
+/*
+ * What the mirror's parts share: routes use groups, groups use adjacencies, and those belong to
+ * devices.
+ */
 #ifndef TPI_MIRROR_PARTS_H
 #define TPI_MIRROR_PARTS_H
 

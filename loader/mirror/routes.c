@@ -235,8 +235,10 @@ static bool is_named(const struct mirror_route *held, const struct tpi_route *ro
 	       shared == group->paths.len;
 }
 
-/* Takes the routes of the message's key out of the list, all or those that it names. Returns how
- * many. */
+/*
+ * Takes the routes of the message's key out of the list, all or those that it names. Returns how
+ * many.
+ */
 static unsigned int remove_routes(const struct change *change, bool all)
 {
 	struct tpi_mirror *mirror = change->mirror;
@@ -347,7 +349,8 @@ int mirror_apply_route(struct tpi_mirror *mirror, struct nlmsghdr *message,
 	route = &change.route;
 	if (!tpi_route_parse(route, message) || has_link_scope(&route->prefix))
 		return 0;
-	/* A blackhole may be its object's doing, and change with it. Any other type is the route's.
+	/*
+	 * A blackhole may be its object's doing, and change with it. Any other type is the route's.
 	 */
 	if (route->object && route->type != RTN_UNICAST)
 		route->unusual = true;

@@ -50,7 +50,8 @@ int tpi_node_config(struct tpi_node *node, struct tpi_config *config, struct tpi
 /* Makes the node match a checked config: all of it or none of it. */
 int tpi_node_apply(struct tpi_node *node, struct tpi_config *config, struct tpi_error *err);
 
-/* Refuses what tpi_node_apply() would refuse at once, and reads the config that it would replace.
+/*
+ * Refuses what tpi_node_apply() would refuse at once, and reads the config that it would replace.
  */
 int tpi_node_rehearse(struct tpi_node *node, struct tpi_config *config, struct tpi_config *running,
 		      struct tpi_error *err);

@@ -168,7 +168,8 @@ static int fit_depths(struct tpi_request *request, struct tpi_path *path, struct
 	return 0;
 }
 
-/* The search has kept clear of each level 1 that a companion tells of. Other routers do not tell.
+/*
+ * The search has kept clear of each level 1 that a companion tells of. Other routers do not tell.
  */
 static bool may_enter_level_1(const struct tpi_network *network, const struct tpi_path *path)
 {

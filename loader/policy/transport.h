@@ -5,7 +5,8 @@
 
 #include "loader/policy/compile.h"
 
-/* The transport for a route of a VRF, which may be "default", by its first segment. It may be NULL.
+/*
+ * The transport for a route of a VRF, which may be "default", by its first segment. It may be NULL.
  */
 const struct tpi_transport_statement *
 tpi_transport_find(const struct tpi_config *config, const char *vrf, const union tpi_addr *first);

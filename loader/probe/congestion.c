@@ -61,7 +61,8 @@ static struct rise add_sample(struct tpi_delay_series *series, uint64_t number, 
 	rise = rise_of(series);
 	if (number == WINDOW - 1)
 		series->jitter = (rise.high - rise.low) / 2;
-	/* A fall shows that the baseline was learned under congestion, or that a clock has moved.
+	/*
+	 * A fall shows that the baseline was learned under congestion, or that a clock has moved.
 	 */
 	if (number < WINDOW || rise.median < -threshold_of(series)) {
 		series->baseline += rise.median;

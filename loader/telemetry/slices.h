@@ -12,7 +12,8 @@ struct tpi_archiver;
 /* It has its own handle on the node, so any one thread may use it. A node has one at most. */
 struct tpi_archiver *tpi_archiver_open(struct tpi_error *err);
 
-/* Is due every TPI_ARCHIVER_TICK_MS, and may take as long again. After a failure, nothing is lost.
+/*
+ * Is due every TPI_ARCHIVER_TICK_MS, and may take as long again. After a failure, nothing is lost.
  */
 int tpi_archiver_tick(struct tpi_archiver *archiver, struct tpi_error *err);
 

@@ -99,7 +99,8 @@ void *tpi_trie_find(const struct tpi_heap *heap, uint32_t root, const struct tpi
 	return leaf && leaf->len == prefix->len ? leaf : NULL;
 }
 
-/* Puts a node at `byte` in place of a cell's contents, which then fill only the cells they touch.
+/*
+ * Puts a node at `byte` in place of a cell's contents, which then fill only the cells they touch.
  */
 static int split(struct tpi_heap *heap, uint32_t *cell, unsigned int byte, struct tpi_error *err)
 {

@@ -6,7 +6,8 @@
 #include "loader/addr.h"
 #include "loader/trie/heap.h"
 
-/* A leaf of `size` bytes that is in no trie yet, or NULL. The prefix has no bits past its length.
+/*
+ * A leaf of `size` bytes that is in no trie yet, or NULL. The prefix has no bits past its length.
  */
 void *tpi_leaf_new(struct tpi_heap *heap, const struct tpi_prefix *prefix, size_t size,
 		   struct tpi_error *err);

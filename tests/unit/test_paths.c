@@ -234,8 +234,7 @@ static void extend(struct trial *t, struct place at, struct best so_far)
 			if (next == w->target && at.served == w->service_count && !to.left)
 				improves(&t->best, now);
 			if (next == w->target && to.left != at.left)
-				continue; /* the destination processes its TLV as the last segment
-					   */
+				continue; /* the destination processes its TLV as last segment */
 			if (w->end[next])
 				extend(t, to, now);
 			if (to.served < w->service_count &&

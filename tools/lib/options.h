@@ -47,7 +47,8 @@ int options_end(struct args *args);
 /* For a table's last row: any other word is an error. */
 int options_refuse(struct args *args);
 
-/* Refuses a word too many, unless the one before it was a mistyped option that passed for a file.
+/*
+ * Refuses a word too many, unless the one before it was a mistyped option that passed for a file.
  */
 int options_refuse_after(const char *last, const char *word, struct tpi_error *err);
 

@@ -21,7 +21,8 @@ struct module {
 	/* A device or an address came, went or changed. */
 	void (*links_changed)(void);
 	void (*metrics)(struct metrics *out);
-	/* The node is still open, and the loop does not run again. A `restart` withdraws nothing.
+	/*
+	 * The node is still open, and the loop does not run again. A `restart` withdraws nothing.
 	 */
 	void (*stop)(bool restart);
 };

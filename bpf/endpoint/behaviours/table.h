@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* End, End.T and the End.DT behaviours: a routing table has the next hop (RFC 8986, 4.1, 4.3
- * and 4.6). */
+/*
+ * End, End.T and the End.DT behaviours: a routing table has the next hop (RFC 8986, 4.1, 4.3 and
+ * 4.6).
+ */
 #ifndef TPI_ENDPOINT_BEHAVIOURS_TABLE_H
 #define TPI_ENDPOINT_BEHAVIOURS_TABLE_H
 

@@ -441,7 +441,8 @@ static void run(struct tpi_feed *feed)
 			   "ospfd does not answer: it is stuck, or older than FRR 8.4");
 }
 
-/* The next run must meet neither half a message, nor the end of a database that it did not ask for.
+/*
+ * The next run must meet neither half a message, nor the end of a database that it did not ask for.
  */
 static bool is_between_messages(const struct api *api)
 {

@@ -63,8 +63,7 @@ struct auth {
 	bool wanted; /* the statement names a file */
 	struct tpi_passwords passwords;
 	struct tpi_password in_use[3]; /* by the router, or empty */
-	uint8_t required; /* a bit for each scope in which the router has signed on this adjacency
-			   */
+	uint8_t required; /* a bit for each scope in which the router has signed here */
 	uint64_t read_due, fault_until;
 };
 

@@ -58,7 +58,8 @@ void tpi_isis_exchange(struct tpi_companion *companion)
 	companion->exchange_due = companion->feed.now + TPI_RETRY_MS;
 }
 
-/* RFC 5304, 2.1: an LSP under our own ID must be overtaken, whatever password it was signed with.
+/*
+ * RFC 5304, 2.1: an LSP under our own ID must be overtaken, whatever password it was signed with.
  */
 static bool is_authentic(struct isis *isis, const struct tpi_lsa_header *header, const uint8_t *lsp)
 {

@@ -34,8 +34,7 @@ struct tpi_origin {
 	uint32_t area;	  /* in IS-IS the level, 1 or 2 */
 	uint32_t options; /* OSPF's; in IS-IS the IS type. 0 gives the usual ones */
 	uint8_t area_address[13], area_address_len;
-	bool in_level_1; /* a companion's router has neighbours there, which level 2 does not show
-			  */
+	bool in_level_1;      /* a companion's router has neighbours that level 2 hides */
 	const char *hostname; /* or NULL */
 	size_t max_len;	      /* of one advertisement, from 512; 0 suits an MTU of 1,500 */
 
@@ -54,7 +53,8 @@ struct tpi_neighbours {
 	size_t len;
 };
 
-/* The routers or LANs that a device may lead to, by the links that this node's router advertises.
+/*
+ * The routers or LANs that a device may lead to, by the links that this node's router advertises.
  */
 int tpi_device_neighbours(const struct tpi_topology *topology, const struct tpi_vertex *router,
 			  const char *dev, struct tpi_neighbours *found, struct tpi_error *err);

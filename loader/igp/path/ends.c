@@ -19,7 +19,8 @@ static bool leads_out(const struct tpi_vertex *router, const struct tpi_igp_rout
 	       (route->source == TPI_FROM_OTHER_AREA && !tpi_vertex_in_backbone(router));
 }
 
-/* Looks for the routers that pass on the longest prefix for an address, if no owner's is as long.
+/*
+ * Looks for the routers that pass on the longest prefix for an address, if no owner's is as long.
  */
 static void find_ways_out(const struct tpi_network *network, enum tpi_protocol protocol,
 			  const union tpi_addr *addr, struct destination *to)

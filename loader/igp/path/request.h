@@ -112,8 +112,10 @@ struct tpi_instruction {
 	bool last;
 };
 
-/* Picks a router's best SID for an instruction. If it has none, `why` gets the reason unless it is
- * NULL. */
+/*
+ * Picks a router's best SID for an instruction. If it has none, `why` gets the reason unless it is
+ * NULL.
+ */
 bool tpi_choose_sid(const struct tpi_request *request, const struct tpi_vertex *router,
 		    struct tpi_instruction instruction, struct tpi_sid *chosen,
 		    struct tpi_error *why);
@@ -156,8 +158,10 @@ struct tpi_spf {
 void tpi_spf_walk(struct tpi_spf *spf, uint32_t origin,
 		  bool (*visit)(void *context, uint32_t vertex), void *context);
 
-/* Adds to a path the cost, the hops and the edges between two segments. Fails only for want of
- * memory. */
+/*
+ * Adds to a path the cost, the hops and the edges between two segments. Fails only for want of
+ * memory.
+ */
 int tpi_spf_trace(struct tpi_spf *spf, uint32_t origin, uint32_t end, struct tpi_path *path);
 
 /* ---- The search ---- */

@@ -69,8 +69,7 @@ struct method {
 	bool in_one_area; /* of several, to which SPF keeps */
 	uint32_t area;
 	bool steers;
-	bool groups; /* a segment before the last may be shared among the owners of an anycast SID
-		      */
+	bool groups; /* an anycast SID's owners may share a segment before the last */
 };
 
 struct search {

@@ -9,7 +9,8 @@
 
 #define TPI_ANY_AREA UINT32_MAX
 
-/* One direction of a link that both ends advertise, or of a summary. The ends are vertex indexes.
+/*
+ * One direction of a link that both ends advertise, or of a summary. The ends are vertex indexes.
  */
 struct tpi_edge {
 	uint32_t from, to;
@@ -100,7 +101,8 @@ const struct tpi_sid *tpi_vertex_match(const struct tpi_vertex *router, const un
 enum tpi_sid_routing tpi_network_routing(const struct tpi_network *network, uint32_t vertex,
 					 const union tpi_addr *addr);
 
-/* Whether this node's kernel lacks a route to a SID, which stands in for what OSPFv2 does not tell.
+/*
+ * Whether this node's kernel lacks a route to a SID, which stands in for what OSPFv2 does not tell.
  */
 bool tpi_kernel_lacks_route(const struct tpi_network *network, enum tpi_protocol protocol,
 			    const union tpi_addr *sid);

@@ -82,8 +82,10 @@ static enum tpi_sid_routing routing_by_prefixes(const struct tpi_network *networ
 			return TPI_SID_INDIRECT;
 		if (claim->vertex == vertex && !summary) {
 			own_len = claim->prefix.len;
-			/* An external route follows the one to its ASBR, maybe through another
-			 * area. */
+			/*
+			 * An external route follows the one to its ASBR, maybe through another
+			 * area.
+			 */
 			rivalled |= claim->rank >= TPI_EXTERNAL_1 && router->summarised;
 		} else if (claim->vertex == vertex || is_rival(network, claim, vertex)) {
 			rivalled = true;

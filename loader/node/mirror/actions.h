@@ -11,8 +11,7 @@ struct tpi_offload_setup {
 	uint64_t digest;      /* as tpi_offload_digest(). If it is 0, nothing else is filled in */
 	VEC(uint32_t) tables; /* of the VRFs that have transports, ascending */
 	bool guards_a_vrf;    /* one of those must not be bypassed, though its VRF may have gone */
-	bool names_default;   /* one is for the links in no VRF, so no other table may pass for main
-			       */
+	bool names_default; /* one is for the links in no VRF, so no other table passes for main */
 	struct tpi_config config; /* with no bulk statements */
 	struct tpi_network *network;
 	struct tpi_host host;

@@ -137,7 +137,8 @@ static int check_dump(struct tpi_follower *follower, int status)
 	return follower->status;
 }
 
-/* Links come first, since that dump waits for a change to one, and for the routes that go with it.
+/*
+ * Links come first, since that dump waits for a change to one, and for the routes that go with it.
  */
 static int dump_all(struct tpi_follower *follower, struct nl_sock *socket)
 {
@@ -324,8 +325,10 @@ static void *follow(void *context)
 		status = status ?: keep_up(follower);
 		if (status < 0)
 			follower->log(follower->err.text);
-		/* While no mirror lasts as long as it takes to build, half of the time is for
-		 * others. */
+		/*
+		 * While no mirror lasts as long as it takes to build, half of the time is for
+		 * others.
+		 */
 		rest_ms = status < 0				  ? RETRY_MS
 			  : monotonic_ms() - start < 2 * building ? (int)building
 								  : 0;

@@ -14,7 +14,8 @@ struct tpi_follower *tpi_follower_start(struct tpi_node *node, void (*log)(const
 /* Tells it that the configuration, the devices, their addresses or `tunsrc` may have changed. */
 int tpi_follower_configure(struct tpi_follower *follower, struct tpi_error *err);
 
-/* Packets ask the kernel again, and the mirror's memory is given back. The node must still be open.
+/*
+ * Packets ask the kernel again, and the mirror's memory is given back. The node must still be open.
  */
 void tpi_follower_stop(struct tpi_follower *follower);
 

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* Earlier configurations with their keys and handlers, each a copy of the journal as it once stood.
+/*
+ * Earlier configurations with their keys and handlers, each a copy of the journal as it once stood.
  */
 #ifndef TPI_NODE_SNAPSHOT_H
 #define TPI_NODE_SNAPSHOT_H

@@ -191,7 +191,8 @@ int tpi_link_rows_add(struct tpi_rows tables[], const struct tpi_host *host,
 	}
 	vec_for_each(dev, &host->devices) {
 		struct descent way = { .upper = dev, .link = *settings_of(&job, dev) };
-		/* A device with a master is no end of the way, and one that is down takes nothing.
+		/*
+		 * A device with a master is no end of the way, and one that is down takes nothing.
 		 */
 		bool receives = dev->flags & IFF_UP && (!dev->master || tpi_host_vrf_of(host, dev));
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* Stores what the compiler makes of each segment list, and the groups that share flows among them.
+/*
+ * Stores what the compiler makes of each segment list, and the groups that share flows among them.
  */
 #include "loader/node/tables/lists.h"
 

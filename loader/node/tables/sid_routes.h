@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* tpi_sid_routes: the kernel's routes inside a SID's prefix, for the time that there is no mirror.
+/*
+ * tpi_sid_routes: the kernel's routes inside a SID's prefix, for the time that there is no mirror.
  */
 #ifndef TPI_NODE_TABLES_SID_ROUTES_H
 #define TPI_NODE_TABLES_SID_ROUTES_H
@@ -7,7 +8,8 @@
 #include "loader/node/store/journal.h"
 #include "loader/node/tables/bank.h"
 
-/* Plans the table for the bank with these SIDs, unless its journal's head shows that it has it so.
+/*
+ * Plans the table for the bank with these SIDs, unless its journal's head shows that it has it so.
  */
 int tpi_sid_routes_plan(struct tpi_node *node, const struct tpi_heap *sids, uint32_t bank,
 			struct tpi_journal_head *head, struct tpi_swaps *swaps,

@@ -16,7 +16,8 @@ void runner_set_stream(const struct frame *frame, const struct stream *stream,
 /* Keeps the frame or stream. */
 void runner_set_program(enum program program);
 
-/* Gives one frame to the data plane, with no wrapper. Returns the verdict, and the frame as sent.
+/*
+ * Gives one frame to the data plane, with no wrapper. Returns the verdict, and the frame as sent.
  */
 int runner_once(const char *dev, struct frame *frame);
 

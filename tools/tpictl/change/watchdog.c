@@ -41,8 +41,10 @@ static int64_t look(bool early)
 	return failures < MAX_FAILURES ? POLL_MS : -1;
 }
 
-/* A login manager that ends a session sends SIGTERM and then SIGKILL, so the first is the last
- * call. */
+/*
+ * A login manager that ends a session sends SIGTERM and then SIGKILL, so the first is the last
+ * call.
+ */
 static void watch(void)
 {
 	sigset_t terminate;

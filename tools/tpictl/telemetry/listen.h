@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* What monitor, trace and capture share: reading events until a limit is reached or a signal comes.
+/*
+ * What monitor, trace and capture share: reading events until a limit is reached or a signal comes.
  */
 #ifndef TPICTL_LISTEN_H
 #define TPICTL_LISTEN_H
