@@ -159,7 +159,7 @@ class Scenario:
             (n1.tpictl, f"policy add {prefix('policy')} to nowhere"),
             # Not a flush: the kernel discards a packet whose neighbour is deleted while it sends
             # it, and counts none.
-            *((n2.ip, f"neighbour replace {hop} dev to-n3 nud none") for hop in HOPS),
+            (n2.ip, "\n".join(f"neighbour replace {hop} dev to-n3 nud none" for hop in HOPS)),
             (n1.tpictl, f"policy replace {guarded('steady', TELEMETRY)}"),
             (n2.ip, "route del fc00:30::/32"),
             (n2.ip, "route replace blackhole fc00:30::/32"),
