@@ -50,7 +50,9 @@ def add_site(network, site):
             router = address(version, site, 1)
             pe.ip(f"address add {router}/{length} dev {down}",
                   f"route add {address(version, site, 3)} dev {down} vrf {tenant} mtu lock 1300")
-            host.ip(*(f"address add {address(version, site, n)}/{length} dev {up}" for n in (3, 2)),
+            # Without `nodad` an address is tentative for a moment, and no route may name it.
+            where = f"dev {up}" + " nodad" * (version == 6)
+            host.ip(*(f"address add {address(version, site, n)}/{length} {where}" for n in (3, 2)),
                     f"route add default via {router} src {address(version, site)}")
     for name, value in (("vrf/strict_mode", 1), ("ipv4/icmp_ratelimit", 0),
                         ("ipv6/icmp/ratelimit", 0)):
