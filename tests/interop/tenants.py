@@ -139,12 +139,15 @@ DIFFERENCES = {
 class Trial:
     """Its outcome is "arrives", "arrives at" another tenant, an error, or "lost"."""
 
+    # Both tenants listen on the same port, so it must be one that the kernel never hands out.
+    PORTS = itertools.count(10_000)
+
     def __init__(self, net, case, version, tenant):
-        to, self._sinks, port = address(version, *case.to), {}, 9
+        to, self._sinks, port = address(version, *case.to), {}, next(self.PORTS)
         for name in TABLES if case.listening else []:
             at_pe = case.to[1:] == (1,)
-            sink, port = listener(net["pe1" if at_pe else f"{name}{case.to[0]}"], to,
-                                  name if at_pe else None, port if self._sinks else 0)
+            sink, _ = listener(net["pe1" if at_pe else f"{name}{case.to[0]}"], to,
+                               name if at_pe else None, port)
             self._sinks[sink] = "arrives" if name == tenant else f"arrives at {name}"
         self._case, self.outcome = case, "lost"
         self._sender = Sender(net[f"{tenant}{case.sender}" if case.sender else "pe1"], to, port,
