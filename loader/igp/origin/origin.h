@@ -34,7 +34,7 @@ struct tpi_origin {
 	uint32_t area;	  /* in IS-IS the level, 1 or 2 */
 	uint32_t options; /* OSPF's; in IS-IS the IS type. 0 gives the usual ones */
 	uint8_t area_address[13], area_address_len;
-	bool in_level_1;      /* a companion's router has neighbours that level 2 hides */
+	bool in_level_1;      /* a companion's router has neighbours in level 1 */
 	const char *hostname; /* or NULL */
 	size_t max_len;	      /* of one advertisement, from 512; 0 suits an MTU of 1,500 */
 
